@@ -1,0 +1,1 @@
+"""The DSAC iteration, its baselines and its schedules."""

@@ -1,0 +1,1 @@
+"""The `dsac` command: subcommands, errors for people, progress."""

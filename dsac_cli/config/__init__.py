@@ -1,0 +1,1 @@
+"""Settings: their schemas, and their composition by Hydra."""

@@ -1,0 +1,26 @@
+"""The one error that is the user's to fix."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class UserError(Exception):
+    """Bad input or a hostile machine. The message names the key or file and the fix, and is shown without traceback."""
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise UserError(message)
+
+
+def suggestion(word: str, options: Iterable[str]) -> str:
+    """A sentence that offers the option nearest to a misspelt word, or else all of them."""
+    options = sorted(options)
+    nearest = difflib.get_close_matches(word.lower(), options, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(options)}."
+
+
+def require_choice(key: str, value: object, options: Iterable[str]) -> None:
+    options = list(options)
+    if value not in options:
+        raise UserError(f"{key}={value} is not an option. {suggestion(str(value), options)}")

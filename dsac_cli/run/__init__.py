@@ -1,0 +1,1 @@
+"""One run: its folder, loop, logs, checkpoints and evaluation."""

@@ -1,0 +1,1 @@
+"""The occupancy measure, utilities of it, and their shadow rewards."""
