@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+
+from dsac_cli.errors import UserError
+from dsac_cli.files.demonstrations import read_demonstrations, write_demonstrations
+from dsac_cli.files.table import MAX_LINES
+
+HEADER = "episode,step,agent,x,y\n"
+BODY = "0,0,1,0.5,-1\n0,1,0,2.25,3\n1,0,0,4,0.001\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "d.csv").write_text(text, encoding="utf-8")
+        return read_demonstrations(tmp_path / "d.csv")
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        BODY,
+        HEADER + BODY,
+        "Run 3\n" + BODY,
+        "Run 3\n" + BODY.replace(",", " "),
+        "Expert runs, May\n\n" + HEADER.upper() + ",,,,\n" + BODY,
+        (HEADER + BODY).replace(",", ";").replace(".", ","),
+        (HEADER + BODY).replace(",", "\t").replace(".", ","),
+        HEADER + BODY.replace("1,0,0,4", HEADER + "1,0,0,4"),
+        "x,Agent ID,y,timestep,episode\n0.5,2,-1,1,1\n2.25,1,3,2,1\n4,1,1e-3,1,2",
+        "# x agent y step episode\n0.5 1.0 -1 0.0 0\n2.25 0.0 3 1.0 0\n4 0.0 1e-3 0.0 1",
+        ",episode,step,agent,x,y\n0,run9,0,Car10,0.5,−1\n1,run9,1,car2,2.25,3\n2,run10,0,CAR2,4,.001",
+    ],
+)
+def test_every_spelling_of_a_table_gives_the_same_rows(read, text):
+    rows = read(text)
+    assert rows.episode.tolist() == [0, 0, 1]
+    assert rows.step.tolist() == [0, 1, 0]
+    assert rows.agent.tolist() == [1, 0, 0]
+    assert rows.states.tolist() == [[0.5, -1], [2.25, 3], [4, 0.001]]
+    assert rows.actions is None
+
+
+def test_the_action_is_not_a_state_column(read):
+    rows = read("episode,step,agent,Y,Action,X\n0,0,0,1,2,3")
+    assert (rows.columns, rows.states.tolist(), rows.actions.tolist()) == (("Y", "X"), [[1, 3]], [2])
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("with_actions", [False, True])
+def test_written_demonstrations_are_read_back_exactly(tmp_path, dtype, with_actions):
+    rng = np.random.default_rng(0)
+    states, actions = rng.normal(size=(2, 3, 4, 2)).astype(dtype), rng.integers(1, 5, size=(2, 3, 4))
+    write_demonstrations(tmp_path / "d.csv", states, actions if with_actions else None)
+    rows = read_demonstrations(tmp_path / "d.csv")
+    index = rows.agent, rows.step, rows.episode
+    assert (len(rows.step), rows.columns) == (24, ("s0", "s1"))
+    assert np.array_equal(rows.states, states[index])
+    assert np.array_equal(rows.actions, actions[index]) if with_actions else rows.actions is None
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEADER, "no rows"),
+        ("episode,step,agent\n0,0,0", "no state column"),
+        ("episode,t,agent,x,y\n" + BODY, "row 1.*lacks step"),
+        ("episode,step,agent,x,X\n" + BODY, "row 1, column 5.*repeats"),
+        (HEADER + BODY + "\n0,1,0,9,9", "row 6.*already in row 3"),
+        (HEADER + "0,0,0,nan,1", "row 2, column 4: 'nan'"),
+        (HEADER + "0,0,0,1e999,1", "row 2, column 4.*too large"),
+        (HEADER + BODY + "1,1,0,2", "row 5, column 5: the cell is empty"),
+        (HEADER + "0,0,0,1,5,2", "row 2, column 6.*no heading"),
+        (HEADER + "0,0.5,0,1,1", "row 2, column 2.*whole number"),
+        (HEADER + "0,0,0,1,1\n0,0,2,1,1", "agents 0, 2"),
+        (HEADER + '0,0,0,"1,250",1', "row 2, column 4.*thousands"),
+        ("0;0;0;1.250\n0;1;0;2,5", "row 2, column 4.*one decimal mark"),
+        pytest.param("\n" * (MAX_LINES + 1), "limit", id="too many lines"),
+    ],
+)
+def test_a_faulty_table_is_refused_with_its_cause(read, text, message):
+    with pytest.raises(UserError, match=f"d.csv.*{message}"):
+        read(text)
