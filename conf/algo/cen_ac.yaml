@@ -1,0 +1,3 @@
+# Baseline: one central critic that sees every agent's shadow rewards.
+name: cen_ac
+own_returns: false

@@ -1,0 +1,2 @@
+# DSAC with the departures from the paper that make it learn.
+name: dsac

@@ -1,0 +1,23 @@
+# @package _global_
+# Algorithm 1 to the letter, at the paper's batch and step sizes; with Adam, or algo.optimizer=sgd.
+defaults:
+  - override /schedule: constant
+
+algo:
+  name: dsac_paper
+  critic_form: joint
+  centre_actions: false
+  own_returns: false
+  baseline: false
+  trace_decay: 1.0
+  scale_targets: false
+  share_moments: false
+  entropy_bonus: 0.0
+  smoothing: 0.0
+  time_input: false
+  discount_steps: true
+
+train:
+  batch: 10
+  actor_lr: 0.001
+  critic_lr: 0.001

@@ -1,0 +1,2 @@
+# Baseline: uniformly random actions.
+name: random

@@ -1,0 +1,2 @@
+# Linear in the state's features.
+name: linear

@@ -1,0 +1,3 @@
+# A ReLU network.
+name: mlp
+hidden: [64, 64]

@@ -1,0 +1,10 @@
+# @package _global_
+# Any PettingZoo env, by its module in env.id and env.kwargs.
+defaults:
+  - outside
+  - override /utility: return
+
+env:
+  name: pettingzoo
+  id: mpe2.simple_spread_v4
+  kwargs: {}

@@ -1,0 +1,2 @@
+# Everyone talks to everyone: one round is an exact average.
+name: complete

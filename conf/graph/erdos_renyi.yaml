@@ -1,0 +1,4 @@
+# Each edge exists with probability p; redrawn until connected.
+name: erdos_renyi
+p: 0.5
+seed: null  # null takes the run's seed

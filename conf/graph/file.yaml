@@ -1,0 +1,3 @@
+# An edge list, an adjacency matrix or GraphML at graph.path.
+name: file
+path: null

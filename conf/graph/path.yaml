@@ -1,0 +1,2 @@
+# Agents in a line.
+name: path

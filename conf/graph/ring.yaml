@@ -1,0 +1,2 @@
+# Each agent talks to two neighbours.
+name: ring

@@ -1,0 +1,2 @@
+# Everyone talks to agent 0.
+name: star

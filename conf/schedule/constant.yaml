@@ -1,0 +1,2 @@
+# The values under train and mixing, throughout.
+name: constant

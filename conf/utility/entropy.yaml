@@ -1,0 +1,2 @@
+# Exploration: the entropy of each agent's local state.
+name: entropy

@@ -1,0 +1,2 @@
+# The discounted return, blind to costs.
+name: return

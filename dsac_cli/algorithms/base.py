@@ -1,0 +1,104 @@
+"""What every algorithm is given, and what the run asks of it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dsac_cli.algorithms.rollout import Rollout
+from dsac_cli.algorithms.schedules import StepSizes
+from dsac_cli.algorithms.streams import Stream
+from dsac_cli.config.schema import RunConfig
+from dsac_cli.envs.base import Episodes
+from dsac_cli.envs.spec import Spec
+from dsac_cli.mixing.gossip import Gossip
+from dsac_cli.networks.actors import Actors
+from dsac_cli.networks.architectures import Architecture
+from dsac_cli.networks.batch import Batch
+from dsac_cli.utilities.local_state import LocalState
+from dsac_cli.utilities.measure import Steps
+from dsac_cli.utilities.shadow import Utilities
+
+
+@dataclass(frozen=True)
+class Parts:
+    config: RunConfig
+    rollout: Rollout
+    local: LocalState
+    utilities: Utilities
+    gossip: Gossip
+    actor: Architecture
+    critic: Architecture
+
+    @property
+    def spec(self) -> Spec:
+        return self.rollout.env.spec
+
+    @property
+    def own(self) -> range:
+        """The agents that this process holds."""
+        return range(self.spec.n_agents)[self.rollout.agents]
+
+    def private_rngs(self, stream: Stream) -> list[np.random.Generator]:
+        return [stream.rng(self.config.seed, agent) for agent in self.own]
+
+    def new_actors(self) -> Actors:
+        return Actors(self.actor, self.spec, self.config.algo.optimizer, self.private_rngs(Stream.ACTOR))
+
+    def measured(self, episodes: Episodes) -> tuple[Tensor, Steps]:
+        """The episodes as a measure: a weight for each step, and what happened on it."""
+        weights = torch.from_numpy(episodes.weights(self.config.gamma).ravel())
+        return weights, Steps.of(episodes, self.spec, self.local)
+
+
+class Algorithm(ABC):
+    def __init__(self, parts: Parts) -> None:
+        self.parts, self.config = parts, parts.config.algo
+        self.rollout, self.actors = parts.rollout, parts.new_actors()
+
+    @abstractmethod
+    def iterate(self, k: int, step: StepSizes, rng: np.random.Generator) -> Episodes:
+        """Improve the policies with one batch of episodes, and return it."""
+
+    def shadow_rewards(self, batch: Batch, k: int) -> Tensor:
+        progress = k / self.parts.config.train.iterations
+        return self.parts.utilities.shadow_rewards(*self.parts.measured(batch.episodes), progress).to(batch.device)
+
+    @property
+    def mixture(self) -> list[tuple[float, Actors]]:
+        """The policy so far: one member is drawn for each episode, with these probabilities."""
+        return [(1.0, self.actors)]
+
+    def play(self, count: int, horizon: int, rng: np.random.Generator, greedy: bool = False) -> Episodes:
+        """Episodes of the policy so far, which change nothing."""
+        return self.rollout(self.actors, count, horizon, rng, greedy).episodes
+
+    def observe(self, k: int, trained_on: Episodes) -> Episodes:
+        """Episodes that show the policy at iteration k, for the log."""
+        return trained_on
+
+    @property
+    def critic_parameters(self) -> Tensor | None:
+        """Each agent's copy, where there are copies to disagree."""
+        return None
+
+    def tensors(self) -> dict[str, Tensor]:
+        """All that a checkpoint needs beside the utilities' memory, with agents on the first axis."""
+        return prefixed("actor", self.actors.optimizer.tensors())
+
+
+def prefixed(prefix: str, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
+    return {f"{prefix}.{name}": tensor for name, tensor in tensors.items()}
+
+
+class Random(Algorithm):
+    """Uniform over the legal actions."""
+
+    def __init__(self, parts: Parts) -> None:
+        super().__init__(parts)
+        self.actors.stack.parameters.zero_()
+
+    def iterate(self, k: int, step: StepSizes, rng: np.random.Generator) -> Episodes:
+        return self.play(step.batch, step.horizon, rng)

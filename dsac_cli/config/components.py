@@ -1,0 +1,89 @@
+"""Turns plain mappings into checked dataclasses, built-in components and users' own `_target_`s."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from hydra.utils import get_object
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from dsac_cli.errors import UserError, require, require_choice, suggestion
+
+T = TypeVar("T")
+TARGET = "_target_"
+
+
+def construct(cls: type[T], values: Mapping[str, Any], section: str = "") -> T:
+    """The dataclass `cls` with `values`, converted to its fields' types."""
+    prefix = f"{section}." if section else ""
+    fields = {field.name: field.type for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
+    checked = {}
+    for key, value in values.items():
+        if key not in fields:
+            raise UserError(f"There is no key {prefix}{key}. {suggestion(str(key), fields) if fields else ''}".strip())
+        kind: Any = fields[key]
+        if dataclasses.is_dataclass(kind):
+            require(isinstance(value, Mapping), f"{prefix}{key} holds keys of its own: set {prefix}{key}.KEY=VALUE.")
+            checked[key] = construct(kind, value, prefix + key)  # type: ignore[arg-type]
+        else:
+            checked[key] = _convert(kind, value, prefix + key)
+    for field in dataclasses.fields(cls):  # type: ignore[arg-type]
+        optional = field.default is not dataclasses.MISSING or field.default_factory is not dataclasses.MISSING
+        require(optional or field.name in checked, f"{prefix}{field.name} needs a value.")
+    return cls(**checked)
+
+
+def _convert(kind: Any, value: Any, key: str) -> Any:
+    if kind is Any or type(value) is kind:
+        return value
+    if kind is int and isinstance(value, float) and value.is_integer():
+        return int(value)
+    try:
+        holder = OmegaConf.structured(dataclasses.make_dataclass("Holder", [("value", kind)]))
+        holder.value = value
+        return OmegaConf.to_container(holder)["value"]  # type: ignore[call-overload, index]
+    except (OmegaConfBaseException, ValueError):
+        names = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+        raise UserError(f"{key} must be {names.get(kind, kind)}, not {value!r}.") from None
+
+
+def build(options: Mapping[str, type[T]], values: Any, section: str) -> T:
+    """The built-in option that `values` names, as `name: option` beside its settings, or as a bare name."""
+    if isinstance(values, str):
+        values = {"name": values}
+    require(isinstance(values, Mapping) and "name" in values, f"{section} needs a name or a {TARGET}.")
+    settings = {key: value for key, value in values.items() if key != "name"}
+    require_choice(f"{section}.name", values["name"], options)
+    return construct(options[values["name"]], settings, section)
+
+
+def is_custom(values: Any) -> bool:
+    return isinstance(values, Mapping) and TARGET in values
+
+
+def custom(values: Mapping[str, Any], section: str) -> "functools.partial[Any]":
+    """The user's class or function that `_target_` names, with the keys beside it as keyword arguments."""
+    target = locate(values[TARGET], f"{section}.{TARGET}")
+    settings = {key: value for key, value in values.items() if key != TARGET}
+    try:
+        inspect.signature(target).bind_partial(**settings)
+    except TypeError as error:
+        raise UserError(f"{section}: {values[TARGET]} {error}. Remove the key, or add the argument.") from None
+    except ValueError:  # A callable written in C has no signature to check.
+        pass
+    return functools.partial(target, **settings)
+
+
+def locate(path: str, key: str) -> Callable[..., Any]:
+    try:
+        target = get_object(str(path))
+    except (ImportError, ValueError) as error:
+        raise UserError(
+            f"{key}={path} cannot be imported ({error.__cause__ or error}). Write module.name, with the module "
+            "installed, in the working folder or in the --config-dir."
+        ) from None
+    require(callable(target), f"{key}={path} is not a function or a class.")
+    return target

@@ -1,0 +1,168 @@
+"""The settings of a run. `conf/config.yaml` holds their defaults and says what each means.
+
+Component groups (env, utility, graph, schedule, actor, critic) stay mappings here: `components.build` checks each
+against the class that its `name` selects.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from dsac_cli.errors import require, require_choice
+
+ALGORITHMS = ("dsac", "dsac_paper", "cen_ac", "cen_r", "dec_r", "maxent", "vpg", "random")
+
+
+def at_least(minimum: float, section: str, settings: object, *names: str) -> None:
+    for name in names:
+        value = getattr(settings, name)
+        require(minimum <= value < float("inf"), f"{section}.{name} must be at least {minimum}, not {value}.")
+
+
+def fractions(section: str, settings: object, *names: str, below_one: bool = False) -> None:
+    for name in names:
+        value = getattr(settings, name)
+        valid = 0 <= value < 1 if below_one else 0 <= value <= 1
+        require(valid, f"{section}.{name} must be in [0, 1{')' if below_one else ']'}, not {value}.")
+
+
+def positive(section: str, settings: object, *names: str) -> None:
+    for name in names:
+        value = getattr(settings, name)
+        require(0 < value < float("inf"), f"{section}.{name} must be positive, not {value}.")
+
+
+@dataclass
+class AlgoConfig:
+    name: str
+    optimizer: str
+    critic_form: str
+    centre_actions: bool
+    own_returns: bool
+    baseline: bool
+    trace_decay: float
+    scale_targets: bool
+    share_moments: bool
+    entropy_bonus: float
+    smoothing: float
+    time_input: bool
+    discount_steps: bool
+    members: int
+    inner_steps: int
+    dual_step: float
+    x: Any = None
+
+    def __post_init__(self) -> None:
+        require_choice("algo.name", self.name, ALGORITHMS)
+        require_choice("algo.optimizer", self.optimizer, ("adam", "sgd"))
+        require_choice("algo.critic_form", self.critic_form, ("additive", "joint"))
+        fractions("algo", self, "trace_decay", "dual_step")
+        fractions("algo", self, "smoothing", below_one=True)
+        at_least(0, "algo", self, "entropy_bonus")
+        at_least(1, "algo", self, "members", "inner_steps")
+
+
+@dataclass
+class LocalStateConfig:
+    coordinates: Any
+    low: Any
+    high: Any
+    bins: Any
+    estimator: str
+    features: int
+    bandwidth: float
+
+    def __post_init__(self) -> None:
+        require_choice("local_state.estimator", self.estimator, ("grid", "kernel"))
+        at_least(1, "local_state", self, "features")
+        positive("local_state", self, "bandwidth")
+
+
+@dataclass
+class MixingConfig:
+    rounds: Any
+    tolerance: float
+    weights: str
+    drop: float
+
+    def __post_init__(self) -> None:
+        whole = type(self.rounds) is int and self.rounds >= 0
+        require(whole or self.rounds == "auto", f"mixing.rounds must be 0, 1, 2, ... or auto, not {self.rounds}.")
+        require(0 < self.tolerance < 1, f"mixing.tolerance must be between 0 and 1, not {self.tolerance}.")
+        require_choice("mixing.weights", self.weights, ("metropolis", "lazy", "laplacian"))
+        fractions("mixing", self, "drop")
+
+
+@dataclass
+class TrainConfig:
+    iterations: int
+    batch: int
+    horizon: int | None
+    actor_lr: float
+    critic_lr: float
+    threads: int
+    compiled: bool
+
+    def __post_init__(self) -> None:
+        at_least(0, "train", self, "iterations", "actor_lr", "critic_lr")
+        at_least(1, "train", self, "batch", "threads", *([] if self.horizon is None else ["horizon"]))
+
+
+@dataclass
+class LogConfig:
+    every: int
+    figures: int
+
+    def __post_init__(self) -> None:
+        at_least(1, "log", self, "every")
+        at_least(0, "log", self, "figures")
+
+
+@dataclass
+class EvalConfig:
+    every: int
+    episodes: int
+
+    def __post_init__(self) -> None:
+        at_least(0, "eval", self, "every")
+        at_least(1, "eval", self, "episodes")
+
+
+@dataclass
+class CheckpointConfig:
+    every: int
+    keep: int
+
+    def __post_init__(self) -> None:
+        at_least(0, "checkpoint", self, "every")
+        at_least(2, "checkpoint", self, "keep")
+
+
+@dataclass
+class ExactConfig:
+    enabled: bool
+    max_variables: int
+
+
+@dataclass
+class RunConfig:
+    seed: int
+    gamma: float
+    device: str
+    env: dict[str, Any]
+    utility: dict[str, Any]
+    graph: dict[str, Any]
+    schedule: dict[str, Any]
+    actor: dict[str, Any]
+    critic: dict[str, Any]
+    algo: AlgoConfig
+    local_state: LocalStateConfig
+    mixing: MixingConfig
+    train: TrainConfig
+    log: LogConfig
+    eval: EvalConfig
+    checkpoint: CheckpointConfig
+    exact: ExactConfig
+
+    def __post_init__(self) -> None:
+        require(0 < self.gamma <= 1, f"gamma must be in (0, 1], not {self.gamma}.")
+        require(self.seed >= 0, f"seed must be at least 0, not {self.seed}.")

@@ -1,0 +1,69 @@
+"""The batched interface that every environment has. Axes are always (agent, step, episode, ...)."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsac_cli.envs.spec import Spec
+
+
+@dataclass
+class Episodes:
+    """B episodes of H steps. A terminal state repeats to the horizon, with zero reward and cost."""
+
+    states: np.ndarray  # (H + 1, B, dim), the global state
+    observations: np.ndarray  # (N, H + 1, B, dim), from which local states are taken
+    actions: np.ndarray  # (N, H, B, parts); 0 where an agent is not acting
+    rewards: np.ndarray  # (N, H, B)
+    costs: np.ndarray  # (N, H, B)
+    acting: np.ndarray  # (N, H, B), False once the agent or the episode has ended
+    observed: np.ndarray  # (H, B), False after a truncation, where what follows is unknown
+    masks: np.ndarray | None = None  # (N, H + 1, B, parts, choices), True for legal actions
+    success: np.ndarray | None = None  # (N, B), where the env has goals
+
+    @classmethod
+    def empty(cls, spec: Spec, states: np.ndarray, observations: np.ndarray) -> "Episodes":
+        shape = (spec.n_agents, len(states) - 1, states.shape[1])
+        actions = np.zeros((*shape, spec.parts), np.int64)
+        rewards, costs = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+        return cls(states, observations, actions, rewards, costs, np.ones(shape, bool), np.ones(shape[1:], bool))
+
+    @classmethod
+    def joined(cls, pieces: list["Episodes"]) -> "Episodes":
+        arrays = {}
+        for name, first in vars(pieces[0]).items():
+            axis = 1 if name in ("states", "observed", "success") else 2
+            if first is not None:
+                arrays[name] = np.concatenate([getattr(piece, name) for piece in pieces], axis)
+        return cls(**arrays)
+
+    @property
+    def horizon(self) -> int:
+        return self.rewards.shape[1]
+
+    @property
+    def count(self) -> int:
+        return self.rewards.shape[2]
+
+    def weights(self, gamma: float) -> np.ndarray:
+        """The batch as a measure: γ^t / B on each observed step, (H, B)."""
+        return (gamma ** np.arange(self.horizon) / self.count).astype(np.float32)[:, None] * self.observed
+
+
+class Env(ABC):
+    spec: Spec
+
+    @abstractmethod
+    def start(self, count: int, horizon: int, rng: np.random.Generator) -> Episodes:
+        """New episodes with step 0's states filled in. All of their randomness comes from `rng`."""
+
+    @abstractmethod
+    def step(self, episodes: Episodes, t: int) -> None:
+        """Read the actions of step t; write its rewards and costs, and the states of step t + 1."""
+
+    def finish(self, episodes: Episodes) -> None:  # noqa: B027
+        """Fill in whatever is computed from whole episodes."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release windows and worker processes."""

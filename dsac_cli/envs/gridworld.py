@@ -1,0 +1,145 @@
+"""A multi-agent gridworld from a text map."""
+
+import itertools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from dsac_cli.config.schema import fractions
+from dsac_cli.envs.base import Episodes
+from dsac_cli.envs.compiled import kernel_of
+from dsac_cli.envs.finite import MAX_TRANSITIONS, FiniteEnv, Model
+from dsac_cli.envs.spec import Space, Spec
+from dsac_cli.errors import require
+from dsac_cli.files.grid_map import parse_map, read_map
+
+MAPS = {
+    # The short way to each goal is hazardous, and the two agents get in each other's way.
+    "crossing": "1.!.2\n..!..\nB...A",
+    # Agent 3 is paid only while agent 1, who has no reward, stands on the switch. Agent 2 only passes messages.
+    "relay": "1....*\n######\n2#3..C",
+    "room": "1...#...\n....#...\n..!!....\n....#..A",
+}
+MOVES = np.array([[0, 0], [0, -1], [0, 1], [1, 0], [-1, 0]])  # stay, left, right, down, up
+
+
+class Physics(NamedTuple):
+    moves: np.ndarray  # (cells, 5): where each action leads on an empty map
+    hazards: np.ndarray
+    switches: np.ndarray
+    goals: np.ndarray  # (N,), -1 for none
+    slip: float
+
+
+@kernel_of(Physics)
+@njit(cache=True)
+def _advance(p: Physics, arrays: tuple[np.ndarray, ...], t: int) -> None:
+    states, actions, rewards, costs, _, noise = arrays
+    moves, hazards, switches, goals, slip = p
+    n, always_powered = len(actions), not switches.any()
+    wanted = np.empty(n, np.int64)
+    for b in range(states.shape[1]):
+        powered = always_powered
+        for i in range(n):
+            cell = int(states[t, b, i])
+            wanted[i] = cell if noise[t, b, i] < slip else moves[cell, actions[i, t, b, 0]]
+            powered |= switches[cell]
+        for i in range(n):
+            cell, blocked = int(states[t, b, i]), False
+            for j in range(n):
+                blocked |= j != i and (wanted[i] == wanted[j] or wanted[i] == states[t, b, j])
+            states[t + 1, b, i] = cell if blocked else wanted[i]
+            rewards[i, t, b], costs[i, t, b] = powered and cell == goals[i], hazards[cell]
+
+
+@dataclass
+class Gridworld(FiniteEnv):
+    """The state is each agent's index among the open cells, in reading order; an agent observes its (x, y).
+
+    A move fails with probability `slip`, or if another agent is in the cell or wants it too. A step on the own goal
+    pays 1, but on a map with switches only while some agent stands on one. A step on a hazard costs 1.
+    """
+
+    map: str = "crossing"
+    slip: float = 0.1
+    n_agents: int | None = None
+
+    def __post_init__(self) -> None:
+        fractions("env", self, "slip")
+        text = MAPS.get(self.map, self.map)
+        self.layout = parse_map(text, "env.map") if "\n" in text else read_map(Path(text))
+        n, (rows, columns) = len(self.layout.starts), self.layout.walls.shape
+        require(self.n_agents in (None, n), f"env.map has {n} agents, but env.n_agents={self.n_agents}. Leave it out.")
+        open_cells = np.argwhere(~self.layout.walls)
+        index = {tuple(cell): k for k, cell in enumerate(open_cells.tolist())}
+        moves = np.array([[index.get(tuple(cell + move), k) for move in MOVES] for k, cell in enumerate(open_cells)])
+        goals = np.array([-1 if goal is None else index[goal] for goal in self.layout.goals])
+        hazards, switches = self.layout.hazards[~self.layout.walls], self.layout.switches[~self.layout.walls]
+        self.physics = Physics(moves, hazards, switches, goals, self.slip)
+        self.starts = np.array([index[start] for start in self.layout.starts])
+        self.points = np.stack([open_cells[:, 1], rows - 1 - open_cells[:, 0]], -1).astype(float)
+        self.noise_per_step = n
+        state, observation = Space.integers(*[len(index)] * n), Space.integers(columns, rows)
+        self.spec = Spec(state, (observation,) * n, ((len(MOVES),),) * n, horizon=20, has_cost=True)
+
+    def initial_states(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return np.tile(self.starts, (count, 1))
+
+    def observe(self, states: np.ndarray) -> np.ndarray:
+        # Steps that have not been taken yet hold arbitrary numbers; `finish` observes them again.
+        with np.errstate(invalid="ignore"):
+            return self.points.take(np.moveaxis(states, -1, 0).astype(np.int64), 0, mode="clip")
+
+    def finish(self, episodes: Episodes) -> None:
+        episodes.observations = self.observe(episodes.states)
+        has_goal = self.physics.goals >= 0
+        if has_goal.any():
+            paid = episodes.rewards[:, -1] > 0
+            # An agent without a goal succeeds when all the others do.
+            episodes.success = np.where(has_goal[:, None], paid, paid[has_goal].all(0))
+
+    def model(self) -> Model:
+        """Found by a search from the start that calls the sampling kernel on every action and every slip."""
+        n, cells = self.spec.n_agents, len(self.points)
+        outcomes = 2**n if self.slip else 1
+        fan_out = len(MOVES) ** n * outcomes
+        refusal = (
+            f"With {n} agents on {cells} cells, env.map has more than the {MAX_TRANSITIONS:,} transitions (joint "
+            "states × joint actions × slips) that exact methods take. Use fewer agents, a smaller map or env.slip=0."
+        )
+        require(fan_out <= MAX_TRANSITIONS and cells**n < 2**62, refusal)
+        actions = np.array(list(itertools.product(range(len(MOVES)), repeat=n)))
+        slipped = np.array(list(itertools.product((False, True), repeat=n)))[:outcomes]
+        radix = cells ** np.arange(n)
+        codes = frontier = np.array([self.starts @ radix])
+        while len(frontier):
+            successors = self._all_steps(frontier[:, None] // radix % cells, actions, slipped)[0] @ radix
+            frontier = np.setdiff1d(successors, codes)
+            codes = np.union1d(codes, frontier)
+            require(len(codes) * fan_out <= MAX_TRANSITIONS, refusal)
+        states = codes[:, None] // radix % cells
+        successors, rewards, costs = self._all_steps(states, actions, slipped)
+        shape = (len(states), len(actions), outcomes)
+        return Model(
+            states=states.astype(float),
+            observations=self.observe(states),
+            actions=actions.T,
+            initial=(codes == self.starts @ radix).astype(float),
+            successors=np.searchsorted(codes, successors @ radix).reshape(shape),
+            probabilities=np.broadcast_to(np.where(slipped, self.slip, 1 - self.slip).prod(1), shape),
+            rewards=rewards.reshape(n, *shape),
+            costs=costs.reshape(n, *shape),
+            masks=np.ones((n, len(states), len(MOVES)), bool),
+        )
+
+    def _all_steps(self, states: np.ndarray, actions: np.ndarray, slipped: np.ndarray) -> tuple[np.ndarray, ...]:
+        state, action, outcome = np.indices((len(states), len(actions), len(slipped))).reshape(3, -1)
+        path = np.stack([states[state], states[state]]).astype(float)
+        step = Episodes.empty(self.spec, path, path)
+        step.actions[:, 0, :, 0] = actions[action].T
+        noise = np.where(slipped[outcome], 0.0, 1.0)[None]
+        _advance(self.physics, (path, step.actions, step.rewards, step.costs, step.acting, noise), 0)
+        return path[1].astype(np.int64), step.rewards[:, 0].astype(float), step.costs[:, 0].astype(float)

@@ -1,0 +1,120 @@
+"""Connected communication graphs on the nodes 0..N-1."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from dsac_cli.config.components import build, custom, is_custom
+from dsac_cli.config.schema import at_least, fractions
+from dsac_cli.errors import UserError, require
+
+REDRAWS = 1000
+
+
+@dataclass(frozen=True)
+class Ring:
+    def __call__(self, n: int, seed: int) -> nx.Graph:
+        return nx.cycle_graph(n) if n > 2 else nx.path_graph(n)
+
+
+@dataclass(frozen=True)
+class Complete:
+    def __call__(self, n: int, seed: int) -> nx.Graph:
+        return nx.complete_graph(n)
+
+
+@dataclass(frozen=True)
+class Star:
+    def __call__(self, n: int, seed: int) -> nx.Graph:
+        return nx.star_graph(range(n))
+
+
+@dataclass(frozen=True)
+class Line:
+    def __call__(self, n: int, seed: int) -> nx.Graph:
+        return nx.path_graph(n)
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Filled row by row, so that the last row may be short."""
+
+    columns: int | None = None
+
+    def __call__(self, n: int, seed: int) -> nx.Graph:
+        columns = math.ceil(math.sqrt(n)) if self.columns is None else min(self.columns, n)
+        require(columns >= 1, f"graph.columns must be at least 1, not {columns}.")
+        lattice = nx.grid_2d_graph(math.ceil(n / columns), columns)
+        return nx.convert_node_labels_to_integers(lattice, ordering="sorted").subgraph(range(n)).copy()
+
+
+@dataclass(frozen=True)
+class ErdosRenyi:
+    p: float = 0.5
+    seed: int | None = None
+
+    def __call__(self, n: int, seed: int) -> nx.Graph:
+        fractions("graph", self, "p")
+        return _connected(lambda rng: nx.gnp_random_graph(n, self.p, rng), seed, self.seed, "Raise graph.p.")
+
+
+@dataclass(frozen=True)
+class SmallWorld:
+    k: int = 3
+    p: float = 0.5
+    seed: int | None = None
+
+    def __call__(self, n: int, seed: int) -> nx.Graph:
+        at_least(2, "graph", self, "k")
+        fractions("graph", self, "p")
+        k = min(self.k, n)
+        return _connected(lambda rng: nx.watts_strogatz_graph(n, k, self.p, rng), seed, self.seed, "Raise graph.k.")
+
+
+@dataclass(frozen=True)
+class FromFile:
+    path: str | None = None
+
+    def __call__(self, n: int, seed: int) -> nx.Graph:
+        from dsac_cli.files.graphs import read_graph
+
+        require(self.path, "graph=file needs graph.path=FILE: an edge list, an adjacency matrix or GraphML.")
+        return read_graph(Path(str(self.path)), n)
+
+
+GRAPHS: dict[str, type] = {
+    "ring": Ring,
+    "complete": Complete,
+    "erdos_renyi": ErdosRenyi,
+    "small_world": SmallWorld,
+    "star": Star,
+    "path": Line,
+    "grid": Lattice,
+    "file": FromFile,
+}
+
+
+def make_graph(config: Mapping[str, Any], n: int, seed: int) -> nx.Graph:
+    if not is_custom(config):
+        return build(GRAPHS, config, "graph")(n, seed)
+    graph = custom(config, "graph")(n)
+    require(isinstance(graph, nx.Graph), "graph._target_ must take the number of agents and return a networkx graph.")
+    require(len(graph) == n, f"graph._target_ made {len(graph)} nodes, but there are {n} agents.")
+    graph = nx.convert_node_labels_to_integers(nx.Graph(graph), ordering="sorted")
+    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    components = [sorted(component) for component in nx.connected_components(graph)]
+    require(len(components) == 1, f"graph._target_ made a graph in pieces: {components}. Join them with edges.")
+    return graph
+
+
+def _connected(draw: Callable[[np.random.Generator], nx.Graph], seed: int, own_seed: int | None, fix: str) -> nx.Graph:
+    rng = np.random.default_rng(seed if own_seed is None else abs(own_seed))
+    for _ in range(REDRAWS):
+        if nx.is_connected(graph := draw(rng)):
+            return graph
+    raise UserError(f"None of {REDRAWS} random graphs was connected. {fix}")

@@ -1,0 +1,59 @@
+"""Softmax policies on the global state, one for each agent."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dsac_cli.envs.spec import Spec
+from dsac_cli.networks.architectures import Architecture
+from dsac_cli.networks.batch import Batch
+from dsac_cli.networks.optimizers import OPTIMIZERS
+
+
+class Advantages(NamedTuple):
+    """Two terms that add up. For the second, a sum over the agent's actions replaces the sample."""
+
+    taken: Tensor | None = None  # (agents, samples), of the action taken
+    each: Tensor | None = None  # shaped like a policy, of every action
+
+
+class Actors:
+    """Policies are tensors (agents, choices, samples, parts): sums over the few choices run along a long axis."""
+
+    def __init__(
+        self, architecture: Architecture, spec: Spec, optimizer: str, rngs: Sequence[np.random.Generator]
+    ) -> None:
+        self.encoder, self.shape = architecture.encoder, (spec.parts, spec.choices)
+        self.stack = architecture.stack(self.encoder.width, spec.parts * spec.choices, rngs)
+        self.optimizer = OPTIMIZERS[optimizer](self.stack.parameters)
+
+    def policy(self, inputs: Tensor, masks: Tensor | None) -> Tensor:
+        """`masks` is (agents, samples, parts, choices), or broadcasts to it."""
+        logits = self.stack.forward(inputs).unflatten(2, self.shape)
+        if masks is not None:
+            logits = logits.masked_fill(~masks, -torch.inf)
+        return logits.permute(0, 3, 1, 2).softmax(1)
+
+    def probabilities(self, states: np.ndarray, t: int, masks: np.ndarray | None = None) -> np.ndarray:
+        """(agents, choices, rows, parts) for states (rows, dim) at step t."""
+        device = self.stack.parameters.device
+        inputs = self.encoder(states[None], np.array([t])).to(device)
+        return self.policy(inputs, None if masks is None else torch.from_numpy(masks).to(device)).cpu().numpy()
+
+    def gradient(self, batch: Batch, advantages: Advantages, entropy_bonus: float = 0.0) -> Tensor:
+        """The policy gradient, Σ_t γ^t A_t ∇log π(a_t | s_t), averaged over episodes."""
+        policy = self.policy(batch.inputs(self.encoder), batch.masks) if batch.policy is None else batch.policy
+        pull = torch.zeros_like(policy) if advantages.each is None else policy * advantages.each
+        if advantages.taken is not None:
+            actions = batch.actions[batch.agents, None]
+            pull.scatter_add_(1, actions, advantages.taken[:, None, :, None].expand(actions.shape))
+        if entropy_bonus:
+            pull.addcmul_(policy, policy.clamp(min=1e-30).log_(), value=-entropy_bonus)
+        pull.addcmul_(policy, pull.sum(1, keepdim=True), value=-1).mul_(batch.own_weights[:, None, :, None])
+        return self.stack.backward(pull.permute(0, 2, 3, 1).flatten(2))
+
+    def ascend(self, batch: Batch, advantages: Advantages, entropy_bonus: float, rate: float, count: int) -> None:
+        self.optimizer.descend(self.gradient(batch, advantages, entropy_bonus).neg_(), rate, count)

@@ -1,0 +1,65 @@
+"""The `actor` and `critic` options: how a network reads the state, and which stack computes it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import torch
+
+from dsac_cli.config.components import build, custom, is_custom
+from dsac_cli.config.schema import at_least
+from dsac_cli.envs.spec import Spec
+from dsac_cli.errors import require
+from dsac_cli.networks.features import Dense, Encoder, Index, require_table
+from dsac_cli.networks.stacked import AutogradMlp, Modules, Stack, Table
+from dsac_cli.networks.tuned import TunedMlp
+
+
+@dataclass(frozen=True)
+class Mlp:
+    hidden: list[int] = field(default_factory=lambda: [64, 64])
+
+
+@dataclass(frozen=True)
+class Linear:
+    pass
+
+
+@dataclass(frozen=True)
+class Tabular:
+    bins: int = 10
+    per_step: bool = False
+
+
+ARCHITECTURES: dict[str, type] = {"mlp": Mlp, "linear": Linear, "tabular": Tabular}
+
+
+class Architecture:
+    def __init__(
+        self, config: Mapping[str, Any], section: str, spec: Spec, dense: Dense, device: torch.device, compiled: bool
+    ) -> None:
+        self.device, self.compiled = device, compiled and device.type == "cpu"
+        self.kind = custom(config, section) if is_custom(config) else build(ARCHITECTURES, config, section)
+        self.hidden = self.kind.hidden if isinstance(self.kind, Mlp) else []
+        require(min(self.hidden, default=1) >= 1, f"{section}.hidden must list positive widths, not {self.hidden}.")
+        self.encoder: Encoder = dense
+        if isinstance(self.kind, Tabular):
+            at_least(1, section, self.kind, "bins")
+            coordinates = range(len(spec.state)) if spec.state.discrete.all() else spec.table_coordinates
+            require(coordinates, f"{section}=tabular needs a discrete state, and this env's is not. Use {section}=mlp.")
+            steps = dense.horizon if self.kind.per_step else 1
+            self.encoder = Index(spec.state, coordinates or (), self.kind.bins, steps)
+
+    def parameter_count(self, inputs: int, outputs: int) -> int:
+        return sum((fan_in + 1) * width for fan_in, width in pairwise([inputs, *self.hidden, outputs]))
+
+    def stack(self, inputs: int, outputs: int, rngs: Sequence[np.random.Generator]) -> Stack:
+        if isinstance(self.kind, Tabular):
+            require_table(inputs)
+            return Table(inputs, outputs, len(rngs), self.device)
+        if callable(self.kind):
+            return Modules(lambda: self.kind(inputs, outputs), rngs, self.device)
+        sizes = [inputs, *self.hidden, outputs]
+        return TunedMlp(sizes, rngs) if self.compiled else AutogradMlp(sizes, rngs, self.device)

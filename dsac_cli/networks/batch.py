@@ -1,0 +1,61 @@
+"""Episodes as the networks read them: steps and episodes flattened into one axis of samples, step-major."""
+
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dsac_cli.envs.base import Episodes
+from dsac_cli.networks.features import Encoder
+
+
+class Batch:
+    """`agents` are those of this process. States and actions are everyone's."""
+
+    def __init__(self, episodes: Episodes, agents: slice, discount: float, device: torch.device) -> None:
+        self.episodes, self.agents, self.discount, self.device = episodes, agents, discount, device
+        self.encoded: dict[Encoder, Tensor] = {}
+        # Set by a rollout that leaves the actors' activations ready for the backward pass.
+        self.policy: Tensor | None = None
+
+    def tensor(self, array: np.ndarray) -> Tensor:
+        return torch.from_numpy(array).to(self.device)
+
+    def inputs(self, encoder: Encoder) -> Tensor:
+        if encoder not in self.encoded:
+            self.encoded[encoder] = encoder(self.episodes.states[:-1], np.arange(self.episodes.horizon)).to(self.device)
+        return self.encoded[encoder]
+
+    @cached_property
+    def actions(self) -> Tensor:
+        """(all agents, samples, parts)."""
+        return self.tensor(self.episodes.actions).flatten(1, 2)
+
+    def one_hot(self, choices: int) -> Tensor:
+        """The joint action, (samples, all agents · parts · choices)."""
+        actions = self.actions.transpose(0, 1).flatten(1)[..., None]
+        return torch.zeros(*actions.shape[:2], choices, device=self.device).scatter_(2, actions, 1.0).flatten(1)
+
+    @cached_property
+    def masks(self) -> Tensor | None:
+        masks = self.episodes.masks
+        return None if masks is None else self.tensor(masks[self.agents, :-1]).flatten(1, 2)
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return self.episodes.weights(self.discount)
+
+    @cached_property
+    def weights(self) -> Tensor:
+        """(samples,): each step's weight in a critic's loss; zero once the episode is over."""
+        return self.tensor((self._weights * self.episodes.acting.any(0)).ravel())
+
+    @cached_property
+    def own_weights(self) -> Tensor:
+        """(agents, samples): each step's weight in an actor's gradient; zero once the agent has left."""
+        return self.tensor(self._weights * self.episodes.acting[self.agents]).flatten(1)
+
+    def mean(self, values: Tensor) -> Tensor:
+        """(agents, 1): the weighted mean of (agents, samples)."""
+        return (values * self.weights).sum(1, keepdim=True) / self.weights.sum()

@@ -1,0 +1,81 @@
+"""What a network sees of the global state and the time."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from numba import njit
+from torch import Tensor
+
+from dsac_cli.envs.spec import Space
+from dsac_cli.errors import require
+
+MAX_TABLE_ROWS = 5_000_000
+
+
+@njit(cache=True)
+def encode(layout: tuple[np.ndarray, ...], states: np.ndarray, clock: float, features: np.ndarray) -> None:
+    """Write `states` (rows, dim) into zeroed `features`. A column that is left over takes the clock."""
+    counts, origin, scale = layout
+    for row in range(len(states)):
+        column = 0
+        for k in range(len(counts)):
+            value = (states[row, k] - origin[k]) * scale[k]
+            if counts[k] == 0:
+                features[row, column] = value
+            elif 0 <= value < counts[k]:
+                features[row, column + int(value)] = 1.0
+            column += max(counts[k], 1)
+        if column < features.shape[1]:
+            features[row, column] = clock
+
+
+class Dense:
+    """Discrete coordinates one-hot, bounded ones scaled to [-1, 1], and unbounded ones as they are."""
+
+    def __init__(self, space: Space, horizon: int, timed: bool, gain: float = 1.0) -> None:
+        bounded = ~space.discrete & np.isfinite(space.low) & np.isfinite(space.high) & (space.low < space.high)
+        low, high = np.where(bounded, space.low, -1), np.where(bounded, space.high, 1)
+        self.layout = (space.counts, np.where(space.discrete, space.low, (low + high) / 2), 2 / (high - low) * np.where(bounded, gain, 1))
+        self.width = int(np.maximum(space.counts, 1).sum()) + timed
+        self.horizon = horizon
+
+    def clocks(self, steps: np.ndarray) -> np.ndarray:
+        return 2 * steps / self.horizon - 1
+
+    def __call__(self, states: np.ndarray, steps: np.ndarray) -> Tensor:
+        """(steps · rows, width), from states (steps, rows, dim)."""
+        features = np.zeros((*states.shape[:2], self.width), np.float32)
+        for at_step, clock, out in zip(states, self.clocks(steps), features, strict=True):
+            encode(self.layout, at_step, clock, out)
+        return torch.from_numpy(features.reshape(-1, self.width))
+
+
+class Index:
+    """The row of a table: the state's cell on a grid over some coordinates, and optionally the step."""
+
+    def __init__(self, space: Space, coordinates: Sequence[int], bins: int, steps: int) -> None:
+        self.coordinates, self.steps = list(coordinates), steps
+        discrete = space.discrete[self.coordinates]
+        self.low, self.high = space.low[self.coordinates] - discrete / 2, space.high[self.coordinates] + discrete / 2
+        self.bins = np.where(discrete, space.counts[self.coordinates], bins)
+        self.width = math.prod(self.bins.tolist()) * steps
+        require_table(self.width)
+
+    def __call__(self, states: np.ndarray, steps: np.ndarray) -> Tensor:
+        unit = (states[..., self.coordinates] - self.low) / (self.high - self.low)
+        cells = np.moveaxis((unit * self.bins).astype(np.int64), -1, 0)
+        rows = np.ravel_multi_index((*cells, steps[:, None]), (*self.bins, self.steps), mode="clip")
+        return torch.from_numpy(rows.ravel())
+
+
+Encoder = Dense | Index
+
+
+def require_table(rows: int) -> None:
+    require(
+        rows <= MAX_TABLE_ROWS,
+        f"A tabular network here needs more than the limit of {MAX_TABLE_ROWS:,} rows. "
+        "Use actor=mlp critic=mlp, or fewer agents or bins.",
+    )

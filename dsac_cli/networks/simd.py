@@ -1,0 +1,151 @@
+"""A small single-precision matrix product for Numba kernels, written in LLVM's portable vector types.
+
+BLAS spends longer packing and dispatching a 10×64×64 product than multiplying it, and cannot fuse the bias and the
+ReLU. Here a tile of the result stays in registers from its bias to its activation. Matrices are passed as addresses
+and strides (in floats), so a transposed operand or a block of rows costs nothing. Callers own the bounds.
+"""
+
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import njit, types
+from numba.core import cgutils, config
+from numba.extending import intrinsic
+
+FLOAT_BYTES = 4
+IDENTITY, RELU, GATE = 0, 1, 2
+
+_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+# Six rows of four vectors fill AVX-512's 32 registers; six rows of two fill AVX2's 16.
+LANES, VECTORS = (16, 4) if "+avx512f" in _FEATURES else (8, 2)
+PANEL = LANES * VECTORS
+
+_INDEX = ir.IntType(64)
+_FLOAT = ir.FloatType()
+_VECTOR = ir.VectorType(_FLOAT, LANES)
+_ZERO = ir.Constant(_VECTOR, [0.0] * LANES)
+
+
+class _Vectors:
+    """Emits vector loads, stores and arithmetic; with a width, only that many lanes touch memory."""
+
+    def __init__(self, builder: ir.IRBuilder, width: ir.Value | None) -> None:
+        self.builder = builder
+        self.mask = None
+        if width is not None:
+            lanes = ir.Constant(ir.VectorType(_INDEX, LANES), list(range(LANES)))
+            self.mask = builder.icmp_signed("<", lanes, self.splat(width))
+
+    def call(self, name: str, result: ir.Type, *args: ir.Value) -> ir.Value:
+        signature = ir.FunctionType(result, [arg.type for arg in args])
+        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, signature, name), args)
+
+    def splat(self, scalar: ir.Value) -> ir.Value:
+        empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+        first = self.builder.insert_element(empty, scalar, ir.IntType(32)(0))
+        return self.builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+
+    def at(self, address: ir.Value, row: ir.Value, stride: ir.Value, column: ir.Value) -> ir.Value:
+        offset = self.builder.add(self.builder.mul(row, stride), column)
+        return self.builder.gep(self.builder.inttoptr(address, _FLOAT.as_pointer()), [offset])
+
+    def load(self, pointer: ir.Value) -> ir.Value:
+        pointer = self.builder.bitcast(pointer, _VECTOR.as_pointer())
+        if self.mask is None:
+            return self.builder.load(pointer, align=FLOAT_BYTES)
+        align = ir.IntType(32)(FLOAT_BYTES)
+        return self.call(f"llvm.masked.load.v{LANES}f32.p0", _VECTOR, pointer, align, self.mask, _ZERO)
+
+    def store(self, value: ir.Value, pointer: ir.Value) -> None:
+        pointer = self.builder.bitcast(pointer, _VECTOR.as_pointer())
+        if self.mask is None:
+            self.builder.store(value, pointer, align=FLOAT_BYTES)
+        else:
+            align = ir.IntType(32)(FLOAT_BYTES)
+            self.call(f"llvm.masked.store.v{LANES}f32.p0", ir.VoidType(), value, pointer, align, self.mask)
+
+
+def _tile(rows: int, vectors: int) -> Any:
+    """An intrinsic that computes `rows` × `vectors`·LANES entries of `matmul`. A one-vector tile may be partial."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: list[ir.Value]) -> Any:
+        width, depth, a, a_row, a_column, b, c, stride, start, start_row, finish, gate = args
+        ops = _Vectors(builder, width if vectors == 1 else None)
+        cells = [(_INDEX(r), _INDEX(v * LANES)) for r in range(rows) for v in range(vectors)]
+        sums = [cgutils.alloca_once_value(builder, _ZERO) for _ in cells]
+        with builder.if_then(builder.icmp_signed(">=", start_row, _INDEX(0))):
+            for total, (row, column) in zip(sums, cells, strict=True):
+                builder.store(ops.load(ops.at(start, row, start_row, column)), total)
+        with cgutils.for_range(builder, depth) as loop:
+            right = [ops.load(ops.at(b, loop.index, stride, _INDEX(v * LANES))) for v in range(vectors)]
+            for r in range(rows):
+                left = ops.splat(builder.load(ops.at(a, _INDEX(r), a_row, builder.mul(loop.index, a_column))))
+                for vector, total in zip(right, sums[r * vectors :], strict=False):
+                    fused = ops.call(f"llvm.fmuladd.v{LANES}f32", _VECTOR, left, vector, builder.load(total))
+                    builder.store(fused, total)
+        for mode in (IDENTITY, RELU, GATE):
+            with builder.if_then(builder.icmp_signed("==", finish, _INDEX(mode))):
+                for total, (row, column) in zip(sums, cells, strict=True):
+                    value = builder.load(total)
+                    if mode != IDENTITY:
+                        test = value if mode == RELU else ops.load(ops.at(gate, row, stride, column))
+                        value = builder.select(builder.fcmp_ordered("<=", test, _ZERO), _ZERO, value)
+                    ops.store(value, ops.at(c, row, stride, column))
+        return context.get_dummy_value()
+
+    def typed(  # type: ignore[no-untyped-def]
+        context, width, depth, a, a_row, a_column, b, c, stride, start, start_row, finish, gate
+    ):
+        return types.void(*[types.int64] * 12), generate
+
+    return intrinsic(typed)
+
+
+_wide6, _wide4, _wide1 = (_tile(rows, VECTORS) for rows in (6, 4, 1))
+_narrow10, _narrow4, _narrow1 = (_tile(rows, 1) for rows in (10, 4, 1))
+
+
+@njit("void(" + ", ".join(["int64"] * 12) + ")", cache=True)
+def matmul(
+    rows: int,
+    columns: int,
+    depth: int,
+    a: int,
+    a_row: int,
+    a_column: int,
+    b: int,
+    c: int,
+    start: int,
+    start_row: int,
+    finish: int,
+    gate: int,
+) -> None:
+    """C = finish(start + A·B), for A (rows, depth) with any strides and contiguous B (depth, columns) and C.
+
+    `start_row` is the row stride of `start`: 0 repeats a bias, `columns` accumulates, and -1 starts from zero.
+    `finish` is IDENTITY, RELU, or GATE, which zeroes C where the matrix at `gate` is not positive.
+    """
+    column = 0
+    while column < columns:
+        wide = columns - column >= PANEL
+        width = PANEL if wide else min(LANES, columns - column)
+        row = 0
+        while row < rows:
+            offset = FLOAT_BYTES * (row * columns + column)
+            left, right = a + FLOAT_BYTES * row * a_row, b + FLOAT_BYTES * column
+            first = start + FLOAT_BYTES * (row * start_row + column)
+            args = (width, depth, left, a_row, a_column, right, c + offset, columns, first, start_row, finish)
+            remaining = rows - row
+            if wide and remaining >= 6 and remaining != 8:
+                _wide6(*args, gate + offset)
+                row += 6
+            elif not wide and remaining >= 10:
+                _narrow10(*args, gate + offset)
+                row += 10
+            elif remaining >= 4:
+                _wide4(*args, gate + offset) if wide else _narrow4(*args, gate + offset)
+                row += 4
+            else:
+                _wide1(*args, gate + offset) if wide else _narrow1(*args, gate + offset)
+                row += 1
+        column += width

@@ -1,0 +1,110 @@
+"""One network per agent, with all parameters in one (agents, parameters) tensor, differentiated by autograd."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from dsac_cli.errors import UserError, require
+
+CACHE_LINE_FLOATS = 16
+
+
+def padded_rows(rows: int, size: int, device: torch.device | str = "cpu") -> Tensor:
+    """Zeros (rows, size) whose rows each start on a cache line, which vector loads are much faster from."""
+    return torch.zeros(rows, -(-size // CACHE_LINE_FLOATS) * CACHE_LINE_FLOATS, device=device)
+
+
+class Stack(ABC):
+    """Maps inputs that all agents see, (samples, ...), to outputs (agents, samples, width).
+
+    Optimizers and gossip update `parameters` in place. Rows may end in padding, which stays zero.
+    """
+
+    parameters: Tensor
+
+    def __init__(self, rows: Sequence[np.ndarray], device: torch.device | str) -> None:
+        self.size = len(rows[0])
+        self.parameters = padded_rows(len(rows), self.size, device)
+        self.parameters[:, : self.size] = torch.from_numpy(np.stack(rows))
+
+    @abstractmethod
+    def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
+        """The outputs, as a differentiable function of the parameters."""
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """The outputs, valid until the next call."""
+        self._leaf = self.parameters.detach().requires_grad_()
+        self._outputs = self.apply(self._leaf, inputs)
+        return self._outputs.detach()
+
+    def backward(self, output_gradient: Tensor) -> Tensor:
+        """The gradient of ⟨outputs, output_gradient⟩ for the last `forward`, shaped like `parameters`."""
+        return torch.autograd.grad(self._outputs, self._leaf, output_gradient)[0]
+
+
+class AutogradMlp(Stack):
+    """ReLU networks with the given layer sizes; linear ones if there is no hidden layer."""
+
+    def __init__(self, sizes: Sequence[int], rngs: Sequence[np.random.Generator], device: torch.device | str) -> None:
+        self.sizes = np.array(sizes, dtype=np.int64)
+        super().__init__([self._initial(rng) for rng in rngs], device)
+
+    def _initial(self, rng: np.random.Generator) -> np.ndarray:
+        """He initialisation; a small last layer starts policies near uniform and critics near zero."""
+        pieces = []
+        for layer, (fan_in, width) in enumerate(pairwise(self.sizes), start=2):
+            gain = 0.01 if layer == len(self.sizes) else math.sqrt(2)
+            pieces += [rng.normal(0, gain / math.sqrt(fan_in), fan_in * width), np.zeros(width)]
+        return np.concatenate(pieces)
+
+    def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
+        values, offset = inputs.expand(len(parameters), -1, -1), 0
+        for fan_in, width in pairwise(self.sizes.tolist()):
+            layer = parameters[:, offset : offset + (fan_in + 1) * width].unflatten(1, (fan_in + 1, width))
+            values = torch.baddbmm(layer[:, fan_in:], values.relu() if offset else values, layer[:, :fan_in])
+            offset += (fan_in + 1) * width
+        return values
+
+
+class Table(Stack):
+    """A row of outputs for each integer input."""
+
+    def __init__(self, rows: int, width: int, agents: int, device: torch.device | str) -> None:
+        self.shape = (rows, width)
+        super().__init__([np.zeros(rows * width, dtype=np.float32)] * agents, device)
+
+    def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
+        return parameters[:, : self.size].unflatten(1, self.shape).index_select(1, inputs)
+
+
+class Modules(Stack):
+    """A user's torch module for each agent. Only parameters are saved and mixed, so it must hold no other state."""
+
+    def __init__(
+        self, make: Callable[[], nn.Module], rngs: Sequence[np.random.Generator], device: torch.device | str
+    ) -> None:
+        rows = []
+        for rng in rngs:
+            with torch.random.fork_rng(devices=[]):
+                torch.manual_seed(int(rng.integers(2**62)))
+                self.module = make()
+            if not isinstance(self.module, nn.Module):
+                raise UserError("An actor's or critic's _target_ must make a torch.nn.Module from inputs and outputs.")
+            require(list(self.module.parameters()), f"{type(self.module).__name__} has no parameters to train.")
+            rows.append(nn.utils.parameters_to_vector(self.module.parameters()).detach().numpy())
+        self.module.to(device).eval()
+        self.shapes = {name: parameter.shape for name, parameter in self.module.named_parameters()}
+        super().__init__(rows, device)
+
+    def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
+        outputs = []
+        for row in parameters[:, : self.size]:
+            pieces = row.split([shape.numel() for shape in self.shapes.values()])
+            named = {name: piece.view(shape) for (name, shape), piece in zip(self.shapes.items(), pieces, strict=True)}
+            outputs.append(torch.func.functional_call(self.module, named, (inputs,)))
+        return torch.stack(outputs)

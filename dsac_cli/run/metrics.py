@@ -1,0 +1,27 @@
+"""The figures of merit of some episodes, for each of this process's agents."""
+
+import numpy as np
+import torch
+
+from dsac_cli.algorithms.base import Parts
+from dsac_cli.envs.base import Episodes
+from dsac_cli.utilities.measure import Measure
+
+HEADLINE = ("utility", "entropy", "return", "cost", "success")
+
+
+def agent_metrics(parts: Parts, episodes: Episodes, counts: np.ndarray | None = None) -> dict[str, np.ndarray]:
+    """Arrays (agents,). `counts` says how often each episode counts, for a bootstrap."""
+    own, share = parts.rollout.agents, np.ones(episodes.count) if counts is None else counts
+    weights, steps = parts.measured(episodes)
+    weights = (weights.view(episodes.horizon, -1) * torch.from_numpy(share)).ravel().expand(len(parts.own), -1)
+    measure = Measure(weights, steps, own)
+    metrics = {
+        "utility": parts.utilities.values(weights, steps).detach().numpy(),
+        "entropy": measure.entropy.numpy(),
+        "return": (episodes.rewards[own].sum(1, dtype=float) * share).mean(1),
+        "cost": measure.cost.numpy(),
+    }
+    if episodes.success is not None:
+        metrics["success"] = (episodes.success[own] * share).mean(1)
+    return metrics

@@ -1,0 +1,180 @@
+"""From the `utility` config to each agent's function."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from dsac_cli.config.components import TARGET, build, construct, custom, is_custom
+from dsac_cli.config.schema import fractions, positive
+from dsac_cli.envs.spec import Spec
+from dsac_cli.errors import UserError, require, require_choice
+from dsac_cli.utilities.constrained import Budget, Constrained
+from dsac_cli.utilities.functions import Cost, Entropy, Mix, Penalty, Return, Risk, TimeIn, Utility
+from dsac_cli.utilities.local_state import LocalState
+from dsac_cli.utilities.measure import Measure
+from dsac_cli.utilities.priors import kl_prior, region_cells
+from dsac_cli.utilities.shadow import Utilities
+
+
+@dataclass
+class _KlPrior:
+    prior: Any = "uniform"
+    over: str = "states"
+    floor: float = 0.001
+
+    def __post_init__(self) -> None:
+        require_choice("utility.over", self.over, ("states", "state_actions"))
+        positive("utility", self, "floor")
+        fractions("utility", self, "floor")
+
+
+@dataclass
+class _Region:
+    region: dict[str, Any]
+
+
+@dataclass
+class _Mix:
+    weights: dict[str, float]
+    terms: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class _Constrained:
+    objective: Any = "return"
+    budget: float | None = None
+    constraints: dict[str, Any] = field(default_factory=dict)
+    stiffness: float = 0.3
+    rate: float = 0.02
+
+    def __post_init__(self) -> None:
+        positive("utility", self, "stiffness", "rate")
+
+
+@dataclass
+class _Bound:
+    of: Any
+    at_most: float | None = None
+    at_least: float | None = None
+
+
+@dataclass
+class _Roles:
+    default: Any
+    agents: Any = None
+
+
+OPTIONS: dict[str, type] = {
+    "return": Return,
+    "cost": Cost,
+    "entropy": Entropy,
+    "penalty": Penalty,
+    "risk": Risk,
+    "kl_prior": _KlPrior,
+    "time_in": _Region,
+    "mix": _Mix,
+    "constrained": _Constrained,
+    "roles": _Roles,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Custom:
+    """A user's function of one agent's measure, held to its contract at every call."""
+
+    name: str
+    function: Utility
+
+    def __call__(self, measure: Measure) -> Tensor:
+        try:
+            value = self.function(measure)
+        except RuntimeError as error:
+            if "requires grad" not in str(error):
+                raise
+            value = None
+        if isinstance(value, Tensor) and value.numel() != 1:
+            raise UserError(
+                f"The utility {self.name} must return a scalar, but returned shape {tuple(value.shape)}. "
+                "Sum it, or average it with measure.mean(values)."
+            )
+        if not isinstance(value, Tensor) or (measure.weights.requires_grad and not value.requires_grad):
+            raise UserError(
+                f"The utility {self.name} is not differentiable in the occupancy. Build its result from "
+                "measure.occupancy, .reward, .cost or .mean(values) with torch operations alone: no NumPy, "
+                ".item(), .detach(), comparisons or argmax."
+            )
+        return value.reshape(())
+
+
+@dataclass
+class Catalogue:
+    spec: Spec
+    local: LocalState
+    gamma: float
+    _any_custom: bool = False
+
+    def utilities(self, config: Mapping[str, Any], agents: slice, smoothing: float) -> Utilities:
+        own = range(agents.start, agents.stop)
+        if config.get("name") == "roles":
+            roles = build({"roles": _Roles}, config, "utility")
+            n, chosen = self.spec.n_agents, roles.agents or {}
+            chosen = dict(enumerate(chosen)) if isinstance(chosen, list) else chosen
+            require(
+                isinstance(chosen, dict) and set(map(str, chosen)) <= set(map(str, range(n))),
+                f"utility.agents must list the utilities of agents 0 to {n - 1}, or map those numbers to them.",
+            )
+            chosen = {int(agent): role for agent, role in chosen.items()}
+            functions = [self.utility(chosen.get(i) or roles.default, f"utility.agents.{i}") for i in own]
+            return Utilities(functions, agents, smoothing)
+        function = self.utility(config, "utility")
+        return Utilities([function] * len(own) if self._any_custom else function, agents, smoothing)
+
+    def utility(self, config: Any, key: str) -> Utility:
+        if is_custom(config):
+            self._any_custom = True
+            function = custom(config, key)
+            return Custom(config[TARGET], function() if inspect.isclass(function.func) else function)
+        made = build(OPTIONS, config, key)
+        match made:
+            case Penalty() | Cost():
+                require(
+                    self.spec.has_cost,
+                    f"{key} needs costs, and this env reports none. Choose another utility, such as utility=return; "
+                    'or give an outside env an info["cost"], or an env.cost function.',
+                )
+            case _KlPrior(prior, over, floor):
+                return kl_prior(prior, over == "state_actions", floor, self.spec, self.local, self.gamma)
+            case _Region(region):
+                return TimeIn(torch.from_numpy(region_cells(region, self.local, f"{key}.region")))
+            case _Mix(weights, terms):
+                require(any(weights.values()), f"{key}.weights needs a weight that is not zero.")
+                require(set(terms) <= set(weights), f"Each of {key}.terms needs an entry in {key}.weights.")
+                used = [(name, weight) for name, weight in weights.items() if weight]
+                return Mix(tuple((w, self.utility(terms.get(name, name), f"{key}.terms.{name}")) for name, w in used))
+            case _Constrained():
+                objective = self.utility(made.objective, f"{key}.objective")
+                return Constrained(objective, self._budgets(made, key), made.stiffness, made.rate)
+            case _Roles():
+                raise UserError(f"{key}: roles cannot be nested in another utility. Put them at the top.")
+        return made
+
+    def _budgets(self, settings: _Constrained, key: str) -> tuple[Budget, ...]:
+        budgets = []
+        if settings.budget is not None:
+            require(settings.budget >= 0, f"{key}.budget must be at least 0, not {settings.budget}.")
+            budgets.append(Budget("budget", self.utility("cost", f"{key}.budget"), settings.budget, 1.0))
+        for name, values in settings.constraints.items():
+            where = f"{key}.constraints.{name}"
+            usage = f"{where} must be {{of: UTILITY, at_most: LIMIT}}, or the same with at_least."
+            require(isinstance(values, Mapping), usage)
+            bound = construct(_Bound, values, where)
+            limits = [(limit, sign) for limit, sign in ((bound.at_most, 1), (bound.at_least, -1)) if limit is not None]
+            require(limits, usage)
+            quantity = self.utility(bound.of, f"{where}.of")
+            budgets += [Budget(f"{name}{sign:+}", quantity, limit, sign) for limit, sign in limits]
+        require(budgets, f"{key} has nothing to hold to: set {key}.budget or {key}.constraints.")
+        return tuple(budgets)

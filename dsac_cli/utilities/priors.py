@@ -1,0 +1,124 @@
+"""Staying near a prior occupancy, and the places that a prior can come from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dsac_cli.envs.spec import Spec
+from dsac_cli.errors import UserError, require
+from dsac_cli.utilities.local_state import LocalState
+from dsac_cli.utilities.measure import Measure, relative_entropy
+
+OCCUPANCY_FILE = "occupancy.npy"
+
+
+@dataclass(frozen=True, eq=False)
+class KlPrior:
+    """-KL(λ / Σγ^t ‖ prior), with `log_prior` (N, cells) or (N, cells · actions)."""
+
+    log_prior: Tensor
+    with_actions: bool
+
+    def __call__(self, measure: Measure) -> Tensor:
+        own = measure.state_action_occupancy.flatten(-2) if self.with_actions else measure.occupancy
+        return -relative_entropy(own, self.log_prior[measure.agents])
+
+
+def kl_prior(source: Any, with_actions: bool, floor: float, spec: Spec, local: LocalState, gamma: float) -> KlPrior:
+    """`floor` is the share of the prior that is spread evenly, which keeps the divergence finite everywhere."""
+    require(not local.gridless, "utility=kl_prior needs a grid: set local_state.estimator=grid.")
+    counts = spec.counts.prod(1)
+    shape = (spec.n_agents, local.n_cells, int(counts.max()))
+    exists = np.zeros(shape)
+    for agent, grid in enumerate(local.shapes):
+        exists[agent, : np.prod(grid), : counts[agent]] = 1
+    if isinstance(source, Mapping):
+        prior = exists * region_cells(source, local, "utility.prior")[..., None]
+    elif source == "uniform":
+        prior = exists
+    elif Path(str(source)).is_dir() or str(source).lower().endswith(".npy"):
+        prior = _stored(Path(str(source)), shape, local, with_actions)
+    else:
+        prior = _demonstrated(Path(str(source)), shape, spec, local, gamma, with_actions)
+    if not with_actions:
+        prior, exists = prior.sum(2), exists.max(2)
+    prior, exists = prior.reshape(len(prior), -1), exists.reshape(len(exists), -1)
+    require(prior.sum(1).all(), f"utility.prior={source} gives some agent no mass on any cell.")
+    prior = (1 - floor) * prior / prior.sum(1, keepdims=True) + floor / exists.sum(1, keepdims=True)
+    return KlPrior(torch.from_numpy(np.log(prior)).float(), with_actions)
+
+
+def region_cells(region: Mapping[str, Any], local: LocalState, key: str) -> np.ndarray:
+    """(N, cells): whether each cell's centre is in a box {low, high} or a ball {center, radius}."""
+    inside = np.zeros((len(local.shapes), local.n_cells), bool)
+    for agent in range(len(inside)):
+        centres = local.centres(agent)
+        try:
+            if set(region) == {"low", "high"}:
+                within = ((np.array(region["low"]) <= centres) & (centres <= np.array(region["high"]))).all(1)
+            else:
+                within = np.linalg.norm(centres - np.array(region["center"]), axis=1) <= region["radius"]
+        except (KeyError, TypeError, ValueError):
+            raise UserError(
+                f"{key} must be {{low: [...], high: [...]}} or {{center: [...], radius: r}}, with the "
+                f"{centres.shape[1]} coordinates of the local state, not {dict(region)}."
+            ) from None
+        require(within.any(), f"{key} holds no cell's centre. Enlarge it, or raise local_state.bins.")
+        inside[agent, : len(centres)] = within
+    return inside
+
+
+def _stored(path: Path, shape: tuple[int, int, int], local: LocalState, with_actions: bool) -> np.ndarray:
+    from dsac_cli.files.demonstrations import read_occupancy
+
+    if path.is_dir():
+        require((path / OCCUPANCY_FILE).exists(), f"utility.prior={path} is not a finished run: no {OCCUPANCY_FILE}.")
+        path = path / OCCUPANCY_FILE
+    array = read_occupancy(path)
+    n, cells, choices = shape
+    tails = [(choices,)] if with_actions else [(), (choices,)]
+    for tail in tails:
+        for head in ((), (n,), (1,)):
+            if array.shape in ((*head, *local.shapes[0], *tail), (*head, cells, *tail)):
+                pairs = array.reshape(-1, cells, choices if tail else 1)
+                return np.broadcast_to(pairs, shape)
+    wanted = (*local.shapes[0], *tails[0])
+    raise UserError(
+        f"utility.prior: {path} has shape {array.shape}, but this run needs {wanted} or {(n, *wanted)}. "
+        "Match env.n_agents and local_state.bins to it."
+    )
+
+
+def _demonstrated(
+    path: Path, shape: tuple[int, int, int], spec: Spec, local: LocalState, gamma: float, with_actions: bool
+) -> np.ndarray:
+    """The discounted occupancy of the rows. One demonstrator's rows serve every agent."""
+    from dsac_cli.files.demonstrations import read_demonstrations
+
+    require(path.exists(), f"utility.prior={path} is not 'uniform', a region, a run's folder or an existing file.")
+    rows = read_demonstrations(path)
+    n, _, choices = shape
+    demonstrators, columns = rows.agent.max() + 1, rows.states.shape[1]
+    require(demonstrators in (1, n), f"{path} shows {demonstrators} agents, but the env has {n}. Set env.n_agents.")
+    actions = np.zeros(len(rows.step), np.int64)
+    if with_actions:
+        require(rows.actions is not None, f"{path} has no action column. Add one, or set utility.over=states.")
+        actions = np.asarray(rows.actions)
+        require(actions.min() >= 0 and actions.max() < choices, f"{path}: actions must be from 0 to {choices - 1}.")
+    width, observed = local.coordinates.shape[1], max(map(len, spec.observations))
+    require(
+        columns in (width, observed),
+        f"{path} has {columns} state columns ({', '.join(rows.columns)}), but the local state has {width}"
+        + (f" and an agent's whole observation has {observed}." if observed != width else "."),
+    )
+    prior = np.zeros(shape)
+    for agent in range(n):
+        own = rows.agent == (agent if demonstrators > 1 else 0)
+        points = rows.states[own] if columns == width else local.points(rows.states[own], agent)
+        np.add.at(prior[agent], (local.cells(points, agent), actions[own]), gamma ** rows.step[own])
+    return prior
