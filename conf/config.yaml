@@ -32,17 +32,16 @@ algo:
   centre_actions: true  # additive: take each A_j relative to a model of behaviour, learned from observed actions
   own_returns: true  # additive: the own targets value an action for the agent, and the critic values it for the others
   baseline: true  # subtract a private value of the state from the critic's target
-  trace_decay: 0.95  # λ of the λ-return over that value; 1 is Monte Carlo
-  scale_targets: true  # divide targets by a running scale, which is mixed like a parameter
+  trace_decay: 1.0  # λ of the λ-return over that value; 1 is Monte Carlo
+  scale: per_step  # divide targets by a running scale, mixed like a parameter; or single, or none
   share_moments: true  # mix Adam's second moments along with the critic
-  entropy_bonus: 0.1  # on the policy, in units of the scale; falls to zero
+  entropy_bonus: 0.3  # on the policy, in units of the scale; falls to zero
   smoothing: 0.9  # running average of the occupancy behind the shadow reward
   time_input: true  # networks see the step within the episode
-  discount_steps: true  # weigh step t by γ^t in the losses, as the paper does
+  focus: 3.0  # private networks start out reading the own coordinates alone, this sharply; 0 for He's start
   members: 10  # maxent: policies in the mixture
   inner_steps: 8  # vpg: saddle-point steps on each batch
   dual_step: 0.05  # vpg: step size of the dual variable
-  x: {bl: 3, gain: 1, ts: 0}
 
 mixing:
   rounds: 1  # the paper's m; 0 is no communication, auto the least m with ρ^m ≤ tolerance
@@ -75,13 +74,14 @@ checkpoint:
 # On a finite problem, log the exact utility and its gap to the optimum.
 exact:
   enabled: true
+  gradient: false  # also log the squared norm of the exact policy gradient
   max_variables: 150000  # a larger convex program is left to `dsac solve`
 
 hydra:
   run:
-    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S_%f}
   sweep:
-    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S_%f}
     subdir: ${job_folder:${hydra.overrides.task}}
   # A run writes its own config and log. Hydra's would overwrite those of a run that is already there.
   output_subdir: null
@@ -92,3 +92,17 @@ hydra:
       handlers: [console]
     handlers:
       file: {class: logging.NullHandler}
+  help:
+    app_name: dsac train
+    template: |
+      usage: dsac train [-m] [--config-dir DIR] [--cfg job] [key=value ...]
+
+      Trains one run, or with -m a sweep over comma-separated values.
+      `dsac list` describes the options of each group, and --hydra-help has Hydra's flags.
+
+      == Groups: group=option ==
+
+      $APP_CONFIG_GROUPS
+      == Keys: key=value ==
+
+      $CONFIG

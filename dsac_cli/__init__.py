@@ -1,1 +1,28 @@
+"""Cooperative multi-agent RL with general utilities. Names load on first use, so that the command starts quickly."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dsac_cli.api import train
+    from dsac_cli.errors import UserError
+    from dsac_cli.report.runs import load_runs
+    from dsac_cli.run.policy import load_policy
+    from dsac_cli.utilities.measure import Measure
+
 __version__ = "0.1.0"
+__all__ = ["Measure", "UserError", "load_policy", "load_runs", "train"]
+
+_HOMES = {
+    "Measure": "utilities.measure",
+    "UserError": "errors",
+    "load_policy": "run.policy",
+    "load_runs": "report.runs",
+    "train": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,4 +1,4 @@
-"""The one error that is the user's to fix."""
+"""Errors that are the user's to fix, and how to word them."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,14 @@ from collections.abc import Iterable
 
 class UserError(Exception):
     """Bad input or a hostile machine. The message names the key or file and the fix, and is shown without traceback."""
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which ends a command as Ctrl-C does."""
+
+
+def describe(error: BaseException) -> str:
+    return str(error) if isinstance(error, UserError) else f"{type(error).__name__}: {error}"
 
 
 def require(condition: object, message: str) -> None:

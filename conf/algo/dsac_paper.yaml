@@ -10,12 +10,12 @@ algo:
   own_returns: false
   baseline: false
   trace_decay: 1.0
-  scale_targets: false
+  scale: none
   share_moments: false
   entropy_bonus: 0.0
   smoothing: 0.0
   time_input: false
-  discount_steps: true
+  focus: 0.0
 
 train:
   batch: 10

@@ -1,7 +1,7 @@
 # @package _global_
 # Any Gymnasium env, by env.id and env.kwargs.
 defaults:
-  - outside
+  - shared/outside
   - override /utility: return
 
 env:

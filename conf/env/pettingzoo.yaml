@@ -1,7 +1,7 @@
 # @package _global_
 # Any PettingZoo env, by its module in env.id and env.kwargs.
 defaults:
-  - outside
+  - shared/outside
   - override /utility: return
 
 env:

@@ -41,11 +41,11 @@ class Parts:
         """The agents that this process holds."""
         return range(self.spec.n_agents)[self.rollout.agents]
 
-    def private_rngs(self, stream: Stream) -> list[np.random.Generator]:
-        return [stream.rng(self.config.seed, agent) for agent in self.own]
+    def private_rngs(self, stream: Stream) -> dict[int, np.random.Generator]:
+        return {agent: stream.rng(self.config.seed, agent) for agent in self.own}
 
     def new_actors(self) -> Actors:
-        return Actors(self.actor, self.spec, self.config.algo.optimizer, self.private_rngs(Stream.ACTOR))
+        return Actors(self.actor, self.spec, self.config.algo, self.private_rngs(Stream.ACTOR))
 
     def measured(self, episodes: Episodes) -> tuple[Tensor, Steps]:
         """The episodes as a measure: a weight for each step, and what happened on it."""
@@ -87,6 +87,10 @@ class Algorithm(ABC):
     def tensors(self) -> dict[str, Tensor]:
         """All that a checkpoint needs beside the utilities' memory, with agents on the first axis."""
         return prefixed("actor", self.actors.optimizer.tensors())
+
+    def public_tensors(self) -> dict[str, Tensor]:
+        """The rest of it: what is the same for all agents."""
+        return {}
 
 
 def prefixed(prefix: str, tensors: dict[str, Tensor]) -> dict[str, Tensor]:

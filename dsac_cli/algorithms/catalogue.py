@@ -2,6 +2,8 @@
 
 from dsac_cli.algorithms.base import Algorithm, Parts, Random
 from dsac_cli.algorithms.dsac import CentralCritic, CentralReturns, Dsac, GossipedReturns
+from dsac_cli.algorithms.maxent import MaxEnt
+from dsac_cli.algorithms.vpg import Vpg
 from dsac_cli.errors import require
 
 DECENTRALIZED: dict[str, type[Algorithm]] = {
@@ -10,7 +12,7 @@ DECENTRALIZED: dict[str, type[Algorithm]] = {
     "dec_r": GossipedReturns,
     "random": Random,
 }
-CENTRAL: dict[str, type[Algorithm]] = {"cen_ac": CentralCritic, "cen_r": CentralReturns}
+CENTRAL: dict[str, type[Algorithm]] = {"cen_ac": CentralCritic, "cen_r": CentralReturns, "maxent": MaxEnt, "vpg": Vpg}
 
 
 def make_algorithm(parts: Parts) -> Algorithm:
@@ -19,4 +21,7 @@ def make_algorithm(parts: Parts) -> Algorithm:
         name in DECENTRALIZED or parts.rollout.ranks.size == 1,
         f"algo={name} is centralized. Run it without torchrun, or choose from: {', '.join(DECENTRALIZED)}.",
     )
+    if name == "dsac" and parts.config.algo.own_returns and parts.spec.n_agents == 1:
+        # The critic would value the agent's effect on the others, and there are none.
+        return CentralReturns(parts)
     return (DECENTRALIZED | CENTRAL)[name](parts)

@@ -13,7 +13,7 @@ from dsac_cli.envs.base import Episodes
 from dsac_cli.networks.actors import Advantages
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.critics import CRITICS
-from dsac_cli.networks.optimizers import RunningMean
+from dsac_cli.networks.scales import Scale
 
 
 class ShadowRewardLearner(Algorithm):
@@ -27,11 +27,6 @@ class ShadowRewardLearner(Algorithm):
         batch = self.rollout(self.actors, step.batch, step.horizon, rng)
         rewards = self.shadow_rewards(batch, k)
         targets = self.targets(batch, rewards, step, k + 1)
-        if self.config.x["ts"]:
-            v = targets.view(len(targets), step.horizon, -1)
-            ms = v.square().mean((0, 2), keepdim=True)
-            self.ms = ms if k == 0 else self.ms.lerp(ms, 0.02)
-            targets = (v / (self.ms + 0.01 * self.ms.mean()).sqrt()).flatten(1)
         advantages = self.team_advantages(batch, targets, step, k + 1, rng)
         self.actors.ascend(batch, advantages, self.entropy_bonus(k), step.actor, k + 1)
         return batch.episodes
@@ -74,6 +69,9 @@ class Dsac(ShadowRewardLearner):
     def tensors(self) -> dict[str, Tensor]:
         return super().tensors() | prefixed("critic", self.critics.tensors())
 
+    def public_tensors(self) -> dict[str, Tensor]:
+        return prefixed("behaviour", self.critics.public)
+
 
 class CentralCritic(Dsac):
     """Cen-AC: one critic, which sees everyone's targets."""
@@ -92,7 +90,7 @@ class CentralReturns(ShadowRewardLearner):
 
     def __init__(self, parts: Parts) -> None:
         super().__init__(parts)
-        self.mean_square = RunningMean(len(parts.own), parts.rollout.device)
+        self.scale = Scale(len(parts.own), parts.critic.scale_width(self.config.scale), parts.rollout.device)
 
     def pool(self, targets: Tensor, step: StepSizes, rng: np.random.Generator) -> Tensor:
         return targets.mean(0).expand_as(targets)
@@ -101,14 +99,14 @@ class CentralReturns(ShadowRewardLearner):
         self, batch: Batch, targets: Tensor, step: StepSizes, count: int, rng: np.random.Generator
     ) -> Advantages:
         pooled = self.pool(targets, step, rng)
-        if self.config.scale_targets:
-            self.mean_square.update(batch.mean(pooled.square()), count)
+        if self.config.scale != "none":
+            self.scale.observe(batch, pooled, count)
             # The mean of N independent targets is √N times smaller than each, which is the critics' unit.
-            pooled = pooled / (self.mean_square.root * self.parts.spec.n_agents**0.5)
+            pooled = self.scale.divide(batch, pooled) / self.parts.spec.n_agents**0.5
         return Advantages(taken=pooled)
 
     def tensors(self) -> dict[str, Tensor]:
-        return super().tensors() | {"returns.mean_square": self.mean_square.value}
+        return super().tensors() | {"returns.mean_square": self.scale.value}
 
 
 class GossipedReturns(CentralReturns):

@@ -21,7 +21,7 @@ class Rollout:
 
     env: Env
     ranks: Ranks
-    discount: float
+    gamma: float
     device: torch.device
 
     def __post_init__(self) -> None:
@@ -32,7 +32,7 @@ class Rollout:
     ) -> Batch:
         env, stack, encoder = self.env, actors.stack, actors.encoder
         episodes = env.start(count, horizon, rng)
-        batch = Batch(episodes, self.agents, self.discount, self.device)
+        batch = Batch(episodes, self.agents, self.gamma, self.device)
         # In (0, 1], so that an action of probability zero is never drawn.
         draws = 1 - rng.random(episodes.actions.shape)[self.agents]
         simple = self.ranks.size == 1 and episodes.masks is None and not greedy

@@ -1,6 +1,6 @@
 """Each agent's private estimate of its own shadow Q along the sampled episodes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import torch
@@ -11,7 +11,8 @@ from dsac_cli.algorithms.schedules import StepSizes
 from dsac_cli.config.schema import AlgoConfig
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.batch import Batch
-from dsac_cli.networks.optimizers import OPTIMIZERS, RunningMean
+from dsac_cli.networks.optimizers import OPTIMIZERS
+from dsac_cli.networks.scales import RunningMean, Scale
 
 
 @njit(cache=True)
@@ -61,20 +62,20 @@ class Baselined(MonteCarlo):
     """
 
     def __init__(
-        self, gamma: float, architecture: Architecture, config: AlgoConfig, rngs: Sequence[np.random.Generator]
+        self, gamma: float, architecture: Architecture, config: AlgoConfig, rngs: Mapping[int, np.random.Generator]
     ) -> None:
         super().__init__(gamma)
         self.encoder, self.trace_decay = architecture.encoder, config.trace_decay
-        self.stack = architecture.stack(self.encoder.width, 1, rngs)
-        self.optimizer = OPTIMIZERS[config.optimizer](self.stack.parameters)
-        self.mean_reward = RunningMean(len(rngs), architecture.device)
-        self.mean_square = RunningMean(len(rngs), architecture.device)
+        self.stack = architecture.private_stack(1, rngs, config.focus)
+        self.optimizer = OPTIMIZERS[config.optimizer](self.stack)
+        self.mean_reward = RunningMean(len(rngs), 1, architecture.device)
+        self.scale = Scale(len(rngs), 1, architecture.device)
 
     def __call__(self, batch: Batch, rewards: Tensor, step: StepSizes, count: int) -> Tensor:
         # Terminal states absorb, so a constant in the rewards changes no advantage. Without it, values are smaller.
         rewards = rewards - self.mean_reward.update(batch.mean(rewards), count)
-        self.mean_square.update(batch.mean(tail_sums(batch, rewards, self.gamma).square()), count)
-        scale = self.mean_square.root
+        self.scale.observe(batch, tail_sums(batch, rewards, self.gamma), count)
+        scale = self.scale.root()
         values = self.stack.forward(batch.inputs(self.encoder))[..., 0] * scale
         advantages = tail_sums(batch, rewards, self.gamma, values, self.trace_decay) - values
         errors = torch.div(advantages, -scale).mul_(batch.weights)
@@ -82,5 +83,5 @@ class Baselined(MonteCarlo):
         return advantages
 
     def tensors(self) -> dict[str, Tensor]:
-        averages = {"mean_reward": self.mean_reward.value, "mean_square": self.mean_square.value}
+        averages = {"mean_reward": self.mean_reward.value, "mean_square": self.scale.value}
         return {**self.optimizer.tensors(), **averages}

@@ -4,7 +4,8 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from types import UnionType
+from typing import Any, TypeVar, get_args
 
 from hydra.utils import get_object
 from omegaconf import OmegaConf
@@ -37,17 +38,25 @@ def construct(cls: type[T], values: Mapping[str, Any], section: str = "") -> T:
 
 
 def _convert(kind: Any, value: Any, key: str) -> Any:
-    if kind is Any or type(value) is kind:
+    accepted = get_args(kind) if isinstance(kind, UnionType) else (dict if kind == dict[str, Any] else kind,)
+    if kind is Any or type(value) in accepted:
         return value
-    if kind is int and isinstance(value, float) and value.is_integer():
+    if int in accepted and isinstance(value, float) and value.is_integer():
         return int(value)
     try:
         holder = OmegaConf.structured(dataclasses.make_dataclass("Holder", [("value", kind)]))
         holder.value = value
         return OmegaConf.to_container(holder)["value"]  # type: ignore[call-overload, index]
     except (OmegaConfBaseException, ValueError):
-        names = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
-        raise UserError(f"{key} must be {names.get(kind, kind)}, not {value!r}.") from None
+        names = {
+            dict: "a mapping",
+            list[int]: "a list of whole numbers",
+            int: "a whole number",
+            float: "a number",
+            bool: "true or false",
+            str: "text",
+        }
+        raise UserError(f"{key} must be {names.get(accepted[0], kind)}, not {value!r}.") from None
 
 
 def build(options: Mapping[str, type[T]], values: Any, section: str) -> T:

@@ -40,25 +40,26 @@ class AlgoConfig:
     own_returns: bool
     baseline: bool
     trace_decay: float
-    scale_targets: bool
+    scale: str
     share_moments: bool
     entropy_bonus: float
     smoothing: float
     time_input: bool
-    discount_steps: bool
+    focus: float
     members: int
     inner_steps: int
     dual_step: float
-    x: Any = None
 
     def __post_init__(self) -> None:
         require_choice("algo.name", self.name, ALGORITHMS)
         require_choice("algo.optimizer", self.optimizer, ("adam", "sgd"))
         require_choice("algo.critic_form", self.critic_form, ("additive", "joint"))
+        require_choice("algo.scale", self.scale, ("per_step", "single", "none"))
         fractions("algo", self, "trace_decay", "dual_step")
         fractions("algo", self, "smoothing", below_one=True)
-        at_least(0, "algo", self, "entropy_bonus")
-        at_least(1, "algo", self, "members", "inner_steps")
+        at_least(0, "algo", self, "entropy_bonus", "focus")
+        at_least(2, "algo", self, "members")
+        at_least(1, "algo", self, "inner_steps")
 
 
 @dataclass
@@ -140,6 +141,7 @@ class CheckpointConfig:
 @dataclass
 class ExactConfig:
     enabled: bool
+    gradient: bool
     max_variables: int
 
 

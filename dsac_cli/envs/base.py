@@ -31,12 +31,15 @@ class Episodes:
 
     @classmethod
     def joined(cls, pieces: list["Episodes"]) -> "Episodes":
-        arrays = {}
-        for name, first in vars(pieces[0]).items():
-            axis = 1 if name in ("states", "observed", "success") else 2
-            if first is not None:
-                arrays[name] = np.concatenate([getattr(piece, name) for piece in pieces], axis)
-        return cls(**arrays)
+        axes = pieces[0]._episode_axes()
+        return cls(**{name: np.concatenate([getattr(p, name) for p in pieces], axis) for name, axis in axes.items()})
+
+    def take(self, indices: np.ndarray) -> "Episodes":
+        return Episodes(**{name: getattr(self, name).take(indices, ax) for name, ax in self._episode_axes().items()})
+
+    def _episode_axes(self) -> dict[str, int]:
+        names = [name for name, array in vars(self).items() if array is not None]
+        return {name: 1 if name in ("states", "observed", "success") else 2 for name in names}
 
     @property
     def horizon(self) -> int:

@@ -69,6 +69,7 @@ class TableEnv(FiniteEnv):
     """One agent, sampled from a toy-text table: table[state][action] lists (probability, next, reward, terminal)."""
 
     noise_per_step = 1
+    columns: int | None = None  # of the map that the states are laid out on, for pictures
 
     def __init__(self, table: Transitions, initial: np.ndarray, masks: np.ndarray | None, horizon: int | None) -> None:
         n_states, n_actions = len(table), len(table[0])

@@ -20,7 +20,7 @@ MAPS = {
     # The short way to each goal is hazardous, and the two agents get in each other's way.
     "crossing": "1.!.2\n..!..\nB...A",
     # Agent 3 is paid only while agent 1, who has no reward, stands on the switch. Agent 2 only passes messages.
-    "relay": "1....*\n######\n2#3..C",
+    "relay": "1..*...\n#######\n2#3...C",
     "room": "1...#...\n....#...\n..!!....\n....#..A",
 }
 MOVES = np.array([[0, 0], [0, -1], [0, 1], [1, 0], [-1, 0]])  # stay, left, right, down, up

@@ -113,7 +113,9 @@ class Navigation(CompiledEnv):
         speed = self.force * self.dt / max(self.damping, 0.05)
         bounds = np.array([self.wall, self.wall, speed, speed])
         state = np.concatenate([np.tile(bounds, n), np.full(2 * n * (self.layout == "random"), self.wall)])
+        own = np.hstack([np.arange(4 * n).reshape(n, 4), np.arange(4 * n, len(state)).reshape(n, -1)])
         self.spec = Spec(
+            own_coordinates=tuple(map(tuple, own.tolist())),
             state=Space.box(-state, state),
             observations=(Space.box(-bounds, bounds),) * n,
             actions=((5,),) * n,

@@ -52,6 +52,16 @@ class Spec:
     local_coordinates: tuple[int, ...] | None = None
     # The global state's coordinates that a tabular network may put on a grid, if it is continuous.
     table_coordinates: tuple[int, ...] | None = None
+    # For each agent, the global state's coordinates that are about itself; all of them if that is not known.
+    own_coordinates: tuple[tuple[int, ...], ...] | None = None
+
+    def plain(self) -> dict[str, Any]:
+        return vars(self) | {"state": self.state.plain(), "observations": [own.plain() for own in self.observations]}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Spec":
+        observations = tuple(Space.box(**own) for own in plain["observations"])
+        return cls(**plain | {"state": Space.box(**plain["state"]), "observations": observations})
 
     @property
     def n_agents(self) -> int:

@@ -11,6 +11,7 @@ from numpy.lib import format as npy
 from dsac_cli.errors import UserError, require
 from dsac_cli.files.text import read_bytes
 
+OCCUPANCY_FILE = "occupancy.npy"  # in a run's folder
 MAX_OCCUPANCY_BYTES = 256 * 2**20
 MAX_OCCUPANCY_ENTRIES = 30_000_000
 

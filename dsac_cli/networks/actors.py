@@ -1,12 +1,13 @@
 """Softmax policies on the global state, one for each agent."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from dsac_cli.config.schema import AlgoConfig
 from dsac_cli.envs.spec import Spec
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.batch import Batch
@@ -24,11 +25,11 @@ class Actors:
     """Policies are tensors (agents, choices, samples, parts): sums over the few choices run along a long axis."""
 
     def __init__(
-        self, architecture: Architecture, spec: Spec, optimizer: str, rngs: Sequence[np.random.Generator]
+        self, architecture: Architecture, spec: Spec, config: AlgoConfig, rngs: Mapping[int, np.random.Generator]
     ) -> None:
         self.encoder, self.shape = architecture.encoder, (spec.parts, spec.choices)
-        self.stack = architecture.stack(self.encoder.width, spec.parts * spec.choices, rngs)
-        self.optimizer = OPTIMIZERS[optimizer](self.stack.parameters)
+        self.stack = architecture.private_stack(spec.parts * spec.choices, rngs, config.focus)
+        self.optimizer = OPTIMIZERS[config.optimizer](self.stack)
 
     def policy(self, inputs: Tensor, masks: Tensor | None) -> Tensor:
         """`masks` is (agents, samples, parts, choices), or broadcasts to it."""

@@ -16,6 +16,9 @@ from dsac_cli.networks.features import Dense, Encoder, Index, require_table
 from dsac_cli.networks.stacked import AutogradMlp, Modules, Stack, Table
 from dsac_cli.networks.tuned import TunedMlp
 
+# The inputs that are about other agents learn, all together, as fast as this many own inputs.
+FOREIGN_PACE = 2
+
 
 @dataclass(frozen=True)
 class Mlp:
@@ -45,6 +48,7 @@ class Architecture:
         self.hidden = self.kind.hidden if isinstance(self.kind, Mlp) else []
         require(min(self.hidden, default=1) >= 1, f"{section}.hidden must list positive widths, not {self.hidden}.")
         self.encoder: Encoder = dense
+        self.own, self.horizon = spec.own_coordinates, dense.horizon
         if isinstance(self.kind, Tabular):
             at_least(1, section, self.kind, "bins")
             coordinates = range(len(spec.state)) if spec.state.discrete.all() else spec.table_coordinates
@@ -52,8 +56,25 @@ class Architecture:
             steps = dense.horizon if self.kind.per_step else 1
             self.encoder = Index(spec.state, coordinates or (), self.kind.bins, steps)
 
+    def scale_width(self, scale: str) -> int:
+        return self.horizon if scale == "per_step" else 1
+
     def parameter_count(self, inputs: int, outputs: int) -> int:
         return sum((fan_in + 1) * width for fan_in, width in pairwise([inputs, *self.hidden, outputs]))
+
+    def private_stack(self, outputs: int, rngs: Mapping[int, np.random.Generator], focus: float) -> Stack:
+        """A network of the state for each agent in `rngs`. See `Dense.focused_layer` for a `focus` above zero."""
+        stack = self.stack(self.encoder.width, outputs, list(rngs.values()))
+        if focus and self.hidden and isinstance(self.encoder, Dense):
+            stack.pace = torch.ones_like(stack.parameters)
+            for row, pace, (agent, rng) in zip(stack.parameters, stack.pace, rngs.items(), strict=True):
+                layer = self.encoder.focused_layer(self.own and self.own[agent], focus, self.hidden[0], rng)
+                row[: layer.size] = torch.from_numpy(layer.ravel())
+                # Adam moves every weight at one speed, so many foreign inputs would together outrun the few own ones.
+                foreign = ~layer[:-1].any(1)
+                paces = np.where(foreign, FOREIGN_PACE / max(foreign.sum(), FOREIGN_PACE), 1)
+                pace[: layer[:-1].size] = torch.from_numpy(paces.repeat(self.hidden[0]))
+        return stack
 
     def stack(self, inputs: int, outputs: int, rngs: Sequence[np.random.Generator]) -> Stack:
         if isinstance(self.kind, Tabular):

@@ -13,8 +13,8 @@ from dsac_cli.networks.features import Encoder
 class Batch:
     """`agents` are those of this process. States and actions are everyone's."""
 
-    def __init__(self, episodes: Episodes, agents: slice, discount: float, device: torch.device) -> None:
-        self.episodes, self.agents, self.discount, self.device = episodes, agents, discount, device
+    def __init__(self, episodes: Episodes, agents: slice, gamma: float, device: torch.device) -> None:
+        self.episodes, self.agents, self.gamma, self.device = episodes, agents, gamma, device
         self.encoded: dict[Encoder, Tensor] = {}
         # Set by a rollout that leaves the actors' activations ready for the backward pass.
         self.policy: Tensor | None = None
@@ -44,7 +44,7 @@ class Batch:
 
     @cached_property
     def _weights(self) -> np.ndarray:
-        return self.episodes.weights(self.discount)
+        return self.episodes.weights(self.gamma)
 
     @cached_property
     def weights(self) -> Tensor:
@@ -58,4 +58,15 @@ class Batch:
 
     def mean(self, values: Tensor) -> Tensor:
         """(agents, 1): the weighted mean of (agents, samples)."""
-        return (values * self.weights).sum(1, keepdim=True) / self.weights.sum()
+        return (values * self._shares).sum(1, keepdim=True)
+
+    @cached_property
+    def _shares(self) -> Tensor:
+        return self.weights / self.weights.sum()
+
+    def step_means(self, values: Tensor) -> Tensor:
+        """(agents, steps): the mean of (agents, samples) over the episodes that are still going, or else over all."""
+        live = self.episodes.acting.any(0)
+        counts = live.sum(1, keepdims=True)
+        means = (values.unflatten(1, live.shape) * self.tensor(live / np.maximum(counts, 1).astype(np.float32))).sum(2)
+        return means if counts.all() else means.where(self.tensor(counts.T > 0), self.mean(values))

@@ -20,7 +20,7 @@ class Behaviour:
     def __init__(self, architecture: Architecture, spec: Spec, optimizer: str, rng: np.random.Generator) -> None:
         self.encoder, self.choices = architecture.encoder, spec.choices
         self.stack = architecture.stack(self.encoder.width, spec.allowed.size, [rng])
-        self.optimizer = OPTIMIZERS[optimizer](self.stack.parameters)
+        self.optimizer = OPTIMIZERS[optimizer](self.stack)
 
     def surprise(self, batch: Batch, rate: float, count: int) -> Tensor:
         """The one-hot joint action less its prediction, laid out alike; then one step of maximum likelihood."""

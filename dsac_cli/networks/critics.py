@@ -11,11 +11,12 @@ from torch import Tensor
 from dsac_cli.config.schema import AlgoConfig
 from dsac_cli.envs.spec import Spec
 from dsac_cli.networks.actors import Advantages
-from dsac_cli.networks.behaviour import Behaviour
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.batch import Batch
+from dsac_cli.networks.behaviour import Behaviour
 from dsac_cli.networks.features import Index
-from dsac_cli.networks.optimizers import OPTIMIZERS, Adam, RunningMean
+from dsac_cli.networks.optimizers import OPTIMIZERS, Adam
+from dsac_cli.networks.scales import Scale
 
 # Gives the same stream at every call, so that all copies start equal.
 Seed = Callable[[], np.random.Generator]
@@ -27,8 +28,8 @@ class Critics(ABC):
     def __init__(self, architecture: Architecture, spec: Spec, config: AlgoConfig, copies: int, seed: Seed) -> None:
         self.encoder, self.spec, self.config = architecture.encoder, spec, config
         self.stack = architecture.stack(*self.sizes(architecture, spec), [seed() for _ in range(copies)])
-        self.optimizer = OPTIMIZERS[config.optimizer](self.stack.parameters)
-        self.mean_square = RunningMean(copies, architecture.device)
+        self.optimizer = OPTIMIZERS[config.optimizer](self.stack)
+        self.scale = Scale(copies, architecture.scale_width(config.scale), architecture.device)
 
     @staticmethod
     @abstractmethod
@@ -56,9 +57,8 @@ class Critics(ABC):
         """State that is the same for all agents."""
         return {}
 
-    @property
-    def scale(self) -> Tensor | float:
-        return self.mean_square.root if self.config.scale_targets else 1.0
+    def scaled(self, batch: Batch, targets: Tensor) -> Tensor:
+        return targets if self.config.scale == "none" else self.scale.divide(batch, targets)
 
     @property
     def shared(self) -> list[Tensor]:
@@ -66,19 +66,18 @@ class Critics(ABC):
         tensors = [self.stack.parameters]
         if self.config.share_moments and isinstance(self.optimizer, Adam):
             tensors.append(self.optimizer.second)
-        return [*tensors, self.mean_square.value] if self.config.scale_targets else tensors
+        return tensors if self.config.scale == "none" else [*tensors, self.scale.value]
 
     def fit(self, batch: Batch, targets: Tensor, rate: float, count: int) -> None:
         """One step down ½ Σ_t γ^t (Q(s_t, a_t) - target_t)², averaged over episodes."""
         self.read(batch, rate, count)
-        if self.config.scale_targets:
-            self.mean_square.update(batch.mean(targets.square()), count)
-            targets = targets / self.scale
-        errors = (self.predict(batch) - targets).mul_(batch.weights)
+        if self.config.scale != "none":
+            self.scale.observe(batch, targets, count)
+        errors = (self.predict(batch) - self.scaled(batch, targets)).mul_(batch.weights)
         self.optimizer.descend(self.backward(batch, errors), rate, count)
 
     def tensors(self) -> dict[str, Tensor]:
-        return {**self.optimizer.tensors(), "mean_square": self.mean_square.value}
+        return {**self.optimizer.tensors(), "mean_square": self.scale.value}
 
 
 class JointCritics(Critics):
@@ -131,7 +130,7 @@ class AdditiveCritics(Critics):
         if self.behaviour is None:
             actions = batch.one_hot(self.spec.choices)
         else:
-            actions = self.behaviour.surprise(batch, rate * self.config.x["bl"], count)
+            actions = self.behaviour.surprise(batch, rate, count)
         self._actions = torch.nn.functional.pad(actions, (0, 1), value=1.0)
 
     def _own_heads(self, outputs: Tensor, batch: Batch) -> Tensor:
@@ -155,7 +154,7 @@ class AdditiveCritics(Critics):
         n = self.spec.n_agents
         heads = self._own_heads(self.stack.forward(batch.inputs(self.encoder)), batch).permute(3, 2, 0, 1)
         if self.config.own_returns:
-            return Advantages(taken=targets / (n * self.scale), each=heads.contiguous() * ((n - 1) / n))
+            return Advantages(taken=self.scaled(batch, targets) / n, each=heads.contiguous() * ((n - 1) / n))
         return Advantages(each=heads.contiguous())
 
     @property

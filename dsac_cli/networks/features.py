@@ -34,12 +34,29 @@ def encode(layout: tuple[np.ndarray, ...], states: np.ndarray, clock: float, fea
 class Dense:
     """Discrete coordinates one-hot, bounded ones scaled to [-1, 1], and unbounded ones as they are."""
 
-    def __init__(self, space: Space, horizon: int, timed: bool, gain: float = 1.0) -> None:
+    def __init__(self, space: Space, horizon: int, timed: bool) -> None:
         bounded = ~space.discrete & np.isfinite(space.low) & np.isfinite(space.high) & (space.low < space.high)
         low, high = np.where(bounded, space.low, -1), np.where(bounded, space.high, 1)
-        self.layout = (space.counts, np.where(space.discrete, space.low, (low + high) / 2), 2 / (high - low) * np.where(bounded, gain, 1))
+        self.layout = (space.counts, np.where(space.discrete, space.low, (low + high) / 2), 2 / (high - low))
         self.width = int(np.maximum(space.counts, 1).sum()) + timed
         self.horizon = horizon
+
+    def focused_layer(
+        self, own: Sequence[int] | None, focus: float, units: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A first layer, (width + 1, units) with the bias last, that starts out reading only `own` and the clock.
+
+        Its slopes are `focus` times the usual and its kinks are spread over the own coordinates' range, so that fine
+        control is within reach at once, while the rest of the state adds no noise until it proves useful.
+        """
+        counts = self.layout[0]
+        mine = np.isin(np.arange(len(counts)), range(len(counts)) if own is None else own)
+        gains = np.repeat(mine * np.where(counts, 1.0, focus), np.maximum(counts, 1))
+        continuous = np.repeat(counts == 0, np.maximum(counts, 1))
+        gains = np.pad(gains, (0, self.width - len(gains)), constant_values=1.0)
+        weights = rng.normal(0, math.sqrt(2 / (mine.sum() + 1)), (self.width, units)) * gains[:, None]
+        kinks = rng.uniform(-0.7, 0.7, (len(continuous), units)) * continuous[:, None]
+        return np.vstack([weights, -(weights[: len(kinks)] * kinks).sum(0)])
 
     def clocks(self, steps: np.ndarray) -> np.ndarray:
         return 2 * steps / self.horizon - 1

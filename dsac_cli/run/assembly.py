@@ -62,10 +62,10 @@ def assemble(config: RunConfig, ranks: Ranks | None = None) -> Experiment:
     setting = Setting(base, train.iterations, spec.n_agents, config.gamma, rho)
     schedule = build(SCHEDULES, config.schedule, "schedule")
 
-    rollout = Rollout(env, ranks, config.gamma if algo.discount_steps else 1.0, device)
+    rollout = Rollout(env, ranks, config.gamma, device)
     local = LocalState(spec, config.local_state)
     utilities = Catalogue(spec, local, config.gamma).utilities(config.utility, rollout.agents, algo.smoothing)
-    dense = Dense(spec.state, horizon, algo.time_input, (algo.x or {}).get("gain", 1.0))
+    dense = Dense(spec.state, horizon, algo.time_input)
     actor = Architecture(config.actor, "actor", spec, dense, device, train.compiled)
     critic = Architecture(config.critic, "critic", spec, dense, device, train.compiled)
     parts = Parts(config, rollout, local, utilities, Gossip(matrix, config.mixing.drop, ranks, device), actor, critic)

@@ -25,3 +25,21 @@ def agent_metrics(parts: Parts, episodes: Episodes, counts: np.ndarray | None = 
     if episodes.success is not None:
         metrics["success"] = (episodes.success[own] * share).mean(1)
     return metrics
+
+
+def team_metrics(parts: Parts, episodes: Episodes, critics: torch.Tensor | None) -> dict[str, np.ndarray]:
+    """All agents' metrics on rank 0, and nothing on other ranks. `critics` adds the consensus error."""
+    own = agent_metrics(parts, episodes)
+    if critics is not None:
+        own["critics"] = critics.cpu().numpy()
+    pieces = parts.rollout.ranks.gather(own)
+    metrics = {name: np.concatenate([piece[name] for piece in pieces]) for name in own if pieces}
+    if metrics:
+        copies = metrics.pop("critics", np.zeros((parts.spec.n_agents, 1))).astype(float)
+        metrics["consensus_error"] = np.square(copies - copies.mean(0)).sum(1)
+    return metrics
+
+
+def over_team(metrics: dict[str, np.ndarray]) -> dict[str, float]:
+    """Means over agents, except that the consensus error is a sum."""
+    return {name: float(v.sum() if name == "consensus_error" else v.mean()) for name, v in metrics.items()}

@@ -11,10 +11,9 @@ from torch import Tensor
 
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require
+from dsac_cli.files.occupancy import OCCUPANCY_FILE, read_occupancy
 from dsac_cli.utilities.local_state import LocalState
 from dsac_cli.utilities.measure import Measure, relative_entropy
-
-OCCUPANCY_FILE = "occupancy.npy"
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +73,6 @@ def region_cells(region: Mapping[str, Any], local: LocalState, key: str) -> np.n
 
 
 def _stored(path: Path, shape: tuple[int, int, int], local: LocalState, with_actions: bool) -> np.ndarray:
-    from dsac_cli.files.demonstrations import read_occupancy
-
     if path.is_dir():
         require((path / OCCUPANCY_FILE).exists(), f"utility.prior={path} is not a finished run: no {OCCUPANCY_FILE}.")
         path = path / OCCUPANCY_FILE

@@ -1,0 +1,2 @@
+# Baseline: variational policy gradient, through the utility's Fenchel dual.
+name: vpg

@@ -1,0 +1,53 @@
+"""dsac eval"""
+
+from pathlib import Path
+
+from dsac_cli.cli.display import Warnings, print_table
+from dsac_cli.cli.main import parser_for
+from dsac_cli.errors import require
+from dsac_cli.run.folder import RunFolder
+from dsac_cli.run.storage import write_atomically, write_json
+
+MAX_STEPS = 50_000_000
+
+
+def main(arguments: list[str]) -> int:
+    parser = parser_for("eval")
+    parser.add_argument("run", metavar="RUN")
+    parser.add_argument("--episodes", type=int, help="default: the run's eval.episodes")
+    parser.add_argument("--greedy", action="store_true", help="take the likeliest action instead of sampling")
+    parser.add_argument("--seed", type=int, default=1, help="runs that share it meet the same start states (default 1)")
+    parser.add_argument("--demonstrations", type=Path, metavar="CSV", help="export the episodes, for utility.prior")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="where eval.json and eval.gif go (default: RUN)")
+    args = parser.parse_args(arguments)
+    require(args.episodes is None or args.episodes >= 2, "--episodes must be at least 2.")
+    require(args.seed >= 0, "--seed must be at least 0.")
+    export = args.demonstrations
+    require(not (export and export.exists()), f"{export} exists. Remove it, or give --demonstrations another name.")
+    folder = RunFolder.open(args.run)
+    out = args.out or folder.path
+
+    from dsac_cli.files.demonstrations import write_demonstrations
+    from dsac_cli.report.animation import animation, gif
+    from dsac_cli.run.evaluation import fresh_episodes, local_states, with_intervals
+    from dsac_cli.run.training import restored
+
+    with restored(folder, Warnings()) as (experiment, iteration):
+        count = args.episodes or max(experiment.config.eval.episodes, 2)
+        most = MAX_STEPS // (experiment.horizon * experiment.setting.n_agents)
+        require(count <= most, f"--episodes must be at most {most:,} for this run, to fit in memory.")
+        episodes = fresh_episodes(experiment, count, args.seed, args.greedy)
+        actions = "greedy" if args.greedy else "sampled"
+        results = with_intervals(experiment, episodes)
+        about = {"iteration": iteration, "episodes": count, "actions": actions, "seed": args.seed, "confidence": 0.95}
+        write_json(out / "eval.json", about | results)
+        write_atomically(out / "eval.gif", gif(animation(experiment, episodes, args.seed)))
+        if export:
+            write_demonstrations(export, *local_states(experiment, episodes))
+
+    print(f"Iteration {iteration}, {count} episodes, {actions} actions, with 95% confidence intervals:\n")
+    tables = {"team": results["team"]} | {f"agent {i}": table for i, table in enumerate(results["agents"])}
+    rows = [[who, *(f"{m['mean']:.4g} ± {m['high'] - m['mean']:.2g}" for m in t.values())] for who, t in tables.items()]
+    print_table(["", *results["team"]], rows)
+    print("\nWrote", ", ".join(str(path) for path in (out / "eval.json", out / "eval.gif", export) if path))
+    return 0

@@ -1,0 +1,74 @@
+"""The entry point. A subcommand imports what it needs only once it is chosen, which keeps the help quick."""
+
+import argparse
+import importlib
+import io
+import os
+import signal
+import sys
+from types import FrameType
+
+from dsac_cli import __version__
+from dsac_cli.errors import Terminated, UserError, suggestion
+
+COMMANDS = {
+    "train": ("train", "train [-m] [overrides]", "train one run, or with -m a sweep"),
+    "resume": ("resume", "resume RUN_OR_SWEEP", "continue from the last checkpoint"),
+    "eval": ("evaluate", "eval RUN", "score the saved policies on fresh episodes, and animate them"),
+    "solve": ("solve", "solve [overrides]", "the exact optimum of a finite problem"),
+    "report": ("report", "report DIR...", "tables, figures and a web page over runs"),
+    "list": ("listing", "list", "each config group and option"),
+}
+HELP = "\n".join(
+    [
+        "Cooperative multi-agent RL with general utilities, by Decentralized Shadow Reward Actor-Critic.\n",
+        *(f"  dsac {usage:<24}{purpose}" for _, usage, purpose in COMMANDS.values()),
+        "\nEach command has --help. For a start:\n",
+        "  dsac train env=coop_nav graph=ring",
+        "  dsac train -m utility.z=0,1,10 mixing.rounds=1,5",
+    ]
+)
+
+
+def parser_for(command: str) -> argparse.ArgumentParser:
+    return argparse.ArgumentParser(prog=f"dsac {command}", description=COMMANDS[command][2].capitalize() + ".")
+
+
+def _terminate(number: int, frame: FrameType | None) -> None:
+    raise Terminated
+
+
+def _dispatch(arguments: list[str]) -> int:
+    command = arguments[0] if arguments else "--help"
+    if command in ("-h", "--help", "help", "--version"):
+        print(f"dsac {__version__}" if command == "--version" else HELP)
+        return 0
+    if command not in COMMANDS:
+        hint = f"Did you mean 'dsac train {command}'?" if "=" in command else suggestion(command, COMMANDS)
+        raise UserError(f"There is no command {command}. {hint}")
+    return importlib.import_module(f"dsac_cli.cli.{COMMANDS[command][0]}").main(arguments[1:])
+
+
+def main() -> int:
+    # Before NumPy starts its threads, which would fight over the cores with a sweep's other jobs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, _terminate)
+    try:
+        return _dispatch(sys.argv[1:])
+    except UserError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt as stop:
+        print(" ".join(["Interrupted.", *getattr(stop, "__notes__", [])]), file=sys.stderr)
+        return 128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(f"error: {error.filename}: {error.strerror}. Check the path, and the space there.", file=sys.stderr)
+        return 1

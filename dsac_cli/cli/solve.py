@@ -1,0 +1,34 @@
+"""dsac solve"""
+
+import json
+
+from dsac_cli.cli.main import parser_for
+from dsac_cli.config.composition import compose
+
+
+def main(arguments: list[str]) -> int:
+    parser = parser_for("solve")
+    parser.add_argument("overrides", nargs="*", metavar="key=value", help="as for dsac train")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--config-dir", "-cd", help="a folder of your own configs")
+    args = parser.parse_intermixed_args(arguments)
+    config = compose(args.overrides, args.config_dir)
+
+    from dsac_cli.exact.program import solve
+    from dsac_cli.run.ground_truth import finite_problem
+    from dsac_cli.run.training import running
+
+    with running(config) as experiment:
+        problem = finite_problem(experiment)
+        solution, team = solve(problem), experiment.setting.n_agents > 1
+        uniform = problem.utility(problem.visits(problem.uniform_policy()).sum(0))
+    states = len(problem.model.states)
+    if args.json:
+        sizes = {"states": states, "variables": solution.variables}
+        print(json.dumps({"optimum": solution.optimum, "uniform": uniform, "upper_bound": team, **sizes}))
+        return 0
+    print(f"optimum         {solution.optimum:.6f}\nuniform policy  {uniform:.6f}")
+    print(f"{states:,} states, {solution.variables:,} variables")
+    if team:
+        print("For a team this is an upper bound: it allows correlated actions, which independent policies do not.")
+    return 0

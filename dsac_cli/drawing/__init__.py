@@ -1,0 +1,1 @@
+"""Quick pictures with Pillow, cheap enough to draw during training."""

@@ -1,0 +1,109 @@
+"""A run's folder: what it was asked to do, and how far it got."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from dsac_cli.errors import UserError, require
+from dsac_cli.run import inputs
+from dsac_cli.run.storage import read_json, write_atomically, write_error, write_json
+
+MANIFEST, SUMMARY, METRICS = "run.json", "summary.json", "metrics.csv"
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    """The manifest makes a folder a run. Nothing in it depends on where the folder is."""
+
+    path: Path
+
+    @classmethod
+    def open(cls, path: str | Path) -> "RunFolder":
+        folder = cls(Path(path))
+        require(folder.path.is_dir(), f"{path} is not a folder. Give the folder of a run, such as one under outputs/.")
+        if not folder.exists:
+            inside = find_runs(folder.path)
+            hint = f"Give one of the runs in it, such as {inside[0].path}." if inside else "Check the path."
+            raise UserError(f"{path} is not a run: it has no {MANIFEST}. {hint}")
+        return folder
+
+    @property
+    def exists(self) -> bool:
+        return (self.path / MANIFEST).exists()
+
+    def require_free(self) -> None:
+        require(
+            not self.exists,
+            f"{self.path} already holds a run. Continue it with dsac resume, or choose another hydra.run.dir.",
+        )
+        for name in (SUMMARY, METRICS, "config.yaml", "checkpoints", inputs.OCCUPANCY_FILE):
+            require(not (self.path / name).exists(), f"{self.path} already holds {name}. Choose another hydra.run.dir.")
+
+    def create(self, config: dict[str, Any], overrides: list[str]) -> None:
+        self.require_free()
+        files, code = inputs.store_files(config, self.path), inputs.store_code(config, self.path)
+        self.record({"overrides": overrides, "inputs": files, "code_origins": code, "config": config})
+
+    def record(self, manifest: dict[str, Any]) -> None:
+        write_json(self.path / MANIFEST, manifest)
+        text = yaml.safe_dump(manifest["config"], sort_keys=False, allow_unicode=True)
+        header = f"# The resolved config, for reading. dsac itself reads {MANIFEST}.\n"
+        write_atomically(self.path / "config.yaml", (header + text).encode())
+
+    def manifest(self) -> dict[str, Any]:
+        manifest = read_json(self.path / MANIFEST)
+        whole = {"overrides", "inputs", "code_origins", "config"} <= set(manifest)
+        require(whole, f"{self.path / MANIFEST} is incomplete. Restore it from a copy.")
+        return manifest
+
+    def config(self) -> dict[str, Any]:
+        """The config, pointed at the folder's own copies of files and code."""
+        manifest = self.manifest()
+        inputs.expose_code(self.path, manifest["code_origins"])
+        return inputs.with_copies(manifest["config"], manifest["inputs"], self.path)
+
+    def summary(self) -> dict[str, Any]:
+        """A run that has not started yet counts as interrupted."""
+        path = self.path / SUMMARY
+        return read_json(path) if path.exists() else {"status": "interrupted", "iterations": 0}
+
+    def write_summary(self, summary: dict[str, Any]) -> None:
+        write_json(self.path / SUMMARY, summary)
+
+    def note(self, text: str) -> None:
+        """Append to the run's log, if the disk allows."""
+        with contextlib.suppress(OSError), (self.path / "train.log").open("a", encoding="utf-8") as log:
+            log.write(text.rstrip() + "\n")
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keeps a second trainer out, on systems that have file locks. A killed process holds none."""
+        try:
+            log = (self.path / "train.log").open("ab")
+        except OSError as error:
+            raise write_error(self.path / "train.log", error) from None
+        with log:
+            try:
+                import fcntl
+
+                fcntl.flock(log, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise UserError(f"Another process is training {self.path}. Wait for it, or stop it.") from None
+            except (ImportError, OSError):
+                pass
+            yield
+
+
+def find_runs(path: Path) -> list[RunFolder]:
+    """The run at `path`, or all runs below it."""
+    if (path / MANIFEST).exists():
+        return [RunFolder(path)]
+    try:
+        children = sorted(child for child in path.iterdir() if child.is_dir() and not child.name.startswith("."))
+    except OSError:
+        return []
+    return [run for child in children for run in find_runs(child)]

@@ -1,0 +1,125 @@
+"""The training loop: iterate, record, save."""
+
+import platform
+import time
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from typing import Any
+
+from dsac_cli import __version__
+from dsac_cli.algorithms.streams import Stream
+from dsac_cli.envs.base import Episodes
+from dsac_cli.errors import require
+from dsac_cli.run.assembly import Experiment
+from dsac_cli.run.checkpoints import Checkpoints
+from dsac_cli.run.folder import RunFolder
+from dsac_cli.run.observer import Observer
+from dsac_cli.run.recorder import Recorder
+from dsac_cli.run.signals import HeldSignals
+from dsac_cli.run.state import capture, restore
+
+PACKAGES = ("torch", "numpy", "numba", "hydra-core", "networkx", "gymnasium", "pettingzoo")
+
+
+@dataclass
+class Progress:
+    iteration: int = 0
+    env_steps: int = 0
+    seconds: float = 0.0
+
+    @property
+    def rate(self) -> float:
+        return self.env_steps / self.seconds if self.seconds else 0.0
+
+
+class Loop:
+    """Starts from the folder's last checkpoint, if it has one."""
+
+    def __init__(self, experiment: Experiment, folder: RunFolder, observer: Observer) -> None:
+        self.experiment, self.folder, self.observer, self.config = experiment, folder, observer, experiment.config
+        self.ranks = experiment.parts.rollout.ranks
+        self.checkpoints = Checkpoints(folder.path, self.ranks)
+        self.saved = self.checkpoints.load(observer.warn, experiment.parts.rollout.agents)
+        self.progress = Progress()
+        if self.saved:
+            restore(experiment, self.saved)
+            self.progress = Progress(self.saved["iteration"], self.saved["env_steps"], self.saved["seconds"])
+        self.recorder = Recorder(experiment, folder, observer, self.saved["logs"] if self.saved else {})
+        self.final: dict[str, float] = self.saved["final"] if self.saved else {}
+        self.versions = {"dsac": __version__, "python": platform.python_version()} | {p: version(p) for p in PACKAGES}
+
+    def run(self) -> dict[str, Any]:
+        """Train to the end and return the summary; or save, and let a signal take its course."""
+        try:
+            with HeldSignals() as signals:
+                self.observer.start(self.experiment, self.progress.iteration)
+                if not self.saved:
+                    self.final = self.recorder.inspect(0)
+                    self._save()
+                self._clock = time.perf_counter()
+                while self.progress.iteration < self.config.train.iterations:
+                    self._iterate(signals)
+                return self._summarise("finished", final=self.final | self.recorder.truth.metrics())
+        finally:
+            self.observer.stop()
+            if self.recorder.logs:
+                self.recorder.logs.close()
+
+    def _iterate(self, signals: HeldSignals) -> None:
+        config, progress, k = self.config, self.progress, self.progress.iteration
+        step = self.experiment.step_sizes(k)
+        episodes = self.experiment.algorithm.iterate(k, step, Stream.ITERATION.rng(config.seed, k))
+        now = time.perf_counter()
+        progress.iteration, progress.env_steps = k + 1, progress.env_steps + step.batch * step.horizon
+        progress.seconds, self._clock = progress.seconds + now - self._clock, now
+
+        last = progress.iteration == config.train.iterations
+        logged = last or k == 0 or progress.iteration % config.log.every == 0
+        if logged:
+            self._log(episodes)
+        self.final = self.recorder.inspect(progress.iteration)
+        signalled = self.ranks.any(bool(signals.pending)) and not last
+        if last or signalled or (config.checkpoint.every and progress.iteration % config.checkpoint.every == 0):
+            self._save()
+        if signalled:
+            self._obey(signals, None if logged else episodes)
+
+    def _log(self, episodes: Episodes) -> None:
+        self._require_finite()
+        self.recorder.row(self.progress.iteration, self.progress.env_steps, self.progress.rate, episodes)
+
+    def _obey(self, signals: HeldSignals, unlogged: Episodes | None) -> None:
+        try:
+            signals.deliver()
+            if self.ranks.size > 1:
+                raise KeyboardInterrupt  # The signal may have reached another rank alone.
+        except (KeyboardInterrupt, SystemExit):
+            # After the checkpoint, so that resuming drops this row and the log equals an uninterrupted run's.
+            if unlogged is not None:
+                self._log(unlogged)
+            raise
+
+    def _require_finite(self) -> None:
+        for name, tensor in self.experiment.algorithm.tensors().items():
+            require(
+                tensor.sum().isfinite(),
+                f"The loss is no longer finite by iteration {self.progress.iteration} ({name} holds NaN or infinity). "
+                "Lower train.actor_lr and train.critic_lr, and check that rewards and the utility are finite.",
+            )
+
+    def _save(self) -> None:
+        self._require_finite()
+        lengths = self.recorder.logs.sync() if self.recorder.logs else {}
+        state = capture(self.experiment) | asdict(self.progress) | {"logs": lengths, "final": self.final}
+        self.checkpoints.save(state, self.config.checkpoint.keep)
+        # This is what a kill leaves behind, so it must be true then.
+        self._summarise("interrupted")
+
+    def _summarise(self, status: str, **more: Any) -> dict[str, Any]:
+        progress = self.progress
+        summary = {"status": status, "iterations": progress.iteration, "env_steps": progress.env_steps}
+        summary |= {"seconds": progress.seconds, "steps_per_second": progress.rate, "rho": self.experiment.setting.rho}
+        summary |= {"optimum": self.recorder.truth.optimum, "versions": self.versions, **more}
+        if self.ranks.rank == 0:
+            self.folder.write_summary(summary)
+        return summary

@@ -1,0 +1,83 @@
+"""Everything that a run writes down about itself as it goes. All ranks take part, and rank 0 writes."""
+
+from typing import Any
+
+import numpy as np
+
+from dsac_cli.drawing.charts import graph_picture, heatmap
+from dsac_cli.drawing.plane import Plane
+from dsac_cli.drawing.scene import Scene
+from dsac_cli.envs.base import Episodes
+from dsac_cli.run import maps
+from dsac_cli.run.assembly import Experiment
+from dsac_cli.run.evaluation import fresh_episodes
+from dsac_cli.run.folder import RunFolder
+from dsac_cli.run.ground_truth import GroundTruth
+from dsac_cli.run.inputs import OCCUPANCY_FILE
+from dsac_cli.run.logs import Logs
+from dsac_cli.run.metrics import over_team, team_metrics
+from dsac_cli.run.observer import Observer
+from dsac_cli.run.storage import write_atomically
+
+MAX_CLIPPED = 0.1
+
+
+class Recorder:
+    def __init__(self, experiment: Experiment, folder: RunFolder, observer: Observer, lengths: dict[str, int]) -> None:
+        self.experiment, self.folder, self.observer, self.parts = experiment, folder, observer, experiment.parts
+        self.truth = GroundTruth(experiment)
+        if self.truth.note:
+            observer.warn(self.truth.note)
+        writes = self.parts.rollout.ranks.rank == 0
+        self.logs = Logs(folder.path, folder.manifest()["config"], lengths) if writes else None
+        self._warned_of_clipping = False
+
+    def _metrics(self, episodes: Episodes) -> dict[str, np.ndarray]:
+        return team_metrics(self.parts, episodes, self.experiment.algorithm.critic_parameters)
+
+    def row(self, iteration: int, env_steps: int, rate: float, trained_on: Episodes) -> None:
+        agents = self._metrics(self.experiment.algorithm.observe(iteration, trained_on))
+        if self.logs:
+            row: dict[str, Any] = {"iteration": iteration, "env_steps": env_steps, **over_team(agents)}
+            row |= {"bytes_sent": self.parts.gossip.bytes_sent, **self.truth.metrics()}
+            self.logs.row(row, agents, {"run/steps_per_second": rate, "consensus/rho": self.experiment.setting.rho})
+            self.observer.update(row, rate)
+
+    def inspect(self, iteration: int) -> dict[str, float]:
+        """Evaluate and draw, if either is due. The last iteration does both, and its metrics are the final ones."""
+        config, total = self.experiment.config, self.experiment.config.train.iterations
+        figures, last = config.log.figures, iteration == total
+        drawn = figures and (last or iteration * figures // total > (iteration - 1) * figures // total)
+        scored = last or (config.eval.every and iteration % config.eval.every == 0)
+        if not (drawn or scored):
+            return {}
+        episodes = fresh_episodes(self.experiment, config.eval.episodes)
+        metrics = over_team(self._metrics(episodes))
+        if drawn:
+            self._draw(iteration, episodes)
+        if self.logs:
+            self._check_clipping(episodes)
+            if scored:
+                self.logs.evaluation(iteration, metrics)
+            if last and (occupancy := maps.occupancy_file(self.parts, episodes)):
+                write_atomically(self.folder.path / OCCUPANCY_FILE, occupancy)
+        return metrics
+
+    def _draw(self, iteration: int, episodes: Episodes) -> None:
+        experiment, arrays = self.experiment, maps.heatmaps(self.parts, episodes)
+        if self.logs:
+            write_atomically(self.folder.path / "heatmaps" / f"{iteration:08}.npz", maps.packed(arrays))
+            pictures = {f"maps/{name}": heatmap(arrays[name]) for name in ("occupancy", "shadow_reward")}
+            scene = Scene(experiment.env, Plane(experiment.env, self.parts.local), episodes)
+            pictures["maps/trajectories"] = scene.trajectories()
+            if iteration == 0:
+                pictures["consensus/graph"] = graph_picture(experiment.graph, experiment.setting.rho)
+            self.logs.pictures(iteration, pictures)
+
+    def _check_clipping(self, episodes: Episodes) -> None:
+        if not self._warned_of_clipping and (share := maps.clipped_share(self.parts, episodes)) > MAX_CLIPPED:
+            self._warned_of_clipping = True
+            self.observer.warn(
+                f"{share:.0%} of the occupancy is outside the local state's bounds and is clipped to its edge. "
+                "Widen local_state.low and local_state.high."
+            )

@@ -1,0 +1,37 @@
+"""What a checkpoint holds of an experiment. Random streams and schedules are functions of the iteration."""
+
+import torch
+
+from dsac_cli.errors import require
+from dsac_cli.run.assembly import Experiment
+from dsac_cli.run.checkpoints import State
+
+
+def capture(experiment: Experiment) -> State:
+    algorithm, parts = experiment.algorithm, experiment.parts
+    return {
+        "first_agent": parts.own.start,
+        "agents": {name: tensor.cpu() for name, tensor in algorithm.tensors().items()},
+        "public": {name: tensor.cpu() for name, tensor in algorithm.public_tensors().items()},
+        "memory": parts.utilities.state(),
+        "bytes_sent": parts.gossip.bytes_sent,
+        "spec": parts.spec.plain(),
+        "horizon": experiment.horizon,
+    }
+
+
+def restore(experiment: Experiment, state: State) -> None:
+    algorithm = experiment.algorithm
+    copy_into(algorithm.tensors(), state["agents"])
+    copy_into(algorithm.public_tensors(), state["public"])
+    experiment.parts.utilities.restore(state["memory"])
+    experiment.parts.gossip.bytes_sent = state["bytes_sent"]
+
+
+def copy_into(tensors: dict[str, torch.Tensor], saved: dict[str, torch.Tensor]) -> None:
+    for name, tensor in tensors.items():
+        require(
+            name in saved and saved[name].shape == tensor.shape,
+            f"The checkpoint's {name} does not fit the run's config. Undo any edit to run.json or to the env's code.",
+        )
+        tensor.copy_(saved[name])

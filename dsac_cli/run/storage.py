@@ -1,0 +1,63 @@
+"""Writes that survive a kill at any moment, and the version of what they write."""
+
+import contextlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from dsac_cli.errors import UserError, require
+
+FORMAT_VERSION = 1
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """The file is either as it was or whole and on disk."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise write_error(path, error) from None
+    # The rename must be on disk before an older checkpoint is removed. Some systems cannot open a folder.
+    with contextlib.suppress(OSError):
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def write_error(path: Path, error: OSError) -> UserError:
+    return UserError(
+        f"Cannot write {path}: {error.strerror}. Free some space or fix the folder, then try again; "
+        "dsac resume continues a run from its last checkpoint, which is intact."
+    )
+
+
+def write_json(path: Path, values: dict[str, Any]) -> None:
+    write_atomically(path, json.dumps({"format_version": FORMAT_VERSION, **values}, indent=2).encode() + b"\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        values = json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise UserError(f"{path} cannot be read ({error}). Restore it from a copy.") from None
+    require_version(values, path)
+    return values
+
+
+def require_version(values: Any, path: Path) -> None:
+    version = values.get("format_version") if isinstance(values, dict) else None
+    require(isinstance(version, int), f"{path} has no format_version, so dsac did not write it.")
+    require(
+        version == FORMAT_VERSION,
+        f"{path} has format version {version}, and this dsac reads version {FORMAT_VERSION}. Upgrade dsac.",
+    )

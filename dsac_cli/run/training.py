@@ -1,0 +1,109 @@
+"""Starts and resumes runs, and sees that a failure is written down."""
+
+import contextlib
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from dsac_cli.config.components import construct
+from dsac_cli.config.schema import RunConfig
+from dsac_cli.errors import UserError, describe
+from dsac_cli.mixing.ranks import Ranks, current_ranks
+from dsac_cli.run.assembly import Experiment, assemble
+from dsac_cli.run.checkpoints import Checkpoints
+from dsac_cli.run.folder import RunFolder
+from dsac_cli.run.loop import Loop
+from dsac_cli.run.observer import Observer
+from dsac_cli.run.signals import HeldSignals
+from dsac_cli.run.state import restore
+
+
+@contextlib.contextmanager
+def running(config: dict[str, Any], ranks: Ranks | None = None) -> Iterator[Experiment]:
+    """The assembled experiment, with torch set up for it until the block ends."""
+    settings, threads = construct(RunConfig, config), torch.get_num_threads()
+    torch.set_num_threads(settings.train.threads)
+    # Saturated policies and idle Adam moments decay into denormal numbers, which are many times slower.
+    torch.set_flush_denormal(True)
+    try:
+        experiment = assemble(settings, ranks)
+        with contextlib.closing(experiment.env):
+            yield experiment
+    finally:
+        torch.set_flush_denormal(False)
+        torch.set_num_threads(threads)
+
+
+@contextlib.contextmanager
+def restored(folder: RunFolder, observer: Observer) -> Iterator[tuple[Experiment, int]]:
+    """A run at its last checkpoint, and that iteration. Nothing is written."""
+    state = Checkpoints(folder.path).latest(observer.warn)
+    with running(folder.config() | {"device": "cpu"}) as experiment:
+        restore(experiment, state)
+        yield experiment, state["iteration"]
+
+
+def start(config: dict[str, Any], folder: RunFolder, overrides: list[str], observer: Observer) -> dict[str, Any]:
+    """Bad settings are refused before anything is written."""
+    ranks = current_ranks()
+    folder.require_free()
+    with running(config, ranks) as experiment:
+        _try_utilities(experiment)
+        ranks.any(False)  # Every rank has seen the folder free.
+        if ranks.rank == 0:
+            folder.create(config, overrides)
+        with _guarded(folder, ranks):
+            return Loop(experiment, folder, observer).run()
+
+
+def resume(folder: RunFolder, observer: Observer, manifest: dict[str, Any] | None = None) -> dict[str, Any]:
+    """Continue a run, or start one that a sweep has prepared. `manifest` replaces the folder's."""
+    ranks = current_ranks()
+    with _guarded(folder, ranks):
+        if manifest is not None:
+            if ranks.rank == 0:
+                folder.write_summary(folder.summary() | {"status": "interrupted"})
+                folder.record(manifest)
+            ranks.any(False)
+        with running(folder.config(), ranks) as experiment:
+            return Loop(experiment, folder, observer).run()
+
+
+def shared_path(path: Path) -> Path:
+    """Rank 0's choice of folder: each rank names its own after the time at which it started."""
+    return Path(current_ranks().broadcast(str(path)))
+
+
+def _try_utilities(experiment: Experiment) -> None:
+    episodes = experiment.algorithm.play(2, min(experiment.horizon, 3), np.random.default_rng(0))
+    experiment.parts.utilities.shadow_rewards(*experiment.parts.measured(episodes))
+
+
+@contextlib.contextmanager
+def _guarded(folder: RunFolder, ranks: Ranks) -> Iterator[None]:
+    with folder.locked() if ranks.rank == 0 else contextlib.nullcontext():
+        try:
+            with _exit_as_error():
+                yield
+        except Exception as error:
+            folder.note(traceback.format_exc())
+            if ranks.rank == 0:
+                with contextlib.suppress(UserError):
+                    summary = {name: value for name, value in folder.summary().items() if name != "final"}
+                    folder.write_summary(summary | {"status": "failed", "error": describe(error)})
+            raise
+
+
+@contextlib.contextmanager
+def _exit_as_error() -> Iterator[None]:
+    """A sys.exit in a user's env or utility must not end a sweep. One in a signal's handler is meant."""
+    try:
+        yield
+    except SystemExit as error:
+        if any(frame.f_code is HeldSignals.deliver.__code__ for frame, _ in traceback.walk_tb(error.__traceback__)):
+            raise
+        raise RuntimeError(f"The job called sys.exit({error.code!r}).") from error
