@@ -17,10 +17,10 @@ gamma: 0.99
 device: cpu  # any torch device; environments and utilities always run on the CPU
 
 train:
-  iterations: 1200
+  iterations: 2000
   batch: 32  # episodes in an iteration, the paper's B
   horizon: null  # steps in an episode, the paper's H; null takes the env's time limit
-  actor_lr: 0.002  # the paper's η_θ, before the schedule shapes it
+  actor_lr: 0.001  # the paper's η_θ, before the schedule shapes it
   critic_lr: 0.002  # η_w
   threads: 1  # torch's threads; the compiled kernels use one core
   compiled: true  # false trains the standard networks by autograd instead
@@ -39,7 +39,7 @@ algo:
   smoothing: 0.9  # running average of the occupancy behind the shadow reward
   time_input: true  # networks see the step within the episode
   focus: 3.0  # private networks start out reading the own coordinates alone, this sharply; 0 for He's start
-  members: 10  # maxent: policies in the mixture
+  members: 30  # maxent: policies in the mixture
   inner_steps: 8  # vpg: saddle-point steps on each batch
   dual_step: 0.05  # vpg: step size of the dual variable
 
@@ -60,22 +60,22 @@ local_state:
   bandwidth: 0.15  # kernel: its width, as a share of each coordinate's range
 
 log:
-  every: 20  # iterations between rows of metrics.csv
+  every: 25  # iterations between rows of metrics.csv
   figures: 4  # how many times in a run, besides the start, to draw heatmaps and trajectories
 
 eval:
-  every: 500  # iterations between evaluations on fresh episodes; 0 for the end only
+  every: 1000  # iterations between evaluations on fresh episodes; 0 for the end only
   episodes: 500
 
 checkpoint:
-  every: 500  # iterations; 0 saves only at the end and on a signal
+  every: 1000  # iterations; 0 saves only at the end and on a signal
   keep: 2
 
 # On a finite problem, log the exact utility and its gap to the optimum.
 exact:
   enabled: true
   gradient: false  # also log the squared norm of the exact policy gradient
-  max_variables: 150000  # a larger convex program is left to `dsac solve`
+  max_variables: 300000  # a larger convex program is left to `dsac solve`
 
 hydra:
   run:

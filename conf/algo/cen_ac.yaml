@@ -1,3 +1,2 @@
 # Baseline: one central critic that sees every agent's shadow rewards.
 name: cen_ac
-own_returns: false

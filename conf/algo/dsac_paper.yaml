@@ -17,6 +17,9 @@ algo:
   time_input: false
   focus: 0.0
 
+log:
+  every: 100  # the paper's epoch of 1,000 episodes
+
 train:
   batch: 10
   actor_lr: 0.001

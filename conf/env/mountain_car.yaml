@@ -11,3 +11,4 @@ env:
 
 train:
   horizon: 300
+  iterations: 1000

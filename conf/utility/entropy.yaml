@@ -1,2 +1,7 @@
+# @package _global_
 # Exploration: the entropy of each agent's local state.
-name: entropy
+utility:
+  name: entropy
+
+algo:
+  trace_decay: 0.9

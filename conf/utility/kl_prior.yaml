@@ -1,7 +1,9 @@
+# @package _global_
 # Staying near a prior: minus the KL divergence of the occupancy from it.
-name: kl_prior
-# uniform; a region {low: [...], high: [...]} or {center: [...], radius: r};
-# an earlier run's folder; an .npy occupancy; or a CSV file of demonstrations
-prior: uniform
-over: states  # or state_actions
-floor: 0.001  # the share of the prior spread evenly, so that no cell has zero
+utility:
+  name: kl_prior
+  # uniform; a region {low: [...], high: [...]} or {center: [...], radius: r};
+  # an earlier run's folder; an .npy occupancy; or a CSV file of demonstrations
+  prior: uniform
+  over: states  # or state_actions
+  floor: 0.001  # the share of the prior spread evenly, so that no cell has zero

@@ -3,4 +3,3 @@ name: penalty
 z: 1.0  # the paper's team formula has no 1/N on the penalty, so its z is this one divided by N
 budget: 0.001
 two_sided: false  # true also punishes being under budget, as the paper's formula does
-ramp: 0.0  # the share of training over which z rises from zero, so that agents find their goals first

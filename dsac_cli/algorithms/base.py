@@ -62,9 +62,8 @@ class Algorithm(ABC):
     def iterate(self, k: int, step: StepSizes, rng: np.random.Generator) -> Episodes:
         """Improve the policies with one batch of episodes, and return it."""
 
-    def shadow_rewards(self, batch: Batch, k: int) -> Tensor:
-        progress = k / self.parts.config.train.iterations
-        return self.parts.utilities.shadow_rewards(*self.parts.measured(batch.episodes), progress).to(batch.device)
+    def shadow_rewards(self, batch: Batch) -> Tensor:
+        return self.parts.utilities.shadow_rewards(*self.parts.measured(batch.episodes), training=True).to(batch.device)
 
     @property
     def mixture(self) -> list[tuple[float, Actors]]:

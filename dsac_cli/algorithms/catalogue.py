@@ -21,7 +21,7 @@ def make_algorithm(parts: Parts) -> Algorithm:
         name in DECENTRALIZED or parts.rollout.ranks.size == 1,
         f"algo={name} is centralized. Run it without torchrun, or choose from: {', '.join(DECENTRALIZED)}.",
     )
-    if name == "dsac" and parts.config.algo.own_returns and parts.spec.n_agents == 1:
+    if name in ("dsac", "cen_ac") and parts.config.algo.own_returns and parts.spec.n_agents == 1:
         # The critic would value the agent's effect on the others, and there are none.
         return CentralReturns(parts)
     return (DECENTRALIZED | CENTRAL)[name](parts)

@@ -25,7 +25,7 @@ class ShadowRewardLearner(Algorithm):
 
     def iterate(self, k: int, step: StepSizes, rng: np.random.Generator) -> Episodes:
         batch = self.rollout(self.actors, step.batch, step.horizon, rng)
-        rewards = self.shadow_rewards(batch, k)
+        rewards = self.shadow_rewards(batch)
         targets = self.targets(batch, rewards, step, k + 1)
         advantages = self.team_advantages(batch, targets, step, k + 1, rng)
         self.actors.ascend(batch, advantages, self.entropy_bonus(k), step.actor, k + 1)
@@ -39,7 +39,7 @@ class ShadowRewardLearner(Algorithm):
 
     def entropy_bonus(self, k: int) -> float:
         """Falls to zero, so that the policy ends at an optimum of the utility alone."""
-        return self.config.entropy_bonus * (1 - k / self.parts.config.train.iterations) / self.parts.spec.n_agents
+        return self.config.entropy_bonus * (1 - k / self.parts.config.train.iterations) ** 3 / self.parts.spec.n_agents
 
     def tensors(self) -> dict[str, Tensor]:
         return super().tensors() | prefixed("baseline", self.targets.tensors())
@@ -81,7 +81,7 @@ class CentralCritic(Dsac):
     def team_advantages(
         self, batch: Batch, targets: Tensor, step: StepSizes, count: int, rng: np.random.Generator
     ) -> Advantages:
-        self.critics.fit(batch, targets.mean(0, keepdim=True), step.critic, count)
+        self.critics.fit(batch, targets, step.critic, count)
         return self.critics.advantages(batch, targets)
 
 
@@ -100,7 +100,7 @@ class CentralReturns(ShadowRewardLearner):
     ) -> Advantages:
         pooled = self.pool(targets, step, rng)
         if self.config.scale != "none":
-            self.scale.observe(batch, pooled, count)
+            self.scale.observe(batch, pooled.square(), count)
             # The mean of N independent targets is √N times smaller than each, which is the critics' unit.
             pooled = self.scale.divide(batch, pooled) / self.parts.spec.n_agents**0.5
         return Advantages(taken=pooled)

@@ -78,20 +78,20 @@ class MaxEnt(CentralReturns):
         # Each batch gets an equal part of the member's weight.
         share, done = 2 / (phase + 2), estimating - left
         before, after = (1 - share + share * batches / estimating for batches in (done, done + 1))
-        self._rewards(episodes, k, decay=max(before / after, 1e-30))
+        self._rewards(episodes, decay=max(before / after, 1e-30))
         if left == 1:
             self.members[phase].stack.parameters.copy_(self.actors.stack.parameters)
             self.weights *= 1 - share
             self.weights[phase] += share
         return episodes
 
-    def shadow_rewards(self, batch: Batch, k: int) -> Tensor:
-        return self._rewards(batch.episodes, k, decay=1.0).to(batch.device)
+    def shadow_rewards(self, batch: Batch) -> Tensor:
+        return self._rewards(batch.episodes, decay=1.0).to(batch.device)
 
-    def _rewards(self, episodes: Episodes, k: int, decay: float) -> Tensor:
+    def _rewards(self, episodes: Episodes, decay: float) -> Tensor:
         for memory in self.objective.memories:
             memory.decay = decay
-        return self.objective.shadow_rewards(*self.parts.measured(episodes), k / self.parts.config.train.iterations)
+        return self.objective.shadow_rewards(*self.parts.measured(episodes), training=True)
 
     def entropy_bonus(self, k: int) -> float:
         """Constant: each member starts from the one before, which must not have saturated."""

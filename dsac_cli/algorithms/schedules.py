@@ -47,7 +47,7 @@ class WarmupDecay(Schedule):
     """The actor waits for the critic to learn something; both steps then fall linearly."""
 
     warmup: float = 0.05
-    final: float = 0.05
+    final: float = 0.0
 
     def __post_init__(self) -> None:
         fractions("schedule", self, "warmup", "final")

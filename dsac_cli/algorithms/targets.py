@@ -74,7 +74,7 @@ class Baselined(MonteCarlo):
     def __call__(self, batch: Batch, rewards: Tensor, step: StepSizes, count: int) -> Tensor:
         # Terminal states absorb, so a constant in the rewards changes no advantage. Without it, values are smaller.
         rewards = rewards - self.mean_reward.update(batch.mean(rewards), count)
-        self.scale.observe(batch, tail_sums(batch, rewards, self.gamma), count)
+        self.scale.observe(batch, tail_sums(batch, rewards, self.gamma).square_(), count)
         scale = self.scale.root()
         values = self.stack.forward(batch.inputs(self.encoder))[..., 0] * scale
         advantages = tail_sums(batch, rewards, self.gamma, values, self.trace_decay) - values

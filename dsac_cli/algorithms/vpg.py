@@ -94,7 +94,7 @@ class Vpg(CentralReturns):
             case _:
                 raise UserError("algo=vpg knows the Fenchel duals of utility=entropy, kl_prior, penalty and return.")
 
-    def shadow_rewards(self, batch: Batch, k: int) -> Tensor:
+    def shadow_rewards(self, batch: Batch) -> Tensor:
         episodes, n = batch.episodes, self.parts.spec.n_agents
         rewards = torch.empty(episodes.rewards.shape)
         for part in np.array_split(np.arange(episodes.count), min(self.config.inner_steps, episodes.count)):

@@ -11,6 +11,7 @@ from typing import Any
 
 from dsac_cli.cli.display import Display, print_summary, print_table, quoted
 from dsac_cli.errors import describe, require
+from dsac_cli.run.archives import last_is_whole
 from dsac_cli.run.folder import RunFolder
 from dsac_cli.run.observer import Observer
 
@@ -66,7 +67,8 @@ def contained(job: Callable[[], dict[str, Any]]) -> float:
 
 
 def finish(folder: RunFolder, bar: bool, manifest: dict[str, Any] | None = None) -> dict[str, Any]:
-    if manifest is None and (summary := folder.summary())["status"] == "finished":
+    summary = folder.summary()
+    if manifest is None and summary["status"] == "finished" and last_is_whole(folder.path, summary["iterations"]):
         return summary
     from dsac_cli.run.training import resume
 

@@ -32,6 +32,7 @@ def hydra_app(overrides: list[str], config_dir: str | Path | None = None, root: 
     """Users' modules become importable from the working folder and from `config_dir`."""
     version.setbase("1.3")
     OmegaConf.register_new_resolver("job_folder", job_folder, replace=True)
+    OmegaConf.register_new_resolver("if_toy_text", _if_toy_text, replace=True)
     search_path, code = create_config_search_path(str(Path(root).resolve() if root else CONF)), [Path.cwd()]
     with contextlib.ExitStack() as stack:
         if config_dir is not None:
@@ -60,6 +61,10 @@ def resolved(config: DictConfig) -> dict[str, Any]:
     """The job's settings as plain data, with text keys as JSON would have them."""
     job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     return _plain(OmegaConf.to_container(job, resolve=True, throw_on_missing=True))
+
+
+def _if_toy_text(env_id: str, then: Any, otherwise: Any) -> Any:
+    return then if str(env_id).startswith(("FrozenLake", "CliffWalking", "Taxi")) else otherwise
 
 
 def _plain(value: Any) -> Any:

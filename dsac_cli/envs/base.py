@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -51,7 +52,12 @@ class Episodes:
 
     def weights(self, gamma: float) -> np.ndarray:
         """The batch as a measure: γ^t / B on each observed step, (H, B)."""
-        return (gamma ** np.arange(self.horizon) / self.count).astype(np.float32)[:, None] * self.observed
+        return _discounts(gamma, self.horizon, self.count) * self.observed
+
+
+@lru_cache(maxsize=8)
+def _discounts(gamma: float, horizon: int, count: int) -> np.ndarray:
+    return (gamma ** np.arange(horizon) / count).astype(np.float32).repeat(count).reshape(horizon, count)
 
 
 class Env(ABC):

@@ -69,6 +69,21 @@ class Problem:
             values = (self._joint(policy, t) * q[t]).sum(1)
         return q
 
+    def best_response(self, rewards: np.ndarray) -> np.ndarray:
+        """The occupancy of a joint policy that maximises ⟨λ, rewards⟩."""
+        legal, gamma, states = self.model.legal, self.parts.config.gamma, np.arange(len(self.model.states))
+        rewards, values, plan = np.where(legal, rewards.reshape(legal.shape), -np.inf), np.zeros(len(states)), []
+        for _ in range(self.horizon):
+            q = rewards + gamma * (self.transitions @ values).reshape(legal.shape)
+            plan.append(q.argmax(1))
+            values = q[states, plan[-1]]
+        occupancy, here = np.zeros(legal.shape), self.model.initial
+        for discount, actions in zip(self.discounts, reversed(plan), strict=True):
+            occupancy[states, actions] += discount * here
+            flows = here[:, None] * self.model.probabilities[states, actions]
+            here = np.bincount(self.model.successors[states, actions].ravel(), flows.ravel(), len(states))
+        return occupancy
+
     def gradient(self, actors: Actors) -> Tensor:
         """The gradient of the team's utility in the actors' parameters, (agents, parameters)."""
         policy, stack = self.policy(actors), actors.stack

@@ -1,23 +1,17 @@
 """The global optimum of a concave utility: a convex program over the occupancies that some policy can reach."""
 
-import warnings
 from dataclasses import dataclass
-from functools import cached_property
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
-import torch
 
 from dsac_cli.errors import UserError, require
 from dsac_cli.exact.dynamic import Problem
-from dsac_cli.utilities.constrained import Constrained
-from dsac_cli.utilities.functions import Cost, Entropy, Mix, Penalty, Return, TimeIn, Utility
-from dsac_cli.utilities.measure import Measure
-from dsac_cli.utilities.priors import KlPrior
 
 MAX_VARIABLES = 1_000_000
-NOT_CONCAVE = "dsac solve needs a concave utility: return, entropy, penalty, kl_prior, or a mix or budgets of them."
+MAX_COLUMNS, TOLERANCE = 2000, 1e-5
 
 
 @dataclass(frozen=True)
@@ -29,33 +23,58 @@ class Solution:
 
 def solve(problem: Problem, limit: int = MAX_VARIABLES) -> Solution:
     """For a team this is an upper bound: the program may correlate the agents' actions, and their policies cannot."""
-    columns = _reachable_pairs(problem, limit)
-    try:
-        import cvxpy as cp
-    except ImportError:
-        raise UserError("The exact optimum needs cvxpy. Install it: pip install cvxpy") from None
-    flow, initial, discounting = _flow(problem, columns)
+    pairs = _reachable_pairs(problem, limit)
+    require(find_spec("cvxpy"), "The exact optimum needs cvxpy. Install it: pip install cvxpy")
+    method = _over_visits if problem.parts.spec.n_agents == 1 else _over_mixtures
+    occupancy = method(problem, pairs).reshape(problem.model.legal.shape)
+    return Solution(problem.utility(occupancy), occupancy, sum(map(len, pairs)))
+
+
+def _over_visits(problem: Problem, pairs: list[np.ndarray]) -> np.ndarray:
+    """The whole program at once: a variable for each step, state and action, tied by the flow equations."""
+    import cvxpy as cp
+
+    from dsac_cli.exact.expressions import TeamUtility
+
+    flow, initial, discounting = _flow(problem, pairs)
     visits = cp.Variable(flow.shape[1], nonneg=True)
-    used = np.unique(np.concatenate(columns))
-    occupancy = cp.Variable(len(used))
-    constraints = [flow @ visits == initial, occupancy == discounting[used] @ visits]
-    n = problem.parts.spec.n_agents
-    agents = [_Agent(cp, problem, i, occupancy, used, constraints) for i in range(n)]
-    utility = sum(agent.expression(problem.parts.utilities.of(agent.index)) for agent in agents) / n
-    program = cp.Problem(cp.Maximize(utility), constraints)
-    require(program.is_dcp(), NOT_CONCAVE)
-    for solver in (cp.CLARABEL, cp.SCS):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)
-                program.solve(solver=solver)
-            break
-        except cp.SolverError:
-            continue
-    require("infeasible" not in str(program.status), "No policy meets all of utility's budgets. Loosen them.")
-    require(visits.value is not None, f"The solver found no optimum ({program.status}). Try a shorter train.horizon.")
-    found = (discounting @ np.asarray(visits.value).clip(0)).reshape(problem.model.legal.shape)
-    return Solution(problem.utility(found), found, flow.shape[1])
+    utility = TeamUtility(problem, np.unique(np.concatenate(pairs)), lambda matrix: (matrix @ discounting) @ visits)
+    utility.maximise([flow @ visits == initial])
+    utility.require_feasible()
+    return discounting @ np.asarray(visits.value).clip(0)
+
+
+def _over_mixtures(problem: Problem, pairs: list[np.ndarray]) -> np.ndarray:
+    """The same program by column generation, for a team: its joint space is vast, but its utilities read little of it.
+
+    The best mixture of some policies has prices. The best response to those, found by dynamic programming, joins the
+    policies, until its gain, which bounds the distance to the optimum, is within the tolerance.
+    """
+    import cvxpy as cp
+
+    from dsac_cli.exact.expressions import TeamUtility
+
+    read: list[tuple[Any, cp.Variable]] = []
+
+    def linear(matrix: Any) -> cp.Variable:
+        read.append((matrix, cp.Variable(matrix.shape[0])))
+        return read[-1][1]
+
+    utility = TeamUtility(problem, np.unique(np.concatenate(pairs)), linear)
+    matrix, statistics = sparse.vstack([m for m, _ in read]), cp.hstack([variable for _, variable in read])
+    columns = problem.visits(problem.uniform_policy()).sum(0).reshape(-1, 1)
+    for _ in range(MAX_COLUMNS):
+        shares = cp.Variable(columns.shape[1], nonneg=True)
+        link = statistics == (matrix @ columns) @ shares
+        utility.maximise([link, cp.sum(shares) == 1])
+        weights, prices = np.asarray(shares.value).clip(0), matrix.T @ link.dual_value
+        occupancy, response = columns @ weights, problem.best_response(prices).ravel()
+        if prices @ (response - occupancy) <= TOLERANCE * max(1.0, abs(utility.value.value)):
+            utility.require_feasible()
+            return occupancy
+        # The uniform policy stays, so that no cell's share is ever forced to zero, where entropy has no gradient.
+        columns = np.column_stack([columns[:, 0], columns[:, 1:][:, weights[1:] > 1e-8], response])
+    raise UserError(f"No optimum was found within {MAX_COLUMNS} rounds. Try a smaller map or train.horizon.")
 
 
 def _reachable_pairs(problem: Problem, limit: int) -> list[np.ndarray]:
@@ -87,59 +106,3 @@ def _flow(problem: Problem, columns: list[np.ndarray]) -> tuple[Any, np.ndarray,
     initial = np.pad(problem.model.initial, (0, shape[0] - states))
     discounting = sparse.csr_array((problem.discounts[steps], (pairs, variables)), shape=(states * joint, len(pairs)))
     return (leaving - arriving)[rows], initial[rows], discounting
-
-
-@dataclass
-class _Agent:
-    """One agent's utility in cvxpy's terms, as a function of the occupancy on the pairs `used`."""
-
-    cp: Any
-    problem: Problem
-    index: int
-    occupancy: Any
-    used: np.ndarray
-    constraints: list[Any]
-
-    def expression(self, utility: Utility) -> Any:
-        cp, model = self.cp, self.problem.model
-        match utility:
-            case Return():
-                return self._integral(model.rewards)
-            case Cost():
-                return self._integral(model.costs)
-            case Penalty():
-                excess = self._integral(model.costs) - utility.budget
-                excess = excess if utility.two_sided else cp.pos(excess)
-                return self._integral(model.rewards) - utility.z * cp.square(excess)
-            case Entropy():
-                return cp.sum(cp.entr(self._histogram(self._cells)[0]))
-            case TimeIn():
-                shares, cells = self._histogram(self._cells)
-                return utility.inside[self.index].numpy()[cells] @ shares
-            case KlPrior():
-                choices = model.masks.shape[-1]
-                own_actions = model.actions[self.index, self.used % model.actions.shape[1]]
-                shares, bins = self._histogram(
-                    self._cells * choices + own_actions if utility.with_actions else self._cells
-                )
-                return cp.sum(cp.entr(shares)) + utility.log_prior[self.index].numpy()[bins] @ shares
-            case Mix():
-                return sum(weight * self.expression(term) for weight, term in utility.terms)
-            case Constrained():
-                self.constraints += [b.sign * (self.expression(b.quantity) - b.limit) <= 0 for b in utility.budgets]
-                return self.expression(utility.objective)
-        raise UserError(NOT_CONCAVE)
-
-    def _integral(self, values: np.ndarray) -> Any:
-        return (values[self.index] * self.problem.model.probabilities).sum(-1).ravel()[self.used] @ self.occupancy
-
-    @cached_property
-    def _cells(self) -> np.ndarray:
-        probabilities = self.problem.model.probabilities
-        cells = Measure(torch.zeros(probabilities.size), self.problem.steps, self.index).cells.numpy()
-        return cells[self.used * probabilities.shape[2]]
-
-    def _histogram(self, bins: np.ndarray) -> tuple[Any, np.ndarray]:
-        present, rows = np.unique(bins, return_inverse=True)
-        shares = np.full(len(bins), 1 / self.problem.discounts.sum())
-        return sparse.csr_array((shares, (rows, np.arange(len(bins))))) @ self.occupancy, present

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from dsac_cli.config.schema import AlgoConfig
 from dsac_cli.envs.spec import Spec
+from dsac_cli.networks import step_kernels
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.optimizers import OPTIMIZERS
@@ -47,14 +48,25 @@ class Actors:
     def gradient(self, batch: Batch, advantages: Advantages, entropy_bonus: float = 0.0) -> Tensor:
         """The policy gradient, Σ_t γ^t A_t ∇log π(a_t | s_t), averaged over episodes."""
         policy = self.policy(batch.inputs(self.encoder), batch.masks) if batch.policy is None else batch.policy
-        pull = torch.zeros_like(policy) if advantages.each is None else policy * advantages.each
-        if advantages.taken is not None:
-            actions = batch.actions[batch.agents, None]
-            pull.scatter_add_(1, actions, advantages.taken[:, None, :, None].expand(actions.shape))
+        taken, each = advantages
         if entropy_bonus:
-            pull.addcmul_(policy, policy.clamp(min=1e-30).log_(), value=-entropy_bonus)
+            bonus = policy.clamp(min=1e-30).log_().mul_(-entropy_bonus)
+            each = bonus if each is None else bonus.add_(each)
+        if self.stack.compiled and self.shape[0] == 1:
+            logit_gradient = step_kernels.logit_gradient(
+                policy.numpy()[..., 0],
+                batch.episodes.actions[batch.agents].reshape(len(policy), -1),
+                None if taken is None else taken.contiguous().numpy(),
+                None if each is None else each.numpy()[..., 0],
+                batch.own_weights.numpy(),
+            )
+            return self.stack.backward(torch.from_numpy(logit_gradient))
+        pull = torch.zeros_like(policy) if each is None else policy * each
+        if taken is not None:
+            actions = batch.actions[batch.agents, None]
+            pull.scatter_add_(1, actions, taken[:, None, :, None].expand(actions.shape))
         pull.addcmul_(policy, pull.sum(1, keepdim=True), value=-1).mul_(batch.own_weights[:, None, :, None])
         return self.stack.backward(pull.permute(0, 2, 3, 1).flatten(2))
 
     def ascend(self, batch: Batch, advantages: Advantages, entropy_bonus: float, rate: float, count: int) -> None:
-        self.optimizer.descend(self.gradient(batch, advantages, entropy_bonus).neg_(), rate, count)
+        self.optimizer.descend(self.gradient(batch, advantages, entropy_bonus), -rate, count)

@@ -20,7 +20,8 @@ class Batch:
         self.policy: Tensor | None = None
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        return torch.from_numpy(array).to(self.device)
+        tensor = torch.from_numpy(array)
+        return tensor if self.device.type == "cpu" else tensor.to(self.device)
 
     def inputs(self, encoder: Encoder) -> Tensor:
         if encoder not in self.encoded:
@@ -34,8 +35,9 @@ class Batch:
 
     def one_hot(self, choices: int) -> Tensor:
         """The joint action, (samples, all agents · parts · choices)."""
-        actions = self.actions.transpose(0, 1).flatten(1)[..., None]
-        return torch.zeros(*actions.shape[:2], choices, device=self.device).scatter_(2, actions, 1.0).flatten(1)
+        actions = self.episodes.actions.transpose(1, 2, 0, 3)
+        rows = np.eye(choices, dtype=np.float32).take(actions, 0)
+        return self.tensor(rows.reshape(self.episodes.observed.size, -1))
 
     @cached_property
     def masks(self) -> Tensor | None:
@@ -54,7 +56,7 @@ class Batch:
     @cached_property
     def own_weights(self) -> Tensor:
         """(agents, samples): each step's weight in an actor's gradient; zero once the agent has left."""
-        return self.tensor(self._weights * self.episodes.acting[self.agents]).flatten(1)
+        return self.tensor(self._weights.ravel() * self.episodes.acting[self.agents].reshape(-1, self._weights.size))
 
     def mean(self, values: Tensor) -> Tensor:
         """(agents, 1): the weighted mean of (agents, samples)."""

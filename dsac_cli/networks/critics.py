@@ -57,6 +57,10 @@ class Critics(ABC):
         """State that is the same for all agents."""
         return {}
 
+    def pooled(self, rows: Tensor) -> Tensor:
+        """One central critic takes the mean of what each agent would give its own copy."""
+        return rows.mean(0, keepdim=True) if len(rows) > len(self.stack.parameters) else rows
+
     def scaled(self, batch: Batch, targets: Tensor) -> Tensor:
         return targets if self.config.scale == "none" else self.scale.divide(batch, targets)
 
@@ -72,7 +76,7 @@ class Critics(ABC):
         """One step down ½ Σ_t γ^t (Q(s_t, a_t) - target_t)², averaged over episodes."""
         self.read(batch, rate, count)
         if self.config.scale != "none":
-            self.scale.observe(batch, targets, count)
+            self.scale.observe(batch, self.pooled(targets.square()), count)
         errors = (self.predict(batch) - self.scaled(batch, targets)).mul_(batch.weights)
         self.optimizer.descend(self.backward(batch, errors), rate, count)
 
@@ -102,7 +106,7 @@ class JointCritics(Critics):
         return self.stack.forward(self._inputs)[..., 0]
 
     def backward(self, batch: Batch, errors: Tensor) -> Tensor:
-        return self.stack.backward(errors[..., None])
+        return self.stack.backward(self.pooled(errors)[..., None])
 
     def advantages(self, batch: Batch, targets: Tensor) -> Advantages:
         return Advantages(taken=self.predict(batch).expand_as(targets))
@@ -133,13 +137,16 @@ class AdditiveCritics(Critics):
             actions = self.behaviour.surprise(batch, rate, count)
         self._actions = torch.nn.functional.pad(actions, (0, 1), value=1.0)
 
+    def _outputs(self, batch: Batch) -> Tensor:
+        return self.stack.forward(batch.inputs(self.encoder)).expand(len(batch.own_weights), -1, -1)
+
     def _own_heads(self, outputs: Tensor, batch: Batch) -> Tensor:
-        """A view (samples, parts, choices, agents) of head i in copy i, or in the one central critic."""
+        """A view (samples, parts, choices, agents) of head i in copy i."""
         heads = outputs[..., :-1].unflatten(2, (-1, self.spec.parts, self.spec.choices))[:, :, batch.agents]
-        return heads.expand(heads.shape[2], -1, -1, -1, -1).diagonal(dim1=0, dim2=2)
+        return heads.diagonal(dim1=0, dim2=2)
 
     def predict(self, batch: Batch) -> Tensor:
-        terms = self.stack.forward(batch.inputs(self.encoder)) * self._actions
+        terms = self._outputs(batch) * self._actions
         if self.config.own_returns:
             self._own_heads(terms, batch).zero_()
         return terms.sum(2)
@@ -148,11 +155,11 @@ class AdditiveCritics(Critics):
         gradient = errors[..., None] * self._actions
         if self.config.own_returns:
             self._own_heads(gradient, batch).zero_()
-        return self.stack.backward(gradient)
+        return self.stack.backward(self.pooled(gradient))
 
     def advantages(self, batch: Batch, targets: Tensor) -> Advantages:
         n = self.spec.n_agents
-        heads = self._own_heads(self.stack.forward(batch.inputs(self.encoder)), batch).permute(3, 2, 0, 1)
+        heads = self._own_heads(self._outputs(batch), batch).permute(3, 2, 0, 1)
         if self.config.own_returns:
             return Advantages(taken=self.scaled(batch, targets) / n, each=heads.contiguous() * ((n - 1) / n))
         return Advantages(each=heads.contiguous())

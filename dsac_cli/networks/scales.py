@@ -26,8 +26,7 @@ class Scale(RunningMean):
     Returns spread most at the start of an episode, and on one scale their noise drowns what its end has to teach.
     """
 
-    def observe(self, batch: Batch, targets: Tensor, count: int) -> None:
-        squares = targets.square()
+    def observe(self, batch: Batch, squares: Tensor, count: int) -> None:
         self.update(batch.mean(squares) if self.value.shape[1] == 1 else batch.step_means(squares), count)
 
     def root(self) -> Tensor:

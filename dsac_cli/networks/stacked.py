@@ -28,6 +28,7 @@ class Stack(ABC):
     parameters: Tensor
     # A factor on each parameter's step size, where they are not all one.
     pace: Tensor | None = None
+    compiled = False
 
     def __init__(self, rows: Sequence[np.ndarray], device: torch.device | str) -> None:
         self.size = len(rows[0])

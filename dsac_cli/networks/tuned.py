@@ -13,10 +13,13 @@ from dsac_cli.networks.stacked import AutogradMlp, padded_rows
 class TunedMlp(AutogradMlp):
     """Gives `AutogradMlp`'s results from buffers that are allocated once and reused."""
 
+    compiled = True
+
     def __init__(self, sizes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
         super().__init__(sizes, rngs, "cpu")
         self._gradient = torch.zeros_like(self.parameters)
         self._scratch = padded_rows(4, max(self.size, mlp_kernel.BLOCK * max(sizes))).numpy()
+        self._arrays = self.parameters.numpy(), self._gradient.numpy()
         self._samples = -1
 
     def buffers(self, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -27,8 +30,9 @@ class TunedMlp(AutogradMlp):
             self._samples = len(inputs)
             self._hidden = padded_rows(len(self.parameters), self._samples * int(self.sizes[1:-1].sum())).numpy()
             self.outputs = torch.empty(len(self.parameters), self._samples, int(self.sizes[-1]))
+            self._outputs_array = self.outputs.numpy()
         self._inputs = inputs
-        return self.sizes, self.parameters.numpy(), inputs, self._hidden, self.outputs.numpy()
+        return self.sizes, self._arrays[0], inputs, self._hidden, self._outputs_array
 
     def forward(self, inputs: Tensor) -> Tensor:
         mlp_kernel.forward_rows(*self.buffers(inputs.contiguous().numpy()), 0, len(inputs))
@@ -37,7 +41,6 @@ class TunedMlp(AutogradMlp):
     def backward(self, output_gradient: Tensor) -> Tensor:
         if output_gradient.shape != self.outputs.shape or output_gradient.dtype != torch.float32:
             raise ValueError(f"Expected a float32 gradient of shape {self.outputs.shape}.")
-        upstream, gradient = output_gradient.contiguous().numpy(), self._gradient.numpy()
-        parameters = self.parameters.numpy()
+        upstream, (parameters, gradient) = output_gradient.contiguous().numpy(), self._arrays
         mlp_kernel.backward(self.sizes, parameters, self._inputs, self._hidden, upstream, gradient, self._scratch)
         return self._gradient

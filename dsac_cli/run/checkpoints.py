@@ -2,9 +2,6 @@
 
 import io
 import pickle
-import re
-import zipfile
-from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,33 +10,24 @@ import torch
 
 from dsac_cli.errors import UserError
 from dsac_cli.mixing.ranks import Ranks
+from dsac_cli.run.archives import FOLDER, checkpoint_path, checkpoint_sets, is_intact
 from dsac_cli.run.storage import FORMAT_VERSION, require_version, write_atomically
 
-_NAME = re.compile(r"(\d+)(?:\.rank\d+of(\d+))?\.pt")
 # `agents` and `memory` have a row for each of a file's agents; the rest is the same in all of a checkpoint's files.
 State = dict[str, Any]
 
 
 class Checkpoints:
     def __init__(self, run: Path, ranks: Ranks | None = None) -> None:
-        self.folder, self.ranks = run / "checkpoints", ranks or Ranks()
-
-    def _sets(self) -> list[tuple[int, int, list[Path]]]:
-        """The iteration, the number of processes and the files of each checkpoint, newest first."""
-        sets = defaultdict(list)
-        for path in sorted(self.folder.glob("*.pt")):
-            if match := _NAME.fullmatch(path.name):
-                sets[int(match[1]), int(match[2] or 1)].append(path)
-        return [(*key, sets[key]) for key in sorted(sets, reverse=True)]
+        self.run, self.ranks = run, ranks or Ranks()
 
     def save(self, state: State, keep: int) -> None:
         ranks, buffer = self.ranks, io.BytesIO()
         torch.save({"format_version": FORMAT_VERSION, **state}, buffer)
-        shard = f".rank{ranks.rank:04}of{ranks.size}" if ranks.size > 1 else ""
-        write_atomically(self.folder / f"{state['iteration']:08}{shard}.pt", buffer.getvalue())
+        write_atomically(checkpoint_path(self.run, state["iteration"], ranks.rank, ranks.size), buffer.getvalue())
         ranks.any(False)  # Waits until every rank's file is safe.
         if ranks.rank == 0:
-            sets = self._sets()
+            sets = checkpoint_sets(self.run)
             # A later checkpoint is one that this run fell back from.
             kept = [files for k, size, files in sets if k <= state["iteration"] and len(files) == size][:keep]
             for path in (path for _, _, files in sets if files not in kept for path in files):
@@ -47,7 +35,7 @@ class Checkpoints:
 
     def load(self, warn: Callable[[str], None], agents: slice = slice(0, None)) -> State | None:
         """Those agents' state from the newest whole checkpoint, or None if there has been none."""
-        sets = self._sets()
+        sets = checkpoint_sets(self.run)
         for iteration, size, files in sets:
             try:
                 if len(files) == size:
@@ -60,7 +48,7 @@ class Checkpoints:
             warn(f"The checkpoint of iteration {iteration} is damaged ({problem}); falling back to the one before.")
         if sets:
             raise UserError(
-                f"Every checkpoint in {self.folder} is damaged. Restore one from a copy, "
+                f"Every checkpoint in {self.run / FOLDER} is damaged. Restore one from a copy, "
                 "or move that folder away to train again from the start."
             )
         return None
@@ -68,7 +56,7 @@ class Checkpoints:
     def latest(self, warn: Callable[[str], None]) -> State:
         state = self.load(warn)
         if state is None:
-            raise UserError(f"{self.folder.parent} has no checkpoint yet. Train it with dsac resume.")
+            raise UserError(f"{self.run} has no checkpoint yet. Train it with dsac resume.")
         return state
 
 
@@ -77,13 +65,11 @@ class _Damaged(Exception):
 
 
 def _read(path: Path, agents: slice) -> State:
+    if not is_intact(path):
+        raise _Damaged(f"{path.name} fails its checksum")
     try:
-        # torch does not verify the archive's checksums, so a flipped bit would load as a wrong weight.
-        with zipfile.ZipFile(path) as archive:
-            if archive.testzip() is not None:
-                raise _Damaged(f"{path.name} fails its checksum")
         state = torch.load(path, map_location="cpu", weights_only=True, mmap=True)
-    except (zipfile.BadZipFile, pickle.UnpicklingError, OSError, RuntimeError, EOFError, ValueError):
+    except (pickle.UnpicklingError, OSError, RuntimeError, EOFError, ValueError):
         raise _Damaged(f"{path.name} cannot be read") from None
     require_version(state, path)
     first = state["first_agent"]

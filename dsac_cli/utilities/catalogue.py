@@ -48,8 +48,8 @@ class _Constrained:
     objective: Any = "return"
     budget: float | None = None
     constraints: dict[str, Any] = field(default_factory=dict)
-    stiffness: float = 0.3
-    rate: float = 0.02
+    stiffness: float = 2.0
+    rate: float = 0.005
 
     def __post_init__(self) -> None:
         positive("utility", self, "stiffness", "rate")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from dsac_cli.config.schema import at_least, fractions
+from dsac_cli.config.schema import at_least
 from dsac_cli.utilities.measure import Measure
 
 Utility = Callable[[Measure], Tensor]
@@ -42,16 +42,13 @@ class Penalty:
     z: float = 1.0
     budget: float = 0.001
     two_sided: bool = False
-    ramp: float = 0.0
 
     def __post_init__(self) -> None:
         at_least(0, "utility", self, "z", "budget")
-        fractions("utility", self, "ramp")
 
     def __call__(self, measure: Measure) -> Tensor:
         excess = measure.cost - self.budget
-        z = self.z if measure.progress >= self.ramp else self.z * (measure.progress / self.ramp) ** 2
-        return measure.reward - z * (excess if self.two_sided else excess.relu()).square()
+        return measure.reward - self.z * (excess if self.two_sided else excess.relu()).square()
 
 
 @dataclass(frozen=True)

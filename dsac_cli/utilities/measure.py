@@ -37,7 +37,6 @@ class Memory:
 
     decay: float
     values: dict[str, Tensor] = field(default_factory=dict)
-    progress: float = 1.0
 
     def smooth(self, key: str, value: Tensor) -> Tensor:
         """The running average of `value`, with the gradient of `value` itself."""
@@ -63,11 +62,6 @@ class Measure:
 
     def _smooth(self, key: str, value: Tensor) -> Tensor:
         return value if self.memory is None else self.memory.smooth(key, value)
-
-    @property
-    def progress(self) -> float:
-        """The share of training that is done; 1 when the utility is being reported and not trained on."""
-        return 1.0 if self.memory is None else self.memory.progress
 
     @cached_property
     def rewards(self) -> Tensor:

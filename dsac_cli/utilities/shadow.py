@@ -31,16 +31,13 @@ class Utilities:
             values.append(utility(Measure(own, steps, agents, memories[row] if memories else None)))
         return values[0] if isinstance(self.groups[0][0], slice) else torch.stack(values)
 
-    def shadow_rewards(self, weights: Tensor, steps: Steps, progress: float | None = None) -> Tensor:
+    def shadow_rewards(self, weights: Tensor, steps: Steps, training: bool = False) -> Tensor:
         """∂F_i/∂weight, (agents, samples), from weights (samples,).
 
-        Training gives its `progress`, from 0 to 1, and so updates running averages and multipliers.
+        Only `training` reads and updates running averages and multipliers.
         """
         leaf = weights.expand(self.agents.stop - self.agents.start, -1).requires_grad_()
-        if progress is not None:
-            for memory in self.memories:
-                memory.progress = progress
-        values = self.values(leaf, steps, None if progress is None else self.memories)
+        values = self.values(leaf, steps, self.memories if training else None)
         return torch.autograd.grad(values, leaf, torch.ones_like(values))[0]
 
     def state(self) -> list[dict[str, Tensor]]:

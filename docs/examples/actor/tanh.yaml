@@ -1,0 +1,2 @@
+_target_: my_problem.tanh_network
+width: 32

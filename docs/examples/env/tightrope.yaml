@@ -1,0 +1,2 @@
+_target_: my_problem.Tightrope
+edge: 0.5

@@ -1,0 +1,2 @@
+_target_: my_problem.spread_out
+caution: 1.0

@@ -1,0 +1,100 @@
+"""The built-in utilities in cvxpy's terms."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sparse
+
+from dsac_cli.errors import UserError, require
+from dsac_cli.exact.dynamic import Problem
+from dsac_cli.utilities.constrained import Constrained
+from dsac_cli.utilities.functions import Cost, Entropy, Mix, Penalty, Return, TimeIn, Utility
+from dsac_cli.utilities.priors import KlPrior
+
+NOT_CONCAVE = (
+    "The exact optimum needs a concave utility: return, entropy, penalty, kl_prior, or a mix or budgets of them."
+)
+# The price of exceeding a budget. Being finite, it lets a search start from a policy that breaks one.
+ELASTICITY = 1e4
+# From a matrix with a column for each (state, joint action) to the expression for its product with the occupancy.
+Linear = Callable[[Any], Any]
+
+
+class TeamUtility:
+    def __init__(self, problem: Problem, pairs: np.ndarray, linear: Linear) -> None:
+        """`pairs` are the (state, joint action) pairs that can occur."""
+        self.excesses: list[Any] = []
+        agents = [_Agent(problem, i, pairs, linear, self.excesses) for i in range(problem.parts.spec.n_agents)]
+        self.value = sum(agent.expression(problem.parts.utilities.of(agent.index)) for agent in agents) / len(agents)
+
+    def maximise(self, constraints: list[Any]) -> None:
+        program = cp.Problem(cp.Maximize(self.value - ELASTICITY * sum(self.excesses)), constraints)
+        require(program.is_dcp(), NOT_CONCAVE)
+        for solver in (cp.CLARABEL, cp.SCS):
+            try:
+                with warnings.catch_warnings(action="ignore", category=UserWarning):
+                    program.solve(solver=solver)
+            except cp.SolverError:
+                continue
+            if program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+                return
+        raise UserError("The solvers found no optimum. Try a shorter train.horizon.")
+
+    def require_feasible(self) -> None:
+        require(all(e.value < 1e-4 for e in self.excesses), "No policy meets all of utility's budgets. Loosen them.")
+
+
+@dataclass
+class _Agent:
+    problem: Problem
+    index: int
+    pairs: np.ndarray
+    linear: Linear
+    excesses: list[Any]
+
+    def expression(self, utility: Utility) -> Any:
+        model = self.problem.model
+        match utility:
+            case Return():
+                return self._integral(model.rewards)
+            case Cost():
+                return self._integral(model.costs)
+            case Penalty():
+                excess = self._integral(model.costs) - utility.budget
+                excess = excess if utility.two_sided else cp.pos(excess)
+                return self._integral(model.rewards) - utility.z * cp.square(excess)
+            case Entropy():
+                return cp.sum(cp.entr(self._histogram(with_actions=False)[0]))
+            case TimeIn():
+                shares, cells = self._histogram(with_actions=False)
+                return utility.inside[self.index].numpy()[cells] @ shares
+            case KlPrior():
+                shares, bins = self._histogram(utility.with_actions)
+                return cp.sum(cp.entr(shares)) + utility.log_prior[self.index].numpy()[bins] @ shares
+            case Mix():
+                return sum(weight * self.expression(term) for weight, term in utility.terms)
+            case Constrained():
+                self.excesses += [cp.pos(b.sign * (self.expression(b.quantity) - b.limit)) for b in utility.budgets]
+                return self.expression(utility.objective)
+        raise UserError(NOT_CONCAVE)
+
+    def _integral(self, values: np.ndarray) -> Any:
+        expected = (values[self.index] * self.problem.model.probabilities).sum(-1)
+        return self.linear(sparse.csr_array(expected.reshape(1, -1)))[0]
+
+    def _histogram(self, with_actions: bool) -> tuple[Any, np.ndarray]:
+        """The shares of the bins that can occur, and their numbers."""
+        model, local = self.problem.model, self.problem.parts.local
+        require(not local.gridless, "The exact optimum needs local_state.estimator=grid.")
+        states, joint = np.divmod(self.pairs, model.actions.shape[1])
+        bins = local.cells(local.points(model.observations[self.index], self.index), self.index)[states]
+        if with_actions:
+            bins = bins * model.masks.shape[-1] + model.actions[self.index, joint]
+        present, rows = np.unique(bins, return_inverse=True)
+        shares = np.full(len(bins), 1 / self.problem.discounts.sum())
+        shape = (len(present), self.problem.transitions.shape[0])
+        return self.linear(sparse.csr_array((shares, (rows, self.pairs)), shape=shape)), present

@@ -1,0 +1,71 @@
+"""Sampled quantities against dynamic programming, with the policy held still."""
+
+import numpy as np
+import pytest
+import torch
+
+from dsac_cli.algorithms.streams import Stream
+from dsac_cli.run.ground_truth import finite_problem
+
+CORRIDOR = {"name": "grid", "map": "1!A\n2.B\n", "slip": 0.2}
+STILL = "env=grid gamma=0.9 train.horizon=5 train.actor_lr=0 actor=tabular algo.entropy_bonus=0"
+# Agent 0's rewards are a hundred times agent 1's.
+UNEQUAL = {"name": "roles", "agents": [{"name": "mix", "weights": {"return": 100.0}}], "default": "return"}
+
+
+def skew_policy(experiment):
+    parameters = experiment.algorithm.actors.stack.parameters
+    parameters.normal_(0, 0.5, generator=torch.Generator().manual_seed(0))
+    return finite_problem(experiment)
+
+
+def mean_gradient(experiment, warm_up):
+    """Of what the training loop itself hands to the actors' optimizer."""
+    gradients, total = [], experiment.config.train.iterations
+    experiment.algorithm.actors.optimizer.descend = lambda gradient, *_: gradients.append(gradient.clone())
+    for k in range(total):
+        experiment.algorithm.iterate(k, experiment.step_sizes(k), Stream.ITERATION.rng(0, k))
+    return torch.stack(gradients[warm_up:]).mean(0)
+
+
+def relative_error(estimate, truth):
+    return float(np.linalg.norm(estimate - truth) / np.linalg.norm(truth))
+
+
+@pytest.mark.parametrize(
+    ("algo", "utility"),
+    [("cen_r", "entropy"), ("cen_r", "penalty"), ("dec_r", "risk"), ("vpg", "entropy"), ("vpg", "penalty")],
+)
+def test_the_sampled_gradients_mean_is_the_exact_gradient(build, algo, utility):
+    sizes = "train.batch=2000 train.iterations=120 algo.scale=none algo.trace_decay=1 algo.dual_step=0.2"
+    experiment = build(f"{STILL} algo={algo} utility={utility} {sizes} critic=linear", env=CORRIDOR)
+    exact = skew_policy(experiment).gradient(experiment.algorithm.actors)
+    assert relative_error(mean_gradient(experiment, 30), exact) < 0.05
+
+
+def test_own_returns_and_the_mixed_critic_add_up_to_the_teams_gradient(build):
+    """Nearly all of agent 1's gradient is its effect on agent 0, which it can learn of only through the critic."""
+    sizes = "train.batch=500 train.iterations=900 train.critic_lr=0.02 algo.scale=single critic=tabular"
+    experiment = build(f"{STILL} {sizes} critic.per_step=true", env=CORRIDOR, utility=UNEQUAL)
+    exact = skew_policy(experiment).gradient(experiment.algorithm.actors)
+    sampled = mean_gradient(experiment, 300) * experiment.algorithm.critics.scale.root()
+    assert relative_error(sampled[0], exact[0]) < 0.1
+    assert relative_error(sampled[1], exact[1]) < 0.2
+
+
+@pytest.mark.parametrize(("share_moments", "converges"), [(True, True), (False, False)])
+def test_mixed_critics_reach_the_teams_shadow_q_despite_unequal_scales(build, iterate, share_moments, converges):
+    critic = f"critic=tabular critic.per_step=true algo.critic_form=joint algo.share_moments={share_moments}"
+    sizes = "train.horizon=3 train.batch=1000 train.iterations=700 train.critic_lr=0.05 schedule.final=0"
+    env = {"name": "grid", "map": "1A#2B\n", "slip": 0.2}
+    experiment = build(f"{STILL} {critic} {sizes} algo.baseline=false algo.scale=single", env=env, utility=UNEQUAL)
+    problem, algorithm = skew_policy(experiment), experiment.algorithm
+    iterate(experiment)
+    batch = algorithm.rollout(algorithm.actors, 500, 3, np.random.default_rng(1))
+    algorithm.critics.read(batch, 0.0, 1)
+    learned = (algorithm.critics.predict(batch) * algorithm.critics.scale.root()).numpy()
+    episodes = batch.episodes
+    states = (episodes.states[:-1, :, None] == problem.model.states).all(-1).argmax(-1)
+    joint = 5 * episodes.actions[0, ..., 0] + episodes.actions[1, ..., 0]
+    exact = problem.shadow_q(problem.policy(algorithm.actors))[np.arange(3)[:, None], states, joint].ravel()
+    assert [relative_error(copy, exact) < 0.08 for copy in learned] == [converges] * 2
