@@ -11,6 +11,7 @@ defaults:
   - optional tuned: ${env}_${utility}
   - algo: dsac
   - experiment: null
+  - override hydra/job_logging: stdout
 
 seed: 0
 gamma: 0.99
@@ -87,11 +88,6 @@ hydra:
   output_subdir: null
   job:
     chdir: false
-  job_logging:
-    root:
-      handlers: [console]
-    handlers:
-      file: {class: logging.NullHandler}
   help:
     app_name: dsac train
     template: |

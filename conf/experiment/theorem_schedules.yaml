@@ -13,6 +13,12 @@ env:
   map: "1..#2.#3.\n"
 algo:
   optimizer: sgd
+schedule:
+  critic_scale: 20.0
+  critic_smoothness: 0.2
+  actor_smoothness: 0.05
+  coupling: 50.0
+  batch_scale: 0.1
 train:
   iterations: 1000
 log:

@@ -64,10 +64,10 @@ class _Theorem(Schedule):
     """The constants of the paper's convergence theorem, and those that its O(·) hides."""
 
     delta: float = 0.1
-    critic_smoothness: float = 20.0  # L_w
-    actor_smoothness: float = 0.1  # L_θ
-    coupling: float = 1e4  # μ_w / (C_w C_φ C_π)
-    batch_scale: float = 1.0
+    critic_smoothness: float = 300.0  # L_w
+    actor_smoothness: float = 100.0  # L_θ
+    coupling: float = 1000.0  # μ_w / (C_w C_φ C_π)
+    batch_scale: float = 0.02
     horizon_scale: float = 1.0
     min_horizon: int = 10
 
@@ -93,7 +93,7 @@ class TheoremConstant(_Theorem):
     """Part (i): constant values for a target accuracy ε, to be run for about ε^-1.5 iterations."""
 
     epsilon: float = 0.01
-    critic_scale: float = 0.3
+    critic_scale: float = 0.02
 
     def critic_step(self) -> float:
         return min(self.critic_scale * math.sqrt(self.epsilon), 1 / self.critic_smoothness)
@@ -121,7 +121,7 @@ class MultiRound(TheoremConstant):
 class TheoremAdaptive(_Theorem):
     """Part (ii): shrinking steps and growing batches, for any number of iterations."""
 
-    critic_scale: float = 0.3
+    critic_scale: float = 0.02
 
     def critic_step(self, k: int) -> float:
         return min(self.critic_scale * (k + 1) ** (-1 / 3), 1 / self.critic_smoothness)

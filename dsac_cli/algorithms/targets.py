@@ -37,7 +37,7 @@ def tail_sums(
     episodes = batch.episodes
     paid = rewards.contiguous().cpu().numpy().reshape(len(rewards), episodes.horizon, -1)
     expected = np.zeros_like(paid) if values is None else values.cpu().numpy().reshape(paid.shape)
-    returns = _returns(paid, expected, episodes.acting.any(0), episodes.observed, gamma, trace_decay)
+    returns = _returns(paid, expected, episodes.live, episodes.observed, gamma, trace_decay)
     return batch.tensor(returns.reshape(len(rewards), -1))
 
 

@@ -58,8 +58,9 @@ class Display(Warnings):
         self._say(
             f"{config.algo.name} on {names[0]} for {names[1]}: N = {experiment.setting.n_agents}, B = {step.batch}, "
             f"H = {step.horizon}, {config.graph.get('name', 'custom')} graph with rho = {experiment.setting.rho:.4f}, "
-            f"m = {step.rounds}\n{f'Resuming at iteration {iteration} in' if iteration else 'Writing to'} {self.folder.path}"
+            f"m = {step.rounds}"
         )
+        self._say(f"{f'Resuming at iteration {iteration} in' if iteration else 'Writing to'} {self.folder.path}")
         if self._use_bar:
             columns = BarColumn(12), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("{task.description}")
             self._bar = Progress(*columns, refresh_per_second=2)

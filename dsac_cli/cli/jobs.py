@@ -1,6 +1,7 @@
 """One run as a command or a sweep's job sees it. Launchers send these functions to other processes."""
 
 import contextlib
+import json
 import math
 import os
 import sys
@@ -40,13 +41,12 @@ def resume_hint(path: Path) -> Iterator[None]:
         raise
 
 
-def shown(folder: RunFolder, train: Callable[[Observer], dict[str, Any]]) -> float:
-    """Run `train` in the foreground, and return the score."""
+def shown(folder: RunFolder, train: Callable[[], dict[str, Any]]) -> None:
+    """Run `train` in the foreground."""
     with resume_hint(folder.path):
-        summary = train(observer_for(folder))
+        summary = train()
     if leads():
         print_summary(folder, summary)
-    return summary["final"]["utility"]
 
 
 class Failure(float):
@@ -66,7 +66,7 @@ def contained(job: Callable[[], dict[str, Any]]) -> float:
         return failure
 
 
-def finish(folder: RunFolder, bar: bool, manifest: dict[str, Any] | None = None) -> dict[str, Any]:
+def finish(folder: RunFolder, bar: bool = True, manifest: dict[str, Any] | None = None) -> dict[str, Any]:
     summary = folder.summary()
     if manifest is None and summary["status"] == "finished" and last_is_whole(folder.path, summary["iterations"]):
         return summary
@@ -80,7 +80,7 @@ def prepare(folder: RunFolder, config: dict[str, Any], overrides: list[str]) -> 
     if not folder.exists:
         folder.create(config, overrides)
     require(
-        folder.manifest()["config"] == config,
+        json.dumps(folder.manifest()["config"]) == json.dumps(config),  # As text, in which NaN equals itself.
         f"{folder.path} already holds a run with other settings. Choose another hydra.sweep.dir.",
     )
 
@@ -112,7 +112,7 @@ def print_sweep(root: Path, failures: dict[Path, str | None]) -> int:
     """The closing table, from each job's folder and its reason for failing, if any. Returns the exit code."""
     rows, columns, problems = [], ["utility", "entropy", "return", "cost", "success"], []
     for path, reason in failures.items():
-        summary = {"status": "failed"} if reason else RunFolder(path).summary()
+        summary: dict[str, Any] = {"status": "failed"} if reason else RunFolder(path).summary()
         final = summary.get("final", {})
         rows.append([path.name, summary["status"], *(f"{final[c]:.4g}" if c in final else "" for c in columns)])
         if summary["status"] != "finished":

@@ -36,7 +36,7 @@ def main(arguments: list[str]) -> int:
     runs = find_runs(args.folder) or [RunFolder.open(args.folder)]
     if runs[0].path == args.folder:
         manifest = _changed(runs[0], args.overrides)
-        shown(runs[0], partial(finish, runs[0], manifest=manifest))
+        shown(runs[0], lambda: finish(runs[0], manifest=manifest))
         return 0
     _parsed(args.overrides)
     failures = {}

@@ -10,7 +10,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from dsac_cli.cli.jobs import shown
+from dsac_cli.cli.jobs import observer_for, shown
 from dsac_cli.cli.sweep import sweep
 from dsac_cli.config.components import construct
 from dsac_cli.config.composition import hydra_app, resolved
@@ -65,4 +65,4 @@ def _train(config: DictConfig) -> None:
     from dsac_cli.run.training import shared_path, start
 
     folder = RunFolder(shared_path(Path(config.hydra.run.dir)))
-    shown(folder, lambda observer: start(settings, folder, list(config.hydra.overrides.task), observer))
+    shown(folder, lambda: start(settings, folder, list(config.hydra.overrides.task), observer_for(folder)))

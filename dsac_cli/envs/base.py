@@ -50,6 +50,11 @@ class Episodes:
     def count(self) -> int:
         return self.rewards.shape[2]
 
+    @property
+    def live(self) -> np.ndarray:
+        """(H, B): whether any agent is still acting."""
+        return np.logical_or.reduce(self.acting)
+
     def weights(self, gamma: float) -> np.ndarray:
         """The batch as a measure: γ^t / B on each observed step, (H, B)."""
         return _discounts(gamma, self.horizon, self.count) * self.observed

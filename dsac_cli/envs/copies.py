@@ -60,7 +60,7 @@ class Copies:
         self.spec = Spec(state, tuple(self.observed), actions, horizon)
         self.has_cost, self.has_masks = self.source.cost is not None, not self.spec.allowed.all()
         self.flatten_state = flat_space(env.state_space, "state()")[1] if hasattr(env, "state_space") else np.ravel
-        rng, frame, reported = np.random.default_rng(0), self.reset([0]), None
+        rng, frame, reported = np.random.default_rng(0), self.reset([0]), np.empty(0)
         for _ in range(min(horizon, DEFAULT_HORIZON)):
             if self.source.state == "auto" and not self.own_state:
                 with contextlib.suppress(NotImplementedError, AttributeError):

@@ -31,7 +31,7 @@ class Model:
     @property
     def legal(self) -> np.ndarray:
         """(S, J): the joint actions in which every agent's part is legal."""
-        return np.take_along_axis(self.masks, self.actions[:, None], 2).all(0)
+        return np.logical_and.reduce(np.take_along_axis(self.masks, self.actions[:, None], 2))
 
 
 class FiniteEnv(CompiledEnv):

@@ -37,11 +37,7 @@ class Source:
         kwargs, path = self.kwargs | extra, str(self.id)
         try:
             if self.name == "gymnasium":
-                # Gymnasium's own time limit and checker reject a step that returns a cost as a sixth value.
-                env = gymnasium.make(path, **kwargs | {"max_episode_steps": -1, "disable_env_checker": True})
-                return Solo(
-                    env, kwargs.get("max_episode_steps") or env.unwrapped.spec.max_episode_steps or _limit(path)
-                )
+                return _registered(path, dict(kwargs))
             return _parallel(
                 _zoo(path, kwargs) if self.name == "pettingzoo" else custom({TARGET: path, **kwargs}, "env")()
             )
@@ -53,9 +49,11 @@ class Source:
             raise UserError(f"{path} rejects env.kwargs={kwargs}: {type(error).__name__}: {error}") from error
 
 
-def _limit(path: str) -> int | None:
-    registered = gymnasium.registry.get(path.rpartition(":")[2])
-    return registered.max_episode_steps if registered else None
+def _registered(path: str, kwargs: dict[str, Any]) -> "Solo":
+    # Gymnasium's own time limit and checker reject a step that returns a cost as a sixth value.
+    limit, kwargs["max_episode_steps"], kwargs["disable_env_checker"] = kwargs.get("max_episode_steps"), -1, True
+    env = gymnasium.make(path, **kwargs)
+    return Solo(env, limit or (gymnasium.spec(env.spec.id).max_episode_steps if env.spec else None))
 
 
 def _zoo(path: str, kwargs: dict[str, Any]) -> Any:

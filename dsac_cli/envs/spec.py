@@ -1,6 +1,6 @@
 """What an environment looks like from outside."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,7 +61,7 @@ class Spec:
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Spec":
         observations = tuple(Space.box(**own) for own in plain["observations"])
-        return cls(**plain | {"state": Space.box(**plain["state"]), "observations": observations})
+        return replace(cls(**plain), state=Space.box(**plain["state"]), observations=observations)
 
     @property
     def n_agents(self) -> int:

@@ -31,7 +31,7 @@ class TeamUtility:
         agents = [_Agent(problem, i, pairs, linear, self.excesses) for i in range(problem.parts.spec.n_agents)]
         self.value = sum(agent.expression(problem.parts.utilities.of(agent.index)) for agent in agents) / len(agents)
 
-    def maximise(self, constraints: list[Any]) -> None:
+    def maximise(self, constraints: list[Any]) -> float:
         program = cp.Problem(cp.Maximize(self.value - ELASTICITY * sum(self.excesses)), constraints)
         require(program.is_dcp(), NOT_CONCAVE)
         for solver in (cp.CLARABEL, cp.SCS):
@@ -41,7 +41,7 @@ class TeamUtility:
             except cp.SolverError:
                 continue
             if program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-                return
+                return float(program.value)
         raise UserError("The solvers found no optimum. Try a shorter train.horizon.")
 
     def require_feasible(self) -> None:

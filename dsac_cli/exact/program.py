@@ -66,10 +66,10 @@ def _over_mixtures(problem: Problem, pairs: list[np.ndarray]) -> np.ndarray:
     for _ in range(MAX_COLUMNS):
         shares = cp.Variable(columns.shape[1], nonneg=True)
         link = statistics == (matrix @ columns) @ shares
-        utility.maximise([link, cp.sum(shares) == 1])
+        value = utility.maximise([link, cp.sum(shares) == 1])
         weights, prices = np.asarray(shares.value).clip(0), matrix.T @ link.dual_value
         occupancy, response = columns @ weights, problem.best_response(prices).ravel()
-        if prices @ (response - occupancy) <= TOLERANCE * max(1.0, abs(utility.value.value)):
+        if prices @ (response - occupancy) <= TOLERANCE * max(1.0, abs(value)):
             utility.require_feasible()
             return occupancy
         # The uniform policy stays, so that no cell's share is ever forced to zero, where entropy has no gradient.

@@ -1,5 +1,6 @@
 """Which agents this process holds, and every way in which it talks to the processes that hold the others."""
 
+import atexit
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -48,6 +49,10 @@ class Ranks:
     def any(self, flag: bool) -> bool:
         return flag
 
+    def wait(self) -> None:
+        """Until every rank has come this far."""
+        self.any(False)
+
 
 class ProcessRanks(Ranks):
     """One of the processes that torchrun started."""
@@ -55,6 +60,7 @@ class ProcessRanks(Ranks):
     def __init__(self) -> None:
         if not dist.is_initialized():
             dist.init_process_group("gloo", timeout=PATIENCE)
+            atexit.register(dist.destroy_process_group)
         self.rank, self.size = dist.get_rank(), dist.get_world_size()
 
     @contextmanager

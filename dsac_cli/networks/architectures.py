@@ -68,7 +68,7 @@ class Architecture:
         if focus and self.hidden and isinstance(self.encoder, Dense):
             stack.pace = torch.ones_like(stack.parameters)
             for row, pace, (agent, rng) in zip(stack.parameters, stack.pace, rngs.items(), strict=True):
-                layer = self.encoder.focused_layer(self.own and self.own[agent], focus, self.hidden[0], rng)
+                layer = self.encoder.focused_layer(self.own[agent] if self.own else None, focus, self.hidden[0], rng)
                 row[: layer.size] = torch.from_numpy(layer.ravel())
                 # Adam moves every weight at one speed, so many foreign inputs would together outrun the few own ones.
                 foreign = ~layer[:-1].any(1)

@@ -51,7 +51,7 @@ class Batch:
     @cached_property
     def weights(self) -> Tensor:
         """(samples,): each step's weight in a critic's loss; zero once the episode is over."""
-        return self.tensor((self._weights * self.episodes.acting.any(0)).ravel())
+        return self.tensor((self._weights * self.episodes.live).ravel())
 
     @cached_property
     def own_weights(self) -> Tensor:
@@ -68,7 +68,7 @@ class Batch:
 
     def step_means(self, values: Tensor) -> Tensor:
         """(agents, steps): the mean of (agents, samples) over the episodes that are still going, or else over all."""
-        live = self.episodes.acting.any(0)
+        live = self.episodes.live
         counts = live.sum(1, keepdims=True)
         means = (values.unflatten(1, live.shape) * self.tensor(live / np.maximum(counts, 1).astype(np.float32))).sum(2)
         return means if counts.all() else means.where(self.tensor(counts.T > 0), self.mean(values))

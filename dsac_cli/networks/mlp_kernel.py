@@ -4,6 +4,8 @@ The tuned twin of `stacked.AutogradMlp`, which tests hold it to. A parameter row
 (inputs, outputs) and then the bias. A row of `hidden` holds, layer by layer, the activations (samples, width).
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -13,7 +15,7 @@ BLOCK = 60
 
 
 @njit(cache=True)
-def _row(array: np.ndarray, index: int) -> int:
+def _row(array: np.ndarray, index: int) -> Any:
     return np.int64(array.ctypes.data) + index * array.strides[0]
 
 

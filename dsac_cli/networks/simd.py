@@ -5,17 +5,18 @@ ReLU. Here a tile of the result stays in registers from its bias to its activati
 and strides (in floats), so a transposed operand or a block of rows costs nothing. Callers own the bounds.
 """
 
+import os
 from typing import Any
 
 from llvmlite import binding, ir
 from numba import njit, types
-from numba.core import cgutils, config
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 FLOAT_BYTES = 4
 IDENTITY, RELU, GATE = 0, 1, 2
 
-_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_FEATURES = os.environ.get("NUMBA_CPU_FEATURES", binding.get_host_cpu_features().flatten())
 # Six rows of four vectors fill AVX-512's 32 registers; six rows of two fill AVX2's 16.
 LANES, VECTORS = (16, 4) if "+avx512f" in _FEATURES else (8, 2)
 PANEL = LANES * VECTORS

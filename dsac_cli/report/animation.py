@@ -18,7 +18,7 @@ MAX_FRAMES, MAX_PIXELS, FRAME_MILLISECONDS = 100, 400, 80
 
 def animation(experiment: Experiment, episodes: Episodes, seed: int, caption: str = "") -> list[Image.Image]:
     """The first of the episodes that `fresh_episodes` made from `seed`, in the env's own pictures if it has any."""
-    env, length = experiment.env, min(int(episodes.acting[:, :, 0].any(0).sum()) + 1, episodes.horizon)
+    env, length = experiment.env, min(int(episodes.live[:, 0].sum()) + 1, episodes.horizon)
     stride = -(-length // MAX_FRAMES)
     if replay := getattr(env, "replay", None):
         # Outside envs fail to render in many ways, such as a missing library or no render_mode.

@@ -111,8 +111,8 @@ def frontier(groups: Groups) -> Figure | None:
         cost, gain = (np.array([interval(finals(runs, m)) for _, runs in points]).T for m in ("cost", "return"))
         style, marker = _style(index), "osD^v"[index % 5]
         panel.plot(cost[0], gain[0], marker=marker, label=label, **style)
-        errors = [np.abs(values[1:] - values[0]) for values in (gain, cost)]
-        panel.errorbar(cost[0], gain[0], *errors, fmt="none", ecolor=style["color"], alpha=0.6)
+        up, across = [np.abs(values[1:] - values[0]) for values in (gain, cost)]
+        panel.errorbar(cost[0], gain[0], up, across, fmt="none", ecolor=style["color"], alpha=0.6)
         for (z, _), x, y in zip(points, cost[0], gain[0], strict=True):
             if z is not None:
                 offset = (5, -12 if index % 2 else 5)

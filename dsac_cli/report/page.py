@@ -41,7 +41,7 @@ def write_report(runs: list[Run], keys: list[str], out: Path) -> pd.DataFrame:
     body = [f"<h1>dsac report</h1><p>{len(runs)} runs. {tables.NOTE}</p>", _html(table)]
     left_out = each.loc[each["status"] != "finished", ["run", "status", "iterations", "error"]]
     if len(left_out):
-        body += ["<h2>Left out of all means and figures</h2>", _html(left_out.fillna(""))]
+        body += ["<h2>Left out of all means and figures</h2>", _html(left_out.astype(object).fillna(""))]
     if len(finished_groups(runs)) > figures.MAX_GROUPS:
         body.append(f"<p>Figures show the first {figures.MAX_GROUPS} groups only.</p>")
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # Journals refuse the default, Type 3.

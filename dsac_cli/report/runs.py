@@ -59,7 +59,7 @@ def _read(folder: RunFolder) -> Run:
     }
     overridden = {override.partition("=")[0].lstrip("+") for override in manifest["overrides"]}
     try:
-        history = pd.read_csv(folder.path / METRICS, float_precision="round_trip", on_bad_lines="skip", dtype=float)
+        history = pd.read_csv(folder.path / METRICS, on_bad_lines="skip", dtype=float)
     except (OSError, ValueError):
         history = pd.DataFrame()
     return Run(folder.path, settings, overridden, summary, history)
@@ -71,7 +71,8 @@ def _distinguishing(runs: list[Run]) -> list[str]:
     overridden = set().union(*(run.overridden for run in runs))
     names = {f"{group}.{field}" for group in GROUPS for field in ("name", "_target_")}
     keys.sort(key=lambda key: (key.removesuffix(".name") not in overridden, key not in names))
-    chosen, labels = [], [()] * len(runs)
+    chosen: list[str] = []
+    labels = [()] * len(runs)
     for key in keys:
         finer: list[Any] = [(*label, run.settings.get(key, ABSENT)) for label, run in zip(labels, runs, strict=True)]
         if len(set(finer)) > len(set(labels)):

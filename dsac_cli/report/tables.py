@@ -23,7 +23,7 @@ def results(runs: list[Run]) -> pd.DataFrame:
                 row[metric] = f"{values.mean():.4g}" + (f" ± {values.std(ddof=1):.2g}" if len(values) > 1 else "")
         row["left out"] = ", ".join(f"{count} {status}" for (name, status), count in counts.items() if name == group)
         rows.append(row)
-    table = pd.DataFrame(rows, columns=["group", "runs", *METRICS, "left out"]).fillna("")
+    table = pd.DataFrame(rows, columns=["group", "runs", *METRICS, "left out"], dtype=object).fillna("")
     return table.loc[:, (table != "").any()]
 
 

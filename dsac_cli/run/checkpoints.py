@@ -25,7 +25,7 @@ class Checkpoints:
         ranks, buffer = self.ranks, io.BytesIO()
         torch.save({"format_version": FORMAT_VERSION, **state}, buffer)
         write_atomically(checkpoint_path(self.run, state["iteration"], ranks.rank, ranks.size), buffer.getvalue())
-        ranks.any(False)  # Waits until every rank's file is safe.
+        ranks.wait()  # Until every rank's file is safe.
         if ranks.rank == 0:
             sets = checkpoint_sets(self.run)
             # A later checkpoint is one that this run fell back from.

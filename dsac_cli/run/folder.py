@@ -60,9 +60,9 @@ class RunFolder:
         require(whole, f"{self.path / MANIFEST} is incomplete. Restore it from a copy.")
         return manifest
 
-    def config(self) -> dict[str, Any]:
+    def config(self, manifest: dict[str, Any] | None = None) -> dict[str, Any]:
         """The config, pointed at the folder's own copies of files and code."""
-        manifest = self.manifest()
+        manifest = manifest or self.manifest()
         inputs.expose_code(self.path, manifest["code_origins"])
         return inputs.with_copies(manifest["config"], manifest["inputs"], self.path)
 

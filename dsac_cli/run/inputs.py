@@ -26,7 +26,7 @@ def _entries(config: Any, prefix: str = "") -> Iterator[tuple[str, Any, Any]]:
 
 def store_files(config: dict[str, Any], folder: Path) -> dict[str, str]:
     """Returns each key's copy, relative to the folder. A missing file is left for its reader to report."""
-    copies = {}
+    copies: dict[str, str] = {}
     for key, container, index in _entries(config):
         if key in ("graph.path", "env.map") or (key.startswith("utility.") and index == "prior"):
             source = Path(container[index])

@@ -59,7 +59,7 @@ class Loop:
                 self._clock = time.perf_counter()
                 while self.progress.iteration < self.config.train.iterations:
                     self._iterate(signals)
-                return self._summarise("finished", final=self.final | self.recorder.truth.metrics())
+                return self.summarise("finished", final=self.final | self.recorder.truth.metrics())
         finally:
             self.observer.stop()
             if self.recorder.logs:
@@ -113,13 +113,14 @@ class Loop:
         state = capture(self.experiment) | asdict(self.progress) | {"logs": lengths, "final": self.final}
         self.checkpoints.save(state, self.config.checkpoint.keep)
         # This is what a kill leaves behind, so it must be true then.
-        self._summarise("interrupted")
+        self.summarise("interrupted")
 
-    def _summarise(self, status: str, **more: Any) -> dict[str, Any]:
+    def summarise(self, status: str, **more: Any) -> dict[str, Any]:
         progress = self.progress
         summary = {"status": status, "iterations": progress.iteration, "env_steps": progress.env_steps}
         summary |= {"seconds": progress.seconds, "steps_per_second": progress.rate, "rho": self.experiment.setting.rho}
         summary |= {"optimum": self.recorder.truth.optimum, "versions": self.versions, **more}
         if self.ranks.rank == 0:
             self.folder.write_summary(summary)
+        self.ranks.wait()
         return summary

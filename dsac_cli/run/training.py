@@ -53,7 +53,7 @@ def start(config: dict[str, Any], folder: RunFolder, overrides: list[str], obser
     folder.require_free()
     with running(config, ranks) as experiment:
         _try_utilities(experiment)
-        ranks.any(False)  # Every rank has seen the folder free.
+        ranks.wait()  # Every rank has seen the folder free.
         if ranks.rank == 0:
             folder.create(config, overrides)
         with _guarded(folder, ranks):
@@ -63,14 +63,12 @@ def start(config: dict[str, Any], folder: RunFolder, overrides: list[str], obser
 def resume(folder: RunFolder, observer: Observer, manifest: dict[str, Any] | None = None) -> dict[str, Any]:
     """Continue a run, or start one that a sweep has prepared. `manifest` replaces the folder's."""
     ranks = current_ranks()
-    with _guarded(folder, ranks):
-        if manifest is not None:
-            if ranks.rank == 0:
-                folder.write_summary(folder.summary() | {"status": "interrupted"})
-                folder.record(manifest)
-            ranks.any(False)
-        with running(folder.config(), ranks) as experiment:
-            return Loop(experiment, folder, observer).run()
+    with _guarded(folder, ranks), running(folder.config(manifest), ranks) as experiment:
+        loop = Loop(experiment, folder, observer)
+        loop.summarise("interrupted")
+        if manifest is not None and ranks.rank == 0:
+            folder.record(manifest)
+        return loop.run()
 
 
 def shared_path(path: Path) -> Path:
@@ -93,8 +91,8 @@ def _guarded(folder: RunFolder, ranks: Ranks) -> Iterator[None]:
             folder.note(traceback.format_exc())
             if ranks.rank == 0:
                 with contextlib.suppress(UserError):
-                    summary = {name: value for name, value in folder.summary().items() if name != "final"}
-                    folder.write_summary(summary | {"status": "failed", "error": describe(error)})
+                    if (summary := folder.summary())["status"] != "finished":
+                        folder.write_summary(summary | {"status": "failed", "error": describe(error)})
             raise
 
 

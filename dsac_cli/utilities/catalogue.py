@@ -138,7 +138,7 @@ class Catalogue:
             self._any_custom = True
             function = custom(config, key)
             return Custom(config[TARGET], function() if inspect.isclass(function.func) else function)
-        made = build(OPTIONS, config, key)
+        made: Any = build(OPTIONS, config, key)
         match made:
             case Penalty() | Cost():
                 require(

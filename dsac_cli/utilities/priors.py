@@ -33,7 +33,7 @@ def kl_prior(source: Any, with_actions: bool, floor: float, spec: Spec, local: L
     require(not local.gridless, "utility=kl_prior needs a grid: set local_state.estimator=grid.")
     counts = spec.counts.prod(1)
     shape = (spec.n_agents, local.n_cells, int(counts.max()))
-    exists = np.zeros(shape)
+    exists: np.ndarray = np.zeros(shape)
     for agent, grid in enumerate(local.shapes):
         exists[agent, : np.prod(grid), : counts[agent]] = 1
     if isinstance(source, Mapping):

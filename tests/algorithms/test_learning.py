@@ -34,7 +34,7 @@ def final(experiment):
         "utility=return actor=tabular critic=tabular train.actor_lr=0.1 train.critic_lr=0.1",
         "utility=return actor=linear critic=linear train.actor_lr=0.05 train.critic_lr=0.02",
         "utility=return algo.own_returns=false",
-        "utility=entropy algo=cen_ac",
+        "utility=entropy algo=cen_r",
         "utility=entropy algo=maxent train.iterations=900",
         "utility=entropy algo=vpg",
     ],

@@ -67,7 +67,6 @@ def test_every_option_trains(build, iterate, choice):
         ("train env=pettingzoo env.id=pettingzoo.mpe.simple_spread_v3", "mpe2.simple_spread_v4"),
         ("train algo=vpg utility=risk", "Fenchel"),
         ("train algo=maxent utility=entropy", "joint occupancy"),
-        ("train experiment=two_agent_safety", "-m"),
         ("train seed=(", "Cannot read the override"),
         ("resume nowhere", "not a folder"),
         ("eval .", "not a run"),

@@ -28,7 +28,7 @@ def test_folders_are_named_by_their_overrides_and_stay_inside_the_sweep():
 def test_failing_jobs_stop_no_others_and_are_all_reported(dsac, tiny, tmp_path):
     (tmp_path / "env").mkdir()
     (tmp_path / "env/toy.yaml").write_text("_target_: toy_envs.Counter\nending: terminated\n")
-    jobs = ["env=toy", "utility=return", "train.horizon=4", "env.ending=exit,nan,terminated"]
+    jobs = ["env=toy", "utility=return", "train.horizon=4", "env.ending=exit,broken,terminated"]
     out = dsac("train", "-m", "--config-dir=.", *tiny, *jobs, "hydra.sweep.dir=sweep", status=1).stdout
     assert statuses(tmp_path / "sweep") == ["failed", "failed", "finished"]
     assert "2 of 3 jobs did not finish" in out
@@ -40,7 +40,7 @@ def test_failing_jobs_stop_no_others_and_are_all_reported(dsac, tiny, tmp_path):
 def test_resume_finishes_an_interrupted_sweep_and_skips_what_is_done(dsac, spawn, tiny, tmp_path):
     jobs = ["-m", *tiny, "train.iterations=150", "checkpoint.every=50", "seed=0,1,2"]
     process = spawn("train", *jobs, "hydra.sweep.dir=broken")
-    while len(logs(tmp_path / "broken")) < 2 and process.poll() is None:
+    while sum(map(bool, logs(tmp_path / "broken").values())) < 2 and process.poll() is None:
         time.sleep(0.01)
     process.send_signal(signal.SIGINT)
     assert "dsac resume broken" in process.communicate(timeout=60)[0]

@@ -29,7 +29,7 @@ class Counter(gymnasium.Env):
             sys.exit(3)
         self.count += 1
         flags = [self.count == 3 and self.ending == kind for kind in ("terminated", "truncated")]
-        reward = np.nan if self.ending == "nan" else 1.0
+        reward = np.nan if self.ending == "broken" else 1.0
         return np.full(1, self.count, np.float32), reward, *([0.5] if self.six_values else []), *flags, {}
 
 

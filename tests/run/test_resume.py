@@ -1,5 +1,4 @@
 import json
-import os
 import re
 import resource
 import shutil
@@ -95,6 +94,7 @@ def test_a_run_with_no_whole_checkpoint_is_not_restarted(dsac, tiny, tmp_path):
         path.write_bytes(b"")
     assert "Every checkpoint" in dsac("resume", "run", "train.iterations=9", status=1).stderr
     assert (tmp_path / "run/metrics.csv").read_bytes() == before
+    assert status(tmp_path / "run") == "finished"
 
 
 def test_a_failed_write_is_explained_and_keeps_the_last_checkpoint(dsac, spawn, tiny, tmp_path):
@@ -107,7 +107,7 @@ def test_a_failed_write_is_explained_and_keeps_the_last_checkpoint(dsac, spawn, 
     output = process.communicate(timeout=120)[0]
     assert (process.returncode, "Traceback" in output, status(tmp_path / "run")) == (1, False, "failed")
     assert "Cannot write" in output
-    assert sorted(os.listdir(tmp_path / "run/checkpoints")) == ["00000003.pt", "00000006.pt"]
+    assert sorted(path.name for path in (tmp_path / "run/checkpoints").iterdir()) == ["00000003.pt", "00000006.pt"]
     dsac("resume", "run")
     assert pd.read_csv(tmp_path / "run/metrics.csv")["iteration"].tolist() == [1, 2, 4, 6, 8, 9]
 
