@@ -14,13 +14,13 @@ env:
 algo:
   optimizer: sgd
 schedule:
-  critic_scale: 20.0
-  critic_smoothness: 0.2
+  critic_scale: 10.0
+  critic_smoothness: 0.4
   actor_smoothness: 0.05
-  coupling: 50.0
-  batch_scale: 0.1
+  coupling: 100.0
+  batch_scale: 0.3
 train:
-  iterations: 1000
+  iterations: 500
 log:
   every: 10
   figures: 0

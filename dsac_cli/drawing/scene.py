@@ -24,13 +24,13 @@ class Scene:
         x0, x1, y0, y1 = plane.extent
         self.height = round(SIZE * min((y1 - y0) / (x1 - x0), 2)) if isinstance(env, Gridworld) else SIZE
 
-    def trajectories(self, count: int = 8) -> Image.Image:
+    def trajectories(self, count: int = 5) -> Image.Image:
         count = min(count, self.episodes.count)
         image, draw = self._map(f"{count} episodes")
         for agent in range(self.env.spec.n_agents):
             for episode in range(count):
                 path = self._path(agent, episode)
-                draw.line(path.ravel().tolist(), colour(agent))
+                draw.line(path.ravel().tolist(), colour(agent), 2)
                 draw.circle(tuple(path[-1]), 3, colour(agent))
         return image
 

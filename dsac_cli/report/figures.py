@@ -85,6 +85,8 @@ def _logged(groups: Groups, metric: str) -> bool:
 
 def learning_curves(groups: Groups) -> Figure | None:
     metrics = [metric for metric in LABELS if _logged(groups, metric)]
+    if all(runs[0].settings.get("utility.name") == "entropy" for runs in groups.values()):
+        metrics = [metric for metric in metrics if metric != "utility"]
     if not metrics:
         return None
     figure, axes = _panels(len(metrics), list(groups))

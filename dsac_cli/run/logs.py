@@ -49,13 +49,16 @@ class Logs:
         """`others` go to TensorBoard alone: timings, which would make equal runs' CSV files differ."""
         scalars = {_tag(name): value for name, value in row.items() if name != "iteration"} | others
         for name, values in agents.items():
-            scalars |= {f"agent_{i}/{name}": value for i, value in enumerate(values[:MAX_AGENTS_SHOWN].tolist())}
+            # TensorBoard's HParams table opens on the first tags in the alphabet, which should be the team's.
+            scalars |= {f"per_agent_{i}/{name}": value for i, value in enumerate(values[:MAX_AGENTS_SHOWN].tolist())}
         self.board.scalars(row["iteration"], scalars)
         header = "" if self.files[METRICS].tell() else ",".join(row) + "\n"
         self._append(header + ",".join(map(str, row.values())) + "\n")
 
     def evaluation(self, iteration: int, metrics: dict[str, float]) -> None:
-        self.board.scalars(iteration, {f"eval/{name}": value for name, value in metrics.items()})
+        self.board.scalars(
+            iteration, {f"eval/{name}": value for name, value in metrics.items() if name != "consensus_error"}
+        )
         self._append()
 
     def pictures(self, iteration: int, pictures: dict[str, Image]) -> None:
@@ -77,5 +80,5 @@ class Logs:
 
 
 def _tag(column: str) -> str:
-    special = {"consensus_error": "consensus/error", "bytes_sent": "consensus/bytes_sent", "env_steps": "run/env_steps"}
+    special = {"consensus_error": "consensus/error", "bytes_sent": "run/bytes_sent", "env_steps": "run/env_steps"}
     return special.get(column) or (column.replace("_", "/", 1) if column.startswith("exact_") else f"team/{column}")

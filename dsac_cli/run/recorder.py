@@ -40,7 +40,7 @@ class Recorder:
         if self.logs:
             row: dict[str, Any] = {"iteration": iteration, "env_steps": env_steps, **over_team(agents)}
             row |= {"bytes_sent": self.parts.gossip.bytes_sent, **self.truth.metrics()}
-            self.logs.row(row, agents, {"run/steps_per_second": rate, "consensus/rho": self.experiment.setting.rho})
+            self.logs.row(row, agents, {"run/steps_per_second": rate, "run/rho": self.experiment.setting.rho})
             self.observer.update(row, rate)
 
     def inspect(self, iteration: int) -> dict[str, float]:

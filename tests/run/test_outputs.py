@@ -25,7 +25,7 @@ def test_a_run_leaves_the_files_and_tags_that_scripts_rely_on(dsac, tiny, tmp_pa
     assert set(summary["final"]) == METRICS | {"success"}
     events = EventAccumulator(str(tmp_path / "run")).Reload()
     for name in ("utility", "entropy", "return", "cost"):
-        agents = [events.Scalars(f"agent_{i}/{name}")[-1].value for i in range(4)]
+        agents = [events.Scalars(f"per_agent_{i}/{name}")[-1].value for i in range(4)]
         assert events.Scalars(f"team/{name}")[-1].value == pytest.approx(rows[name].iloc[-1])
         assert np.mean(agents) == pytest.approx(rows[name].iloc[-1])
     assert events.Scalars("consensus/error")[-1].value == pytest.approx(rows["consensus_error"].iloc[-1])

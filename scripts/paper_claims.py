@@ -1,0 +1,94 @@
+"""Runs every experiment preset, and rewrites docs/paper.md's measurements and the pictures in docs/images.
+
+About half an hour of one core. Runs that are already in the folder are reused.
+"""
+
+import argparse
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measuring import ROOT, dsac, each, hardware, over_seeds, publish, table
+from PIL import Image
+
+from dsac_cli import load_runs
+from dsac_cli.config.groups import options
+from dsac_cli.report.animation import animation, gif
+from dsac_cli.run.evaluation import fresh_episodes
+from dsac_cli.run.folder import RunFolder
+from dsac_cli.run.observer import Observer
+from dsac_cli.run.training import restored
+
+IMAGES = ROOT / "docs/images"
+SAFETY = {"return": 1, "cost": 2, "success": 2}
+COLUMNS = {
+    "mountain_car_exploration": {"first entropy": 2, "entropy": 2},
+    "single_agent_safety": SAFETY,
+    "two_agent_exploration": {"entropy": 2},
+    "two_agent_safety": SAFETY,
+    "four_agent_graphs": SAFETY | {"rho": 2, "log10 mean consensus error": 1},
+    "eight_agent_graphs": SAFETY | {"rho": 2, "log10 mean consensus error": 1},
+    "mixing_rounds": {"log10 mean consensus error": 2, "log10 of ρ^(2m)": 2, "MB sent": 0},
+    "theorem_schedules": {
+        "log10 first ‖∇F‖²": 1,
+        "log10 last ‖∇F‖²": 1,
+        "thousand steps to ‖∇F‖² < 1e-4": 0,
+        "exact_gap": 4,
+    },
+}
+
+
+def measurements(folder: Path) -> pd.DataFrame:
+    runs, history = load_runs(folder).set_index("run"), load_runs(folder, history=True)
+    by_run = history.groupby("run")
+    runs["first entropy"] = by_run["entropy"].first()
+    runs["log10 mean consensus error"] = np.log10(by_run["consensus_error"].mean().clip(lower=1e-99))
+    runs["MB sent"] = by_run["bytes_sent"].last() / 1e6
+    if "mixing.rounds" in runs:
+        runs["log10 of ρ^(2m)"] = 2 * runs["mixing.rounds"] * np.log10(runs["rho"])
+    if "exact_squared_gradient" in history:
+        norms = by_run["exact_squared_gradient"]
+        runs["log10 first ‖∇F‖²"] = np.log10(norms.first())
+        runs["log10 last ‖∇F‖²"] = np.log10(norms.apply(lambda values: values.tail(10).mean()))
+        small = history[history["exact_squared_gradient"] < 1e-4]
+        runs["thousand steps to ‖∇F‖² < 1e-4"] = small.groupby("run")["env_steps"].min() / 1000
+    return runs
+
+
+def experiment(name: str, folder: Path) -> None:
+    dsac("train", "-m", f"experiment={name}", "hydra/launcher=joblib", f"hydra.sweep.dir={folder}")
+    dsac("report", folder)
+    groups = measurements(folder).groupby("group", sort=False)
+    rows = [[f"`{group}`", *(each(runs[c], digits) for c, digits in COLUMNS[name].items())] for group, runs in groups]
+    text = table(["Seeds 0, 1, 2", *COLUMNS[name]], rows)
+    publish("paper.md", name, f"`dsac train -m experiment={name}`\n\n{text}")
+
+
+def side_by_side(out: Path) -> None:
+    over_seeds(out, {"z0": "utility.z=0", "z10": "utility.z=10"}, [0])
+    films = []
+    for z in (0, 10):
+        with restored(RunFolder(out / f"z{z}/0"), Observer()) as (run, _):
+            films.append(animation(run, fresh_episodes(run, 1), 0, f"z = {z}")[:30])
+    frames = [
+        Image.fromarray(np.hstack([left, np.full((left.height, 16, 3), 255, np.uint8), right]))
+        for left, right in zip(*films, strict=True)
+    ]
+    (IMAGES / "penalty.gif").write_bytes(gif(frames))
+
+
+def main(out: Path) -> None:
+    for name in options("experiment"):
+        experiment(name, out / name)
+    publish("paper.md", "hardware", f"Hardware: {hardware()}.")
+    IMAGES.mkdir(exist_ok=True)
+    for name, figure in (("two_agent_safety", "learning_curves"), ("mixing_rounds", "consensus")):
+        shutil.copy(out / name / f"report/{figure}.png", IMAGES / f"{name}.png")
+    side_by_side(out / "animation")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=ROOT / "outputs/paper")
+    main(parser.parse_args().out)
