@@ -1,5 +1,6 @@
 """A run as the terminal shows it."""
 
+import os
 import shlex
 import sys
 import time
@@ -81,7 +82,7 @@ class Display(Warnings):
         try:
             print(text, flush=True)
         except BrokenPipeError:  # The reader has gone, which is no reason to lose the run.
-            sys.stdout = Path("/dev/null").open("w")  # noqa: SIM115
+            sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115
 
     def warn(self, message: str) -> None:
         if self.folder.exists:

@@ -50,7 +50,7 @@ def shown(folder: RunFolder, train: Callable[[], dict[str, Any]]) -> None:
 
 
 class Failure(float):
-    """A failed job's score: NaN, which sweepers count as a failed trial, with the reason."""
+    """A failed job's score: minus infinity, with the reason. NaN would end a search by Hydra's Optuna sweeper."""
 
     reason = ""
 
@@ -60,7 +60,7 @@ def contained(job: Callable[[], dict[str, Any]]) -> float:
     try:
         return job()["final"]["utility"]
     except Exception as error:
-        failure = Failure(math.nan)
+        failure = Failure(-math.inf)
         failure.reason = describe(error)
         print(f"error: {failure.reason}", file=sys.stderr)
         return failure

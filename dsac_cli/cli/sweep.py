@@ -48,6 +48,8 @@ class PreparingLauncher:
 def sweep(app: Hydra, name: str, overrides: list[str]) -> int:
     config = app.compose_config(name, overrides, RunMode.MULTIRUN, with_log_configuration=True)
     config.hydra.mode = RunMode.MULTIRUN
+    if "direction" in config.hydra.sweeper and not any("sweeper.direction=" in override for override in overrides):
+        config.hydra.sweeper.direction = "maximize"  # The score is a utility, and Optuna's default is to minimise.
     root, callbacks = Path(config.hydra.sweep.dir), Callbacks(config)
     callbacks.on_multirun_start(config=config, config_name=name)
     sweeper: Any = Plugins.instance().instantiate_sweeper(

@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping
 from types import UnionType
 from typing import Any, TypeVar, get_args
 
-from hydra.utils import get_object
+from hydra._internal.utils import _locate
+from hydra.utils import instantiate
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -76,7 +77,9 @@ def is_custom(values: Any) -> bool:
 def custom(values: Mapping[str, Any], section: str) -> "functools.partial[Any]":
     """The user's class or function that `_target_` names, with the keys beside it as keyword arguments."""
     target = locate(values[TARGET], f"{section}.{TARGET}")
-    settings = {key: value for key, value in values.items() if key != TARGET}
+    # Hydra's other reserved keys, such as _partial_, are implied here.
+    arguments = {key: value for key, value in values.items() if not (key.startswith("_") and key.endswith("_"))}
+    settings = {key: instantiate(v, _convert_="all") if is_custom(v) else v for key, v in arguments.items()}
     try:
         inspect.signature(target).bind_partial(**settings)
     except TypeError as error:
@@ -86,9 +89,17 @@ def custom(values: Mapping[str, Any], section: str) -> "functools.partial[Any]":
     return functools.partial(target, **settings)
 
 
+def accepts(function: Callable[..., Any], *arguments: Any) -> bool:
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError:
+        return False
+    return True
+
+
 def locate(path: str, key: str) -> Callable[..., Any]:
     try:
-        target = get_object(str(path))
+        target = _locate(str(path))
     except (ImportError, ValueError) as error:
         raise UserError(
             f"{key}={path} cannot be imported ({error.__cause__ or error}). Write module.name, with the module "

@@ -61,15 +61,17 @@ class Copies:
         self.has_cost, self.has_masks = self.source.cost is not None, not self.spec.allowed.all()
         self.flatten_state = flat_space(env.state_space, "state()")[1] if hasattr(env, "state_space") else np.ravel
         rng, frame, reported = np.random.default_rng(0), self.reset([0]), np.empty(0)
+        differs = False
         for _ in range(min(horizon, DEFAULT_HORIZON)):
-            if self.source.state == "auto" and not self.own_state:
+            if self.source.state == "auto" and not differs:
                 with contextlib.suppress(NotImplementedError, AttributeError):
                     reported = self.flatten_state(env.state())
-                    self.own_state = not np.array_equal(reported, frame.states[0])
+                    differs = not np.array_equal(reported, frame.states[0])
             frame = self.step((rng.random(frame.masks.shape) * frame.masks).argmax(-1))
             if not frame.acting.any():
                 break
-        if self.own_state:
+        self.own_state = differs
+        if differs:
             bound = np.full(np.size(reported), np.inf)
             state = flat_space(env.state_space, "")[0] if hasattr(env, "state_space") else Space.box(-bound, bound)
         edges = np.cumsum([0, *map(len, self.observed)]).tolist()

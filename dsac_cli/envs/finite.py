@@ -71,7 +71,7 @@ class TableEnv(FiniteEnv):
     noise_per_step = 1
     columns: int | None = None  # of the map that the states are laid out on, for pictures
 
-    def __init__(self, table: Transitions, initial: np.ndarray, masks: np.ndarray | None, horizon: int | None) -> None:
+    def __init__(self, table: Transitions, initial: np.ndarray, masks: np.ndarray | None, horizon: int) -> None:
         n_states, n_actions = len(table), len(table[0])
         shape = (n_states, n_actions, max(len(outcomes) for row in table.values() for outcomes in row.values()))
         successors, probabilities, rewards = np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape)

@@ -1,12 +1,13 @@
 """Gymnasium, PettingZoo and users' own envs behind the batched interface."""
 
 import dataclasses
+import inspect
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from dsac_cli.config.components import TARGET, construct
+from dsac_cli.config.components import TARGET, construct, locate
 from dsac_cli.envs.base import Env, Episodes
 from dsac_cli.envs.copies import Copies, Frame
 from dsac_cli.envs.finite import TableEnv
@@ -72,7 +73,9 @@ class OutsideEnv(Env):
 
 def outside_env(config: Mapping[str, Any]) -> Env:
     if TARGET in config:
-        ours = {field.name for field in dataclasses.fields(Source)} - {"name", "id", "kwargs"}
+        # The adapter's own keys go to the user's env instead, if it has an argument of that name.
+        theirs = inspect.signature(locate(config[TARGET], f"env.{TARGET}")).parameters
+        ours = {field.name for field in dataclasses.fields(Source)} - {"name", "id", "kwargs", *theirs}
         kwargs = {key: value for key, value in config.items() if key not in ours | {TARGET}}
         config = {key: config[key] for key in ours & set(config)} | {"id": config[TARGET], "kwargs": kwargs}
     copies = Copies(construct(Source, config, "env"))

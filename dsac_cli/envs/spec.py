@@ -1,6 +1,7 @@
 """What an environment looks like from outside."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class Spec:
     state: Space
     observations: tuple[Space, ...]
     actions: tuple[tuple[int, ...], ...]
-    horizon: int | None = None
+    horizon: int
     has_cost: bool = False
     local_coordinates: tuple[int, ...] | None = None
     # The global state's coordinates that a tabular network may put on a grid, if it is continuous.
@@ -56,7 +57,8 @@ class Spec:
     own_coordinates: tuple[tuple[int, ...], ...] | None = None
 
     def plain(self) -> dict[str, Any]:
-        return vars(self) | {"state": self.state.plain(), "observations": [own.plain() for own in self.observations]}
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return values | {"state": self.state.plain(), "observations": [own.plain() for own in self.observations]}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Spec":
@@ -67,15 +69,15 @@ class Spec:
     def n_agents(self) -> int:
         return len(self.actions)
 
-    @property
+    @cached_property
     def parts(self) -> int:
         return max(map(len, self.actions))
 
-    @property
+    @cached_property
     def choices(self) -> int:
         return max(map(max, self.actions))
 
-    @property
+    @cached_property
     def counts(self) -> np.ndarray:
         """(agents, parts): the number of choices, with 1 for a part that an agent lacks."""
         return np.array([[*counts, *[1] * (self.parts - len(counts))] for counts in self.actions])

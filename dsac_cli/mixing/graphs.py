@@ -9,7 +9,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from dsac_cli.config.components import build, custom, is_custom
+from dsac_cli.config.components import accepts, build, custom, is_custom
 from dsac_cli.config.schema import at_least, fractions
 from dsac_cli.errors import UserError, require
 
@@ -102,7 +102,8 @@ GRAPHS: dict[str, type] = {
 def make_graph(config: Mapping[str, Any], n: int, seed: int) -> nx.Graph:
     if not is_custom(config):
         return build(GRAPHS, config, "graph")(n, seed)
-    graph = custom(config, "graph")(n)
+    make = custom(config, "graph")
+    graph: Any = make(n) if accepts(make, n) else make() if accepts(make) else None
     require(isinstance(graph, nx.Graph), "graph._target_ must take the number of agents and return a networkx graph.")
     require(len(graph) == n, f"graph._target_ made {len(graph)} nodes, but there are {n} agents.")
     graph = nx.convert_node_labels_to_integers(nx.Graph(graph), ordering="sorted")

@@ -1,6 +1,7 @@
 """metrics.csv and the TensorBoard events: append-only files, whose lengths go into each checkpoint."""
 
 import contextlib
+import csv
 import io
 import os
 from collections.abc import Iterator
@@ -27,6 +28,9 @@ class Logs:
             for name, file in self.files.items():
                 file.truncate(min(file.tell(), lengths.get(name, 0)))
                 file.seek(0, os.SEEK_END)
+            # A run keeps its columns, even if it is resumed where more or fewer can be computed.
+            with (folder / METRICS).open(encoding="utf-8", errors="replace") as existing:
+                self.columns = next(csv.reader(existing), [])
         if self.files[EVENTS].tell() == 0:
             self.board.begin(config)
 
@@ -52,8 +56,9 @@ class Logs:
             # TensorBoard's HParams table opens on the first tags in the alphabet, which should be the team's.
             scalars |= {f"per_agent_{i}/{name}": value for i, value in enumerate(values[:MAX_AGENTS_SHOWN].tolist())}
         self.board.scalars(row["iteration"], scalars)
-        header = "" if self.files[METRICS].tell() else ",".join(row) + "\n"
-        self._append(header + ",".join(map(str, row.values())) + "\n")
+        header = "" if self.columns else ",".join(row) + "\n"
+        self.columns = self.columns or list(row)
+        self._append(header + ",".join(str(row.get(column, "")) for column in self.columns) + "\n")
 
     def evaluation(self, iteration: int, metrics: dict[str, float]) -> None:
         self.board.scalars(

@@ -59,7 +59,9 @@ class Loop:
                 self._clock = time.perf_counter()
                 while self.progress.iteration < self.config.train.iterations:
                     self._iterate(signals)
-                return self.summarise("finished", final=self.final | self.recorder.truth.metrics())
+                summary = self.summarise("finished", final=self.final | self.recorder.truth.metrics())
+                signals.deliver()
+                return summary
         finally:
             self.observer.stop()
             if self.recorder.logs:

@@ -1,6 +1,5 @@
 """From the `utility` config to each agent's function."""
 
-import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from dsac_cli.config.components import TARGET, build, construct, custom, is_custom
+from dsac_cli.config.components import TARGET, accepts, build, construct, custom, is_custom
 from dsac_cli.config.schema import fractions, positive
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require, require_choice
@@ -137,7 +136,12 @@ class Catalogue:
         if is_custom(config):
             self._any_custom = True
             function = custom(config, key)
-            return Custom(config[TARGET], function() if inspect.isclass(function.func) else function)
+            utility = function() if accepts(function) else function
+            require(
+                callable(utility) and accepts(utility, "measure"),
+                f"{key}.{TARGET} must be a function of a measure, or make one; give any other argument as a key.",
+            )
+            return Custom(config[TARGET], utility)
         made: Any = build(OPTIONS, config, key)
         match made:
             case Penalty() | Cost():

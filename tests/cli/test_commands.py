@@ -55,6 +55,7 @@ def test_every_option_trains(build, iterate, choice):
         ("train mixing.rounds=-1", "mixing.rounds must be"),
         ("train env=mountain_car utility=penalty", "needs costs"),
         ("train train.batch=1000000000", "GB of memory"),
+        ("train env.n_agents=4000", "GB of memory"),
         ("train actor=tabular", "tabular network"),
         ("train local_state.bins=100000", "local_state.estimator=kernel"),
         ("train local_state.coordinates=[9]", "from 0 to 3"),

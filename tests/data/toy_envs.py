@@ -9,6 +9,8 @@ import torch
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
+from dsac_cli.envs.standard import NavigationEnv
+
 
 class Counter(gymnasium.Env):
     """Counts its steps, pays 1 for each, and ends after three in the way that `ending` says."""
@@ -78,6 +80,10 @@ class Motley(ParallelEnv):
         return observations, rewards, ended, dict.fromkeys(names, False), {name: {"cost": 0.25} for name in names}
 
 
+def navigation(n_agents):
+    return NavigationEnv(n_agents=n_agents)
+
+
 def count_as_cost(observation, action, reward, info):
     return float(observation[0])
 
@@ -92,6 +98,10 @@ def through_numpy(measure):
 
 def through_argmax(measure):
     return measure.occupancy.argmax().float()
+
+
+def make_entropy(weight):
+    return lambda measure: weight * measure.entropy
 
 
 def own_entropy(measure):

@@ -109,3 +109,8 @@ def test_workers_give_the_same_episodes(build):
 def test_a_space_that_cannot_be_served_is_named(build):
     with pytest.raises(UserError, match="the agent has the observation space Text"):
         build(RETURN, env=toy("Talker"))
+
+
+def test_a_users_env_gets_the_adapters_keys_that_it_asks_for(build):
+    env = {"_target_": "toy_envs.navigation", "n_agents": 3, "action_bins": 3}
+    assert build(RETURN, env=env).env.spec.n_agents == 3

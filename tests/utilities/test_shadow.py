@@ -16,7 +16,8 @@ UTILITIES = [
     {"name": "kl_prior", "over": "state_actions"},
     {"name": "mix", "weights": {"return": 0.1, "entropy": 2.0, "cost": -1.0}},
     {"name": "roles", "agents": ["entropy"], "default": "penalty"},
-    {"_target_": "toy_envs.own_entropy"},
+    {"_target_": "toy_envs.own_entropy", "_partial_": True},
+    {"_target_": "toy_envs.make_entropy", "weight": 2.0},
 ]
 
 

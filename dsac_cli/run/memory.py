@@ -1,0 +1,31 @@
+"""Refuses a run that cannot fit in memory, by a rough count of the floats that it holds at once."""
+
+import psutil
+
+from dsac_cli.algorithms.rollout import Rollout
+from dsac_cli.config.schema import RunConfig
+from dsac_cli.errors import require
+from dsac_cli.networks.architectures import Architecture
+from dsac_cli.networks.critics import CRITICS
+from dsac_cli.networks.features import Dense
+
+GIGABYTE = 2**30
+
+
+def require_memory(config: RunConfig, rollout: Rollout, actor: Architecture, critic: Architecture, batch: int) -> None:
+    spec, agents, horizon = rollout.env.spec, rollout.agents.stop - rollout.agents.start, actor.horizon
+    choices = spec.parts * spec.choices
+    inputs, outputs = CRITICS[config.algo.critic_form].sizes(critic, spec)
+    parameters = actor.parameter_count(actor.encoder.width, choices) + 2 * critic.parameter_count(inputs, outputs)
+    kernel = 6 * config.local_state.features * (config.local_state.estimator == "kernel")
+    recorded = agents * (24 + 4 * max(map(len, spec.observations)) + kernel) + 4 * len(spec.state)
+    trained = agents * (sum(actor.hidden) + 2 * sum(critic.hidden) + 3 * outputs + 6 * choices)
+    trained += 3 * actor.encoder.width * isinstance(actor.encoder, Dense)
+    needed = 4 * (6 * agents * parameters + horizon * (batch * trained + (batch + config.eval.episodes) * recorded))
+    available = psutil.virtual_memory().available
+    require(
+        needed <= available,
+        f"{spec.n_agents:,} agents with a batch of {batch:,} episodes of {horizon:,} steps need about "
+        f"{needed / GIGABYTE:,.0f} GB of memory, and {available / GIGABYTE:.0f} GB is free. "
+        "Lower train.batch, train.horizon, eval.episodes, env.n_agents or the networks' size.",
+    )

@@ -1,0 +1,62 @@
+"""Measures learning on outside envs and under budgets, and writes the table into docs/results.md."""
+
+import argparse
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measuring import ROOT, dsac, each, over_seeds, publish, table
+
+SEEDS = [0, 1, 2]
+ACROBOT = "env=gymnasium env.id=Acrobot-v1 utility=entropy local_state.estimator=kernel train.horizon=200"
+ACROBOT_BOUNDS = np.array([1, 1, 1, 1, 4 * np.pi, 9 * np.pi])
+ROOM = "env=grid env.map=room utility=constrained"
+RETURNS = {
+    "cart_pole": "env=gymnasium env.id=CartPole-v1",
+    "spread": "env=pettingzoo env.id=mpe2.simple_spread_v4",
+    "pendulum": "env=gymnasium env.id=Pendulum-v1",
+}
+BUDGETS = {
+    "room_return": f"{ROOM} utility.budget=1",
+    "room_entropy": f"{ROOM} utility.objective=entropy utility.budget=0.3",
+    "navigation": "env.n_agents=2 utility=constrained utility.budget=0.5",
+}
+
+
+def coverage(run: Path) -> int:
+    """Cells of a grid with 8 bins on each of the six coordinates, visited in 50 episodes. The kernel has no part."""
+    with tempfile.TemporaryDirectory() as scratch:
+        dsac("eval", run, "--episodes=50", f"--out={scratch}", f"--demonstrations={scratch}/states.csv")
+        states = pd.read_csv(f"{scratch}/states.csv").filter(regex=r"^s\d").to_numpy()
+    return len(np.unique(np.floor(4 * states / ACROBOT_BOUNDS).clip(-4, 3), axis=0))
+
+
+def main(out: Path) -> None:
+    compared = RETURNS | {"acrobot": ACROBOT}
+    untrained = {f"{name}_random": f"{text} algo=random train.iterations=0" for name, text in compared.items()}
+    runs = over_seeds(out, compared | BUDGETS, SEEDS) | over_seeds(out, untrained, [0])
+
+    def finals(name: str, metric: str, digits: int) -> str:
+        return each([run["final"][metric] for run in runs[name]], digits)
+
+    rows = [
+        [f"`{text}`", f"return {finals(name, 'return', 1)}", f"random: {finals(f'{name}_random', 'return', 1)}"]
+        for name, text in RETURNS.items()
+    ]
+    cells = [coverage(out / "acrobot" / str(seed)) for seed in SEEDS]
+    rows.append([f"`{ACROBOT}`", f"cells {each(cells, 0)}", f"random: {coverage(out / 'acrobot_random/0')}"])
+    for name, text in BUDGETS.items():
+        measured, reference = f"cost {finals(name, 'cost', 3)}", ""
+        if text.startswith(ROOM):
+            measured += f"<br>exact utility {finals(name, 'exact_utility', 3)}"
+            reference = f"optimum: {json.loads(dsac('solve', '--json', *text.split()))['optimum']:.3f}"
+        rows.append([f"`{text}`", measured, reference])
+    publish("results.md", "outside", table(["Run", "Seeds 0, 1, 2", "Against"], rows))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=ROOT / "outputs/outside")
+    main(parser.parse_args().out)
