@@ -35,8 +35,8 @@ def tail_sums(
 ) -> Tensor:
     """G_t = r_t + γ (λ G_{t+1} + (1 - λ) V_{t+1}), all (agents, samples). With λ = 1, the paper's Monte Carlo sum."""
     episodes = batch.episodes
-    paid = rewards.contiguous().cpu().numpy().reshape(len(rewards), episodes.horizon, -1)
-    expected = np.zeros_like(paid) if values is None else values.cpu().numpy().reshape(paid.shape)
+    paid = rewards.contiguous().numpy(force=True).reshape(len(rewards), episodes.horizon, -1)
+    expected = np.zeros(paid.shape, paid.dtype) if values is None else values.cpu().numpy().reshape(paid.shape)
     returns = _returns(paid, expected, episodes.live, episodes.observed, gamma, trace_decay)
     return batch.tensor(returns.reshape(len(rewards), -1))
 

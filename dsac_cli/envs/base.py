@@ -21,7 +21,6 @@ class Episodes:
     acting: np.ndarray  # (N, H, B), False once the agent or the episode has ended
     observed: np.ndarray  # (H, B), False after a truncation, where what follows is unknown
     masks: np.ndarray | None = None  # (N, H + 1, B, parts, choices), True for legal actions
-    success: np.ndarray | None = None  # (N, B), where the env has goals
 
     @classmethod
     def empty(cls, spec: Spec, states: np.ndarray, observations: np.ndarray) -> "Episodes":
@@ -40,7 +39,7 @@ class Episodes:
 
     def _episode_axes(self) -> dict[str, int]:
         names = [name for name, array in vars(self).items() if array is not None]
-        return {name: 1 if name in ("states", "observed", "success") else 2 for name in names}
+        return {name: 1 if name in ("states", "observed") else 2 for name in names}
 
     @property
     def horizon(self) -> int:
@@ -78,6 +77,10 @@ class Env(ABC):
 
     def finish(self, episodes: Episodes) -> None:  # noqa: B027
         """Fill in whatever is computed from whole episodes."""
+
+    def success(self, episodes: Episodes) -> np.ndarray | None:
+        """(N, B), where the env has goals."""
+        return None
 
     def close(self) -> None:  # noqa: B027
         """Release windows and worker processes."""

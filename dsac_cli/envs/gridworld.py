@@ -95,11 +95,11 @@ class Gridworld(FiniteEnv):
 
     def finish(self, episodes: Episodes) -> None:
         episodes.observations = self.observe(episodes.states)
-        has_goal = self.physics.goals >= 0
-        if has_goal.any():
-            paid = episodes.rewards[:, -1] > 0
-            # An agent without a goal succeeds when all the others do.
-            episodes.success = np.where(has_goal[:, None], paid, paid[has_goal].all(0))
+
+    def success(self, episodes: Episodes) -> np.ndarray | None:
+        """An agent without a goal succeeds when all the others do."""
+        has_goal, paid = self.physics.goals >= 0, episodes.rewards[:, -1] > 0
+        return np.where(has_goal[:, None], paid, paid[has_goal].all(0)) if has_goal.any() else None
 
     def model(self) -> Model:
         """Found by a search from the start that calls the sampling kernel on every action and every slip."""

@@ -55,5 +55,5 @@ class MountainCar(CompiledEnv):
     def initial_states(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return np.stack([rng.uniform(-0.6, -0.4, count), np.zeros(count)], -1)
 
-    def finish(self, episodes: Episodes) -> None:
-        episodes.success = episodes.observations[:, -1, :, 0] >= GOAL
+    def success(self, episodes: Episodes) -> np.ndarray:
+        return episodes.observations[:, -1, :, 0] >= GOAL

@@ -152,9 +152,9 @@ class Navigation(CompiledEnv):
             return np.repeat(self.physics.goals[:, None], len(states), 1)
         return states[:, 4 * self.n_agents :].reshape(len(states), -1, 2).swapaxes(0, 1)
 
-    def finish(self, episodes: Episodes) -> None:
+    def success(self, episodes: Episodes) -> np.ndarray:
         offsets = episodes.observations[:, -2, :, :2] - self.goals(episodes.states[0])
-        episodes.success = (offsets**2).sum(-1) < self.goal_radius**2
+        return (offsets**2).sum(-1) < self.goal_radius**2
 
 
 def _regions(regions: list[Any]) -> tuple[np.ndarray, np.ndarray]:

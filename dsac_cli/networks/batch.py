@@ -4,10 +4,30 @@ from functools import cached_property
 
 import numpy as np
 import torch
+from numba import njit
 from torch import Tensor
 
 from dsac_cli.envs.base import Episodes
 from dsac_cli.networks.features import Encoder
+
+
+@njit(cache=True)
+def _one_hot(actions: np.ndarray, choices: int) -> np.ndarray:
+    agents, horizon, count, parts = actions.shape
+    rows = np.zeros((horizon * count, agents * parts * choices), np.float32)
+    for i, t, b, part in np.ndindex(actions.shape):
+        rows[t * count + b, (i * parts + part) * choices + actions[i, t, b, part]] = 1
+    return rows
+
+
+@njit(cache=True)
+def _while_acting(weights: np.ndarray, acting: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weights while any agent acts, (samples,), and while each does, (agents, samples)."""
+    each = acting.reshape(len(acting), -1) * weights.ravel()
+    team = each[0].copy()
+    for row in each:
+        np.maximum(team, row, team)
+    return team, each
 
 
 class Batch:
@@ -15,13 +35,14 @@ class Batch:
 
     def __init__(self, episodes: Episodes, agents: slice, gamma: float, device: torch.device) -> None:
         self.episodes, self.agents, self.gamma, self.device = episodes, agents, gamma, device
+        self._on_cpu = device.type == "cpu"
         self.encoded: dict[Encoder, Tensor] = {}
         # Set by a rollout that leaves the actors' activations ready for the backward pass.
         self.policy: Tensor | None = None
 
     def tensor(self, array: np.ndarray) -> Tensor:
         tensor = torch.from_numpy(array)
-        return tensor if self.device.type == "cpu" else tensor.to(self.device)
+        return tensor if self._on_cpu else tensor.to(self.device)
 
     def inputs(self, encoder: Encoder) -> Tensor:
         if encoder not in self.encoded:
@@ -35,9 +56,7 @@ class Batch:
 
     def one_hot(self, choices: int) -> Tensor:
         """The joint action, (samples, all agents · parts · choices)."""
-        actions = self.episodes.actions.transpose(1, 2, 0, 3)
-        rows = np.eye(choices, dtype=np.float32).take(actions, 0)
-        return self.tensor(rows.reshape(self.episodes.observed.size, -1))
+        return self.tensor(_one_hot(self.episodes.actions, choices))
 
     @cached_property
     def masks(self) -> Tensor | None:
@@ -45,18 +64,18 @@ class Batch:
         return None if masks is None else self.tensor(masks[self.agents, :-1]).flatten(1, 2)
 
     @cached_property
-    def _weights(self) -> np.ndarray:
-        return self.episodes.weights(self.gamma)
+    def _weights(self) -> tuple[np.ndarray, np.ndarray]:
+        return _while_acting(self.episodes.weights(self.gamma), self.episodes.acting)
 
     @cached_property
     def weights(self) -> Tensor:
         """(samples,): each step's weight in a critic's loss; zero once the episode is over."""
-        return self.tensor((self._weights * self.episodes.live).ravel())
+        return self.tensor(self._weights[0])
 
     @cached_property
     def own_weights(self) -> Tensor:
         """(agents, samples): each step's weight in an actor's gradient; zero once the agent has left."""
-        return self.tensor(self._weights.ravel() * self.episodes.acting[self.agents].reshape(-1, self._weights.size))
+        return self.tensor(self._weights[1][self.agents])
 
     def mean(self, values: Tensor) -> Tensor:
         """(agents, 1): the weighted mean of (agents, samples)."""

@@ -19,70 +19,69 @@ IDENTITY, RELU, GATE = 0, 1, 2
 _FEATURES = os.environ.get("NUMBA_CPU_FEATURES", binding.get_host_cpu_features().flatten())
 # Six rows of four vectors fill AVX-512's 32 registers; six rows of two fill AVX2's 16.
 LANES, VECTORS = (16, 4) if "+avx512f" in _FEATURES else (8, 2)
-PANEL = LANES * VECTORS
+PANEL, SLIM = LANES * VECTORS, 8
 
 _INDEX = ir.IntType(64)
 _FLOAT = ir.FloatType()
-_VECTOR = ir.VectorType(_FLOAT, LANES)
-_ZERO = ir.Constant(_VECTOR, [0.0] * LANES)
 
 
 class _Vectors:
     """Emits vector loads, stores and arithmetic; with a width, only that many lanes touch memory."""
 
-    def __init__(self, builder: ir.IRBuilder, width: ir.Value | None) -> None:
-        self.builder = builder
+    def __init__(self, builder: ir.IRBuilder, lanes: int, width: ir.Value | None) -> None:
+        self.builder, self.lanes, self.type = builder, lanes, ir.VectorType(_FLOAT, lanes)
+        self.zero = ir.Constant(self.type, [0.0] * lanes)
         self.mask = None
         if width is not None:
-            lanes = ir.Constant(ir.VectorType(_INDEX, LANES), list(range(LANES)))
-            self.mask = builder.icmp_signed("<", lanes, self.splat(width))
+            indices = ir.Constant(ir.VectorType(_INDEX, lanes), list(range(lanes)))
+            self.mask = builder.icmp_signed("<", indices, self.splat(width))
 
     def call(self, name: str, result: ir.Type, *args: ir.Value) -> ir.Value:
         signature = ir.FunctionType(result, [arg.type for arg in args])
         return self.builder.call(cgutils.get_or_insert_function(self.builder.module, signature, name), args)
 
     def splat(self, scalar: ir.Value) -> ir.Value:
-        empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+        empty = ir.Constant(ir.VectorType(scalar.type, self.lanes), ir.Undefined)
         first = self.builder.insert_element(empty, scalar, ir.IntType(32)(0))
-        return self.builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+        return self.builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), self.lanes), None))
 
     def at(self, address: ir.Value, row: ir.Value, stride: ir.Value, column: ir.Value) -> ir.Value:
         offset = self.builder.add(self.builder.mul(row, stride), column)
         return self.builder.gep(self.builder.inttoptr(address, _FLOAT.as_pointer()), [offset])
 
     def load(self, pointer: ir.Value) -> ir.Value:
-        pointer = self.builder.bitcast(pointer, _VECTOR.as_pointer())
+        pointer = self.builder.bitcast(pointer, self.type.as_pointer())
         if self.mask is None:
             return self.builder.load(pointer, align=FLOAT_BYTES)
         align = ir.IntType(32)(FLOAT_BYTES)
-        return self.call(f"llvm.masked.load.v{LANES}f32.p0", _VECTOR, pointer, align, self.mask, _ZERO)
+        return self.call(f"llvm.masked.load.v{self.lanes}f32.p0", self.type, pointer, align, self.mask, self.zero)
 
     def store(self, value: ir.Value, pointer: ir.Value) -> None:
-        pointer = self.builder.bitcast(pointer, _VECTOR.as_pointer())
+        pointer = self.builder.bitcast(pointer, self.type.as_pointer())
         if self.mask is None:
             self.builder.store(value, pointer, align=FLOAT_BYTES)
         else:
             align = ir.IntType(32)(FLOAT_BYTES)
-            self.call(f"llvm.masked.store.v{LANES}f32.p0", ir.VoidType(), value, pointer, align, self.mask)
+            self.call(f"llvm.masked.store.v{self.lanes}f32.p0", ir.VoidType(), value, pointer, align, self.mask)
 
 
-def _tile(rows: int, vectors: int) -> Any:
-    """An intrinsic that computes `rows` × `vectors`·LANES entries of `matmul`. A one-vector tile may be partial."""
+def _tile(rows: int, vectors: int, lanes: int = LANES) -> Any:
+    """An intrinsic that computes `rows` × `vectors`·`lanes` entries of `matmul`. A one-vector tile may be partial."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: list[ir.Value]) -> Any:
         width, depth, a, a_row, a_column, b, c, stride, start, start_row, finish, gate = args
-        ops = _Vectors(builder, width if vectors == 1 else None)
-        cells = [(_INDEX(r), _INDEX(v * LANES)) for r in range(rows) for v in range(vectors)]
-        sums = [cgutils.alloca_once_value(builder, _ZERO) for _ in cells]
+        ops = _Vectors(builder, lanes, width if vectors == 1 else None)
+        cells = [(_INDEX(r), _INDEX(v * lanes)) for r in range(rows) for v in range(vectors)]
+        sums = [cgutils.alloca_once_value(builder, ops.zero) for _ in cells]
         with builder.if_then(builder.icmp_signed(">=", start_row, _INDEX(0))):
             for total, (row, column) in zip(sums, cells, strict=True):
                 builder.store(ops.load(ops.at(start, row, start_row, column)), total)
         with cgutils.for_range(builder, depth) as loop:
-            right = [ops.load(ops.at(b, loop.index, stride, _INDEX(v * LANES))) for v in range(vectors)]
+            right = [ops.load(ops.at(b, loop.index, stride, _INDEX(v * lanes))) for v in range(vectors)]
             for r in range(rows):
                 left = ops.splat(builder.load(ops.at(a, _INDEX(r), a_row, builder.mul(loop.index, a_column))))
                 for vector, total in zip(right, sums[r * vectors :], strict=False):
-                    fused = ops.call(f"llvm.fmuladd.v{LANES}f32", _VECTOR, left, vector, builder.load(total))
+                    fused = ops.call(f"llvm.fmuladd.v{lanes}f32", ops.type, left, vector, builder.load(total))
                     builder.store(fused, total)
         for mode in (IDENTITY, RELU, GATE):
             with builder.if_then(builder.icmp_signed("==", finish, _INDEX(mode))):
@@ -90,7 +89,7 @@ def _tile(rows: int, vectors: int) -> Any:
                     value = builder.load(total)
                     if mode != IDENTITY:
                         test = value if mode == RELU else ops.load(ops.at(gate, row, stride, column))
-                        value = builder.select(builder.fcmp_ordered("<=", test, _ZERO), _ZERO, value)
+                        value = builder.select(builder.fcmp_ordered("<=", test, ops.zero), ops.zero, value)
                     ops.store(value, ops.at(c, row, stride, column))
         return context.get_dummy_value()
 
@@ -104,6 +103,8 @@ def _tile(rows: int, vectors: int) -> Any:
 
 _wide6, _wide4, _wide1 = (_tile(rows, VECTORS) for rows in (6, 4, 1))
 _narrow10, _narrow4, _narrow1 = (_tile(rows, 1) for rows in (10, 4, 1))
+# For a layer of a few outputs. Some processors take twice as long over a 16-lane vector, however few lanes are used.
+_slim10 = _tile(10, 1, SLIM)
 
 
 @njit("void(" + ", ".join(["int64"] * 12) + ")", cache=True)
@@ -141,7 +142,7 @@ def matmul(
                 _wide6(*args, gate + offset)
                 row += 6
             elif not wide and remaining >= 10:
-                _narrow10(*args, gate + offset)
+                _narrow10(*args, gate + offset) if width > SLIM else _slim10(*args, gate + offset)
                 row += 10
             elif remaining >= 4:
                 _wide4(*args, gate + offset) if wide else _narrow4(*args, gate + offset)

@@ -22,8 +22,8 @@ def agent_metrics(parts: Parts, episodes: Episodes, counts: np.ndarray | None = 
         "return": (episodes.rewards[own].sum(1, dtype=float) * share).mean(1),
         "cost": measure.cost.numpy(),
     }
-    if episodes.success is not None:
-        metrics["success"] = (episodes.success[own] * share).mean(1)
+    if (success := parts.rollout.env.success(episodes)) is not None:
+        metrics["success"] = (success[own] * share).mean(1)
     return metrics
 
 

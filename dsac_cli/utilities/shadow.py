@@ -38,7 +38,7 @@ class Utilities:
         """
         leaf = weights.expand(self.agents.stop - self.agents.start, -1).requires_grad_()
         values = self.values(leaf, steps, self.memories if training else None)
-        return torch.autograd.grad(values, leaf, torch.ones_like(values))[0]
+        return torch.autograd.grad(values.sum(), leaf)[0]
 
     def state(self) -> list[dict[str, Tensor]]:
         """Each agent's memory."""

@@ -62,7 +62,7 @@ def test_agents_in_one_corner_stay_finite():
 def test_discs_cost_and_goals_count_within_their_radius(x, cost, success):
     env = Navigation(n_agents=1, unsafe=[{"center": [0.6, 0.6], "radius": 0.05}])
     episodes = play(env, np.zeros((1, 1)), start=[x, 0.6, 0, 0])
-    assert (episodes.costs.item(), episodes.success.item()) == (cost, success)
+    assert (episodes.costs.item(), env.success(episodes).item()) == (cost, success)
 
 
 def test_a_random_layout_carries_its_goals_in_the_state():
