@@ -2,6 +2,7 @@ import copy
 import functools
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -96,3 +97,17 @@ def spawn(tmp_path):
     for process in started:
         process.terminate()
         process.communicate(timeout=60)
+
+
+@pytest.fixture
+def wait_for_iteration():
+    def wait_for_iteration(run, iteration, process):
+        deadline = time.monotonic() + 120
+        while time.monotonic() < deadline and process.poll() is None:
+            lines = (run / "metrics.csv").read_text().splitlines() if (run / "metrics.csv").exists() else []
+            if len(lines) > 2 and int(lines[-2].split(",")[0]) >= iteration:
+                return
+            time.sleep(0.005)
+        pytest.fail(f"never reached iteration {iteration}")
+
+    return wait_for_iteration

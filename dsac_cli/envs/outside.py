@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -54,6 +55,8 @@ class OutsideEnv(Env):
 
     def replay(self, actions: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray | None]:
         """The env's own pictures of the first episode that `start` makes from `rng`; `actions` is (N, H, parts)."""
+        for driver in ("SDL_VIDEODRIVER", "SDL_AUDIODRIVER"):
+            os.environ.setdefault(driver, "dummy")  # Or pygame looks for a screen and a sound card, and complains.
         camera = Copies(self.local.source, render_mode="rgb_array")
         try:
             camera.reset([int(rng.integers(2**31, size=1)[0])])

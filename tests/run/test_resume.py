@@ -1,25 +1,19 @@
 import json
-import re
 import resource
 import shutil
 import signal
-import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-import dsac_cli
 from dsac_cli.run.checkpoints import Checkpoints
 
 LONG = (
     "train.iterations=300 train.batch=4 log.every=7 log.figures=1 eval.episodes=4 checkpoint.every=40 mixing.drop=0.2"
 )
-FIXTURE = Path(__file__).parents[1] / "data" / "run_format_1"
 
 
 def assert_same_run(first, second):
@@ -31,21 +25,11 @@ def assert_same_run(first, second):
     assert steps == pd.read_csv(first / "metrics.csv")["iteration"].tolist()
 
 
-def wait_for_iteration(run, iteration, process):
-    deadline = time.monotonic() + 120
-    while time.monotonic() < deadline and process.poll() is None:
-        lines = (run / "metrics.csv").read_text().splitlines() if (run / "metrics.csv").exists() else []
-        if len(lines) > 2 and int(lines[-2].split(",")[0]) >= iteration:
-            return
-        time.sleep(0.005)
-    pytest.fail(f"never reached iteration {iteration}")
-
-
 def status(run):
     return json.loads((run / "summary.json").read_text())["status"]
 
 
-def test_real_signals_lose_nothing(dsac, spawn, tmp_path):
+def test_real_signals_lose_nothing(dsac, spawn, wait_for_iteration, tmp_path):
     dsac("train", *LONG.split(), "hydra.run.dir=whole")
     run, command = tmp_path / "broken", ["train", *LONG.split(), "hydra.run.dir=broken"]
     for number, iteration in ((signal.SIGINT, 20), (signal.SIGKILL, 90), (signal.SIGTERM, 160)):
@@ -147,50 +131,3 @@ def test_observing_a_run_does_not_change_it(dsac, tiny, tmp_path):
     dsac("train", *tiny, "utility=entropy", "eval.every=1", "log.figures=3", "checkpoint.every=1", "hydra.run.dir=loud")
     dsac("eval", "loud", "--greedy")
     assert_same_run(tmp_path / "quiet", tmp_path / "loud")
-
-
-def test_a_run_of_format_version_1_opens_whole(dsac, tmp_path):
-    run = shutil.copytree(FIXTURE, tmp_path / "old")
-    expected = json.loads((run / "expected_probabilities.json").read_text())
-    found = dsac_cli.load_policy(run).probabilities(np.array(expected["states"]), expected["t"])
-    np.testing.assert_allclose(found, expected["probabilities"], atol=1e-5)
-    dsac("eval", "old")
-    dsac("report", "old")
-    dsac("resume", "old", "train.iterations=25")
-    assert (run / "metrics.csv").read_bytes().startswith((FIXTURE / "metrics.csv").read_bytes())
-    assert dsac_cli.load_runs(run)[["status", "iterations"]].to_numpy().tolist() == [["finished", 25]]
-
-
-def test_a_later_format_is_refused(dsac, tmp_path):
-    manifest = shutil.copytree(FIXTURE, tmp_path / "new") / "run.json"
-    manifest.write_text(re.sub(r'"format_version": 1', '"format_version": 99', manifest.read_text()))
-    assert "Upgrade dsac" in dsac("resume", "new", status=1).stderr
-
-
-@pytest.mark.parametrize("ranks", [2, 4])
-def test_ranks_match_one_process(dsac, spawn, tiny, tmp_path, ranks):
-    settings = [*tiny, "env.n_agents=5", "mixing.rounds=2", "mixing.drop=0.2", "algo.smoothing=0.5", "log.figures=1"]
-    process = spawn("train", *settings, "hydra.run.dir=many", ranks=ranks)
-    dsac("train", *settings, "hydra.run.dir=one")
-    output = process.communicate(timeout=200)[0]
-    assert process.returncode == 0, output
-    shard = torch.load(max((tmp_path / "many/checkpoints").iterdir()), weights_only=True)
-    assert len(shard["agents"]["actor.parameters"]) == 5 // ranks
-    for name in ("many", "one"):
-        dsac("resume", name, "train.iterations=8")
-    pd.testing.assert_frame_equal(
-        *(pd.read_csv(tmp_path / name / "metrics.csv") for name in ("many", "one")), rtol=1e-3
-    )
-
-
-def test_a_killed_rank_ends_the_others_and_the_run_resumes(spawn, tmp_path):
-    settings = [*LONG.split(), "train.horizon=5", "train.iterations=100000", "checkpoint.every=10"]
-    process = spawn("train", *settings, "hydra.run.dir=run", ranks=2)
-    wait_for_iteration(tmp_path / "run", 20, process)
-    psutil.Process(process.pid).children()[-1].kill()
-    assert "lost contact with another rank" in process.communicate(timeout=60)[0]
-    assert process.returncode != 0
-    total = Checkpoints(tmp_path / "run").latest(lambda _: None)["iteration"] + 15
-    output = spawn("resume", "run", f"train.iterations={total}", ranks=2).communicate(timeout=200)[0]
-    assert "Resuming at iteration" in output
-    assert pd.read_csv(tmp_path / "run/metrics.csv")["iteration"].tolist() == sorted({1, *range(7, total, 7), total})

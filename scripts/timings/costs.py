@@ -1,0 +1,96 @@
+"""What a run costs beside its iterations, and how it grows with size."""
+
+import json
+import re
+import subprocess
+import tempfile
+import time
+import timeit
+from functools import partial
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import torch
+from measuring import DSAC, publish, table
+
+from dsac_cli.config.composition import compose
+from dsac_cli.mixing.gossip import Gossip
+from dsac_cli.mixing.ranks import Ranks
+from dsac_cli.mixing.weights import mixing_matrix
+from dsac_cli.run.folder import RunFolder
+from dsac_cli.run.loop import Loop
+from dsac_cli.run.observer import Observer
+from dsac_cli.run.training import running
+from timings import interleaved, training_rate
+
+
+def train(overrides: str) -> dict:
+    """The run's summary, with its peak memory in MB and the seconds that it took to log its first iteration."""
+    with tempfile.TemporaryDirectory() as scratch:
+        started, first, peak = time.perf_counter(), 0.0, "0"
+        command = [*DSAC, "train", *overrides.split(), f"hydra.run.dir={scratch}/run"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+            for line in process.stdout:
+                if line.startswith("iteration 1/"):
+                    first = time.perf_counter() - started
+                # The child's own high-water mark: getrusage would count this process, which it was forked from.
+                mark = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+                peak = mark[1] if mark else peak
+        summary = json.loads(Path(scratch, "run/summary.json").read_text())
+    return summary | {"megabytes": int(peak) / 1024, "first_iteration": first}
+
+
+def recording_share(overrides: str) -> float:
+    """The share of the training loop that is spent outside the algorithm's iterations, timed within one run."""
+    config, inside = compose(overrides.split()), []
+    with running(config) as experiment, tempfile.TemporaryDirectory() as scratch:
+        iterate, folder = experiment.algorithm.iterate, RunFolder(Path(scratch))
+
+        def timed(*arguments: object) -> object:
+            started, episodes = time.perf_counter(), iterate(*arguments)
+            inside.append(time.perf_counter() - started)
+            return episodes
+
+        experiment.algorithm.iterate = timed
+        experiment.algorithm.play(1, 1, np.random.default_rng(0))
+        folder.create(config, [])
+        started = time.perf_counter()
+        Loop(experiment, folder, Observer()).run()
+        return 1 - sum(inside) / (time.perf_counter() - started)
+
+
+def mixing_seconds(n: int) -> float:
+    gossip = Gossip(mixing_matrix(nx.cycle_graph(n), "metropolis"), 0.0, Ranks())
+    rows, rng = [torch.randn(n, 6000)], np.random.default_rng(0)
+    return min(timeit.repeat(lambda: gossip.mix(rows, 1, rng), number=1, repeat=50))
+
+
+def main(repeats: int) -> None:
+    quiet = "algo=dsac_paper log.figures=0 eval.episodes=10"
+    turns = interleaved(
+        repeats,
+        batch=partial(training_rate, f"{quiet} train.batch=100 train.iterations=50"),
+        base=partial(training_rate, f"{quiet} train.iterations=400"),
+        horizon=partial(training_rate, f"{quiet} train.horizon=500 train.iterations=50"),
+        start=lambda: train("train.iterations=1")["first_iteration"],
+        help=lambda: timeit.timeit(lambda: subprocess.run([*DSAC, "--help"], capture_output=True), number=1),
+        small_ring=partial(mixing_seconds, 128),
+        large_ring=partial(mixing_seconds, 512),
+    )
+    batch, horizon = ((10 * turns["base"] / turns[name]).median() for name in ("batch", "horizon"))
+    rings = (turns["large_ring"] / turns["small_ring"]).median()
+    usual, long = (train(f"train.iterations={count}")["megabytes"] for count in (6000, 60000))
+    many = train("env.n_agents=128 train.iterations=5")
+    rows = [
+        ["logging, figures, evaluation and checkpoints, default run", f"{recording_share(''):.1%}"],
+        ["the same, `algo=dsac_paper`", f"{recording_share('algo=dsac_paper'):.1%}"],
+        ["command to first iteration, warm cache", f"{turns['start'].median():.1f} s"],
+        ["`dsac --help`", f"{turns['help'].median():.2f} s"],
+        ["peak memory, default run; ten times as long", f"{usual:.0f} MB; {long:.0f} MB"],
+        ["time of an iteration at ten times the batch", f"{batch:.1f}×"],
+        ["time of an iteration at ten times the horizon", f"{horizon:.1f}×"],
+        ["128 agents on a ring", f"{many['steps_per_second']:,.0f} steps/s, {many['megabytes']:,.0f} MB"],
+        ["a mixing round on a ring of 512, against one of 128", f"{rings:.1f}×"],
+    ]
+    publish("performance.md", "costs", table(["Figure", "Measured"], rows))
