@@ -3,7 +3,6 @@
 import contextlib
 import re
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -23,8 +22,8 @@ from omegaconf.errors import OmegaConfBaseException
 from dsac_cli.config.groups import CONF, GROUPS
 from dsac_cli.config.keys import flattened
 from dsac_cli.config.overrides import job_folder, prepared
+from dsac_cli.config.user_yaml import readable
 from dsac_cli.errors import UserError, require, suggestion
-from dsac_cli.files.text import read_text
 
 
 @contextlib.contextmanager
@@ -38,7 +37,7 @@ def hydra_app(overrides: list[str], config_dir: str | Path | None = None, root: 
         if config_dir is not None:
             require(Path(config_dir).is_dir(), f"--config-dir {config_dir} is not a folder.")
             code.insert(0, Path(config_dir).resolve())
-            search_path.prepend("command-line", f"file://{_as_utf8(code[0], stack)}", SearchPathQuery(provider="main"))
+            search_path.prepend("command-line", f"file://{readable(code[0], stack)}", SearchPathQuery(provider="main"))
         sys.path.extend(str(folder) for folder in code if str(folder) not in sys.path)
         GlobalHydra.instance().clear()
         stack.callback(GlobalHydra.instance().clear)
@@ -73,19 +72,6 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, list) else value
 
 
-def _as_utf8(folder: Path, stack: contextlib.ExitStack) -> Path:
-    """The folder, or a recoded copy of its configs: Hydra reads plain UTF-8, and misses a header behind a BOM."""
-    files = [*folder.glob("*.yaml"), *(path for group in GROUPS for path in (folder / group).rglob("*.yaml"))]
-    texts = {path: read_text(path) for path in files}
-    if all(path.read_bytes().replace(b"\r\n", b"\n") == text.encode() for path, text in texts.items()):
-        return folder
-    copy = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-    for path, text in texts.items():
-        (copy / path.relative_to(folder)).parent.mkdir(parents=True, exist_ok=True)
-        (copy / path.relative_to(folder)).write_text(text, encoding="utf-8")
-    return copy
-
-
 def _explained(error: Exception, app: Hydra, overrides: list[str]) -> str:
     text = str(error).strip()
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
@@ -93,6 +79,9 @@ def _explained(error: Exception, app: Hydra, overrides: list[str]) -> str:
         if group in ("hydra/launcher", "hydra/sweeper") and option.startswith(("joblib", "submitit", "ray", "optuna")):
             return f"{group}={option} is not installed: pip install hydra-{option.split('_')[0]}-{group[6:]}"
         return f"{group}={option} is not an option. {suggestion(option, error.options)}"
+    if isinstance(error, yaml.MarkedYAMLError) and (mark := error.problem_mark):
+        fix = "Indent with spaces." if "'\\t'" in text else "Correct the YAML there."
+        return f"{mark.name}, line {mark.line + 1}, column {mark.column + 1}: {error.problem}. {fix}"
     if isinstance(error, OverrideParseException):
         return (
             f"Cannot read the override {error.override}. Write key=value, and put a value with unusual characters "

@@ -92,3 +92,18 @@ def test_a_users_yaml_is_read_in_any_encoding(dsac, tmp_path, encoding):
     (tmp_path / "mine/experiment").mkdir(parents=True)
     (tmp_path / "mine/experiment/own.yaml").write_bytes("# @package _global_\r\n# café\r\nseed: 7\r\n".encode(encoding))
     assert yaml.safe_load(dsac("train", "--config-dir=mine", "experiment=own", "--cfg=job").stdout)["seed"] == 7
+
+
+@pytest.mark.parametrize("above", ["---\n", "# My settings\n\n"])
+def test_a_package_header_counts_below_a_comment_or_a_marker(dsac, tmp_path, above):
+    (tmp_path / "mine/experiment").mkdir(parents=True)
+    (tmp_path / "mine/experiment/own.yaml").write_text(f"{above}# @package _global_\nseed: 7\n")
+    assert yaml.safe_load(dsac("train", "--config-dir=mine", "experiment=own", "--cfg=job").stdout)["seed"] == 7
+
+
+def test_broken_yaml_is_refused_by_file_and_line(dsac, tmp_path):
+    (tmp_path / "mine/experiment").mkdir(parents=True)
+    (tmp_path / "mine/experiment/own.yaml").write_text("train:\n\tbatch: 7\n")
+    message = dsac("train", "--config-dir=mine", "experiment=own", status=1).stderr
+    assert "own.yaml, line 2" in message
+    assert "Indent with spaces" in message
