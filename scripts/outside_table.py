@@ -33,6 +33,13 @@ def coverage(run: Path) -> int:
     return len(np.unique(np.floor(4 * states / ACROBOT_BOUNDS).clip(-4, 3), axis=0))
 
 
+def cost(run: Path) -> float:
+    """On 10,000 episodes: over a run's usual 500, the standard error is as large as the tolerance on a budget."""
+    with tempfile.TemporaryDirectory() as scratch:
+        dsac("eval", run, "--episodes=10000", f"--out={scratch}")
+        return json.loads(Path(scratch, "eval.json").read_text())["team"]["cost"]["mean"]
+
+
 def main(out: Path) -> None:
     compared = RETURNS | {"acrobot": ACROBOT}
     untrained = {f"{name}_random": f"{text} algo=random train.iterations=0" for name, text in compared.items()}
@@ -48,7 +55,7 @@ def main(out: Path) -> None:
     cells = [coverage(out / "acrobot" / str(seed)) for seed in SEEDS]
     rows.append([f"`{ACROBOT}`", f"cells {each(cells, 0)}", f"random: {coverage(out / 'acrobot_random/0')}"])
     for name, text in BUDGETS.items():
-        measured, reference = f"cost {finals(name, 'cost', 3)}", ""
+        measured, reference = f"cost {each([cost(out / name / str(seed)) for seed in SEEDS], 3)}", ""
         if text.startswith(ROOM):
             measured += f"<br>exact utility {finals(name, 'exact_utility', 3)}"
             reference = f"optimum: {json.loads(dsac('solve', '--json', *text.split()))['optimum']:.3f}"
