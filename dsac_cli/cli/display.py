@@ -4,11 +4,12 @@ import os
 import shlex
 import sys
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.console import Console, RenderableType
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 from rich.table import Table
 
 from dsac_cli.run.folder import RunFolder
@@ -44,6 +45,14 @@ class Warnings(Observer):
         print(f"warning: {message}", file=sys.stderr)
 
 
+class _Bar(Progress):
+    """The metrics go below the bar: beside it, they would squeeze out the time left on 80 columns."""
+
+    def get_renderables(self) -> Iterable[RenderableType]:
+        yield from super().get_renderables()
+        yield from (task.description for task in self.tasks)
+
+
 class Display(Warnings):
     """A progress bar on a terminal, and plain lines elsewhere or where several jobs share it."""
 
@@ -63,8 +72,8 @@ class Display(Warnings):
         )
         self._say(f"{f'Resuming at iteration {iteration} in' if iteration else 'Writing to'} {self.folder.path}")
         if self._use_bar:
-            columns = BarColumn(12), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("{task.description}")
-            self._bar = Progress(*columns, refresh_per_second=2)
+            columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left"
+            self._bar = _Bar(*columns, refresh_per_second=2)
             self._task = self._bar.add_task("", total=self.total, completed=iteration)
             self._bar.start()
 
