@@ -30,11 +30,10 @@ train:
 algo:
   optimizer: adam  # or sgd
   critic_form: additive  # V(s) + Σ_j A_j(s, a_j); or joint, with the joint action as an input
-  centre_actions: true  # additive: take each A_j relative to a model of behaviour, learned from observed actions
   own_returns: true  # additive: the own targets value an action for the agent, and the critic values it for the others
   baseline: true  # subtract a private value of the state from the critic's target
   trace_decay: 1.0  # λ of the λ-return over that value; 1 is Monte Carlo
-  scale: per_step  # divide targets by a running scale, mixed like a parameter; or single, or none
+  scale_targets: true  # divide targets by their running scale, which is mixed like a parameter
   share_moments: true  # mix Adam's second moments along with the critic
   entropy_bonus: 0.3  # on the policy, in units of the scale; falls to zero
   smoothing: 0.9  # running average of the occupancy behind the shadow reward

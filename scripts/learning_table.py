@@ -43,7 +43,9 @@ def main(out: Path) -> None:
 
     def row(name: str, target: str, shown: str, meets: Callable[[pd.DataFrame], pd.Series]) -> list[str]:
         final, command = finals[name], SETTINGS.get(name, "utility=kl_prior utility.prior=RUN")
-        values = "<br>".join(f"{key} {each(final[key], 1 if key == 'return' else 3)}" for key in shown.split(","))
+        values = "<br>".join(
+            f"{key} {each(final[key], '.1f' if key == 'return' else '.3f')}" for key in shown.split(",")
+        )
         seconds = median(run["seconds"] for run in runs[name])
         return [f"`{command}`", target, values, f"{meets(final).sum()} of {len(SEEDS)}", f"{seconds:.0f} s"]
 
@@ -74,7 +76,7 @@ def main(out: Path) -> None:
         "results.md",
         "learning",
         f"{text}\n\nThe first row's training batches first reach a success of 0.9 and a return of -23, as means over "
-        f"five logged rows, after {each(solved, 0)} s. Hardware: {hardware()}, one run on each.",
+        f"five logged rows, after {each(solved, '.0f')} s. Hardware: {hardware()}, one run on each.",
     )
 
 

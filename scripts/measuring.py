@@ -43,8 +43,8 @@ def over_seeds(out: Path, settings: dict[str, str], seeds: list[int]) -> dict[st
         return {name: [job.result() for job in group] for name, group in jobs.items()}
 
 
-def each(values: list[float], digits: int = 2) -> str:
-    return ", ".join(f"{value:.{digits}f}" for value in values)
+def each(values: list[float], form: str) -> str:
+    return ", ".join(format(value, form) for value in values)
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:

@@ -45,19 +45,19 @@ def main(out: Path) -> None:
     untrained = {f"{name}_random": f"{text} algo=random train.iterations=0" for name, text in compared.items()}
     runs = over_seeds(out, compared | BUDGETS, SEEDS) | over_seeds(out, untrained, [0])
 
-    def finals(name: str, metric: str, digits: int) -> str:
-        return each([run["final"][metric] for run in runs[name]], digits)
+    def finals(name: str, metric: str, form: str) -> str:
+        return each([run["final"][metric] for run in runs[name]], form)
 
     rows = [
-        [f"`{text}`", f"return {finals(name, 'return', 1)}", f"random: {finals(f'{name}_random', 'return', 1)}"]
+        [f"`{text}`", f"return {finals(name, 'return', '.1f')}", f"random: {finals(f'{name}_random', 'return', '.1f')}"]
         for name, text in RETURNS.items()
     ]
     cells = [coverage(out / "acrobot" / str(seed)) for seed in SEEDS]
-    rows.append([f"`{ACROBOT}`", f"cells {each(cells, 0)}", f"random: {coverage(out / 'acrobot_random/0')}"])
+    rows.append([f"`{ACROBOT}`", f"cells {each(cells, '.0f')}", f"random: {coverage(out / 'acrobot_random/0')}"])
     for name, text in BUDGETS.items():
-        measured, reference = f"cost {each([cost(out / name / str(seed)) for seed in SEEDS], 3)}", ""
+        measured, reference = f"cost {each([cost(out / name / str(seed)) for seed in SEEDS], '.3f')}", ""
         if text.startswith(ROOM):
-            measured += f"<br>exact utility {finals(name, 'exact_utility', 3)}"
+            measured += f"<br>exact utility {finals(name, 'exact_utility', '.3f')}"
             reference = f"optimum: {json.loads(dsac('solve', '--json', *text.split()))['optimum']:.3f}"
         rows.append([f"`{text}`", measured, reference])
     publish("results.md", "outside", table(["Run", "Seeds 0, 1, 2", "Against"], rows))

@@ -21,20 +21,21 @@ from dsac_cli.run.observer import Observer
 from dsac_cli.run.training import restored
 
 IMAGES = ROOT / "docs/images"
-SAFETY = {"return": 1, "cost": 2, "success": 2}
+SAFETY = {"return": ".1f", "cost": ".2f", "success": ".2f"}
+GRAPHS = SAFETY | {"rho": ".2f", "mean consensus error": ".0e", "last consensus error": ".0e"}
 COLUMNS = {
-    "mountain_car_exploration": {"first entropy": 2, "entropy": 2},
+    "mountain_car_exploration": {"first entropy": ".2f", "entropy": ".2f"},
     "single_agent_safety": SAFETY,
-    "two_agent_exploration": {"entropy": 2},
+    "two_agent_exploration": {"entropy": ".2f"},
     "two_agent_safety": SAFETY,
-    "four_agent_graphs": SAFETY | {"rho": 2, "log10 mean consensus error": 1},
-    "eight_agent_graphs": SAFETY | {"rho": 2, "log10 mean consensus error": 1},
-    "mixing_rounds": {"log10 mean consensus error": 2, "log10 of ρ^(2m)": 2, "MB sent": 0},
+    "four_agent_graphs": GRAPHS,
+    "eight_agent_graphs": GRAPHS,
+    "mixing_rounds": {"mean consensus error": ".1e", "ρ^(2m)": ".2g", "MB sent": ".0f"},
     "theorem_schedules": {
-        "log10 first ‖∇F‖²": 1,
-        "log10 last ‖∇F‖²": 1,
-        "thousand steps to ‖∇F‖² < 1e-4": 0,
-        "exact_gap": 4,
+        "first ‖∇F‖²": ".0e",
+        "last ‖∇F‖²": ".0e",
+        "thousand steps to ‖∇F‖² < 1e-4": ".0f",
+        "exact_gap": ".4f",
     },
 }
 
@@ -43,24 +44,28 @@ def measurements(folder: Path) -> pd.DataFrame:
     runs, history = load_runs(folder).set_index("run"), load_runs(folder, history=True)
     by_run = history.groupby("run")
     runs["first entropy"] = by_run["entropy"].first()
-    runs["log10 mean consensus error"] = np.log10(by_run["consensus_error"].mean().clip(lower=1e-99))
+    runs["mean consensus error"] = by_run["consensus_error"].mean()
+    runs["last consensus error"] = by_run["consensus_error"].last()
     runs["MB sent"] = by_run["bytes_sent"].last() / 1e6
     if "mixing.rounds" in runs:
-        runs["log10 of ρ^(2m)"] = 2 * runs["mixing.rounds"] * np.log10(runs["rho"])
+        runs["ρ^(2m)"] = runs["rho"] ** (2 * runs["mixing.rounds"])
     if "exact_squared_gradient" in history:
         norms = by_run["exact_squared_gradient"]
-        runs["log10 first ‖∇F‖²"] = np.log10(norms.first())
-        runs["log10 last ‖∇F‖²"] = np.log10(norms.apply(lambda values: values.tail(10).mean()))
+        runs["first ‖∇F‖²"], runs["last ‖∇F‖²"] = norms.first(), norms.apply(lambda values: values.tail(10).mean())
         small = history[history["exact_squared_gradient"] < 1e-4]
         runs["thousand steps to ‖∇F‖² < 1e-4"] = small.groupby("run")["env_steps"].min() / 1000
     return runs
+
+
+def cell(values: pd.Series, form: str) -> str:
+    return each(values, form) if values.any() else each(values, "g")
 
 
 def experiment(name: str, folder: Path) -> None:
     dsac("train", "-m", f"experiment={name}", "hydra/launcher=joblib", f"hydra.sweep.dir={folder}")
     dsac("report", folder)
     groups = measurements(folder).groupby("group", sort=False)
-    rows = [[f"`{group}`", *(each(runs[c], digits) for c, digits in COLUMNS[name].items())] for group, runs in groups]
+    rows = [[f"`{group}`", *(cell(runs[c], form) for c, form in COLUMNS[name].items())] for group, runs in groups]
     text = table(["Seeds 0, 1, 2", *COLUMNS[name]], rows)
     publish("paper.md", name, f"`dsac train -m experiment={name}`\n\n{text}")
 

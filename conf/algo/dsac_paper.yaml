@@ -6,11 +6,10 @@ defaults:
 algo:
   name: dsac_paper
   critic_form: joint
-  centre_actions: false
   own_returns: false
   baseline: false
   trace_decay: 1.0
-  scale: none
+  scale_targets: false
   share_moments: false
   entropy_bonus: 0.0
   smoothing: 0.0

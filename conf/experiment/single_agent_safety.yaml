@@ -7,7 +7,7 @@ utility:
 local_state:
   bins: 200
 train:
-  iterations: 2000
+  iterations: 4000
   batch: 10
 
 hydra:

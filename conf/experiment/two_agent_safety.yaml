@@ -8,7 +8,7 @@ env:
 utility:
   two_sided: true
 train:
-  iterations: 2500
+  iterations: 4000
   batch: 10
 
 hydra:

@@ -1,7 +1,5 @@
 """Algorithm 1, and the baselines that differ from it only in how agents learn what is good for the team."""
 
-from functools import partial
-
 import numpy as np
 from torch import Tensor
 
@@ -52,8 +50,9 @@ class Dsac(ShadowRewardLearner):
 
     def __init__(self, parts: Parts) -> None:
         super().__init__(parts)
-        copies, seed = 1 if self.central else len(parts.own), partial(Stream.CRITIC.rng, parts.config.seed)
-        self.critics = CRITICS[self.config.critic_form](parts.critic, parts.spec, self.config, copies, seed)
+        # One stream for all, so that the copies start equal.
+        rngs = [Stream.CRITIC.rng(parts.config.seed) for _ in range(1 if self.central else len(parts.own))]
+        self.critics = CRITICS[self.config.critic_form](parts.critic, parts.spec, self.config, rngs)
 
     def team_advantages(
         self, batch: Batch, targets: Tensor, step: StepSizes, count: int, rng: np.random.Generator
@@ -68,9 +67,6 @@ class Dsac(ShadowRewardLearner):
 
     def tensors(self) -> dict[str, Tensor]:
         return super().tensors() | prefixed("critic", self.critics.tensors())
-
-    def public_tensors(self) -> dict[str, Tensor]:
-        return prefixed("behaviour", self.critics.public)
 
 
 class CentralCritic(Dsac):
@@ -90,7 +86,7 @@ class CentralReturns(ShadowRewardLearner):
 
     def __init__(self, parts: Parts) -> None:
         super().__init__(parts)
-        self.scale = Scale(len(parts.own), parts.critic.scale_width(self.config.scale), parts.rollout.device)
+        self.scale = Scale(len(parts.own), parts.rollout.device)
 
     def pool(self, targets: Tensor, step: StepSizes, rng: np.random.Generator) -> Tensor:
         return targets.mean(0).expand_as(targets)
@@ -99,10 +95,10 @@ class CentralReturns(ShadowRewardLearner):
         self, batch: Batch, targets: Tensor, step: StepSizes, count: int, rng: np.random.Generator
     ) -> Advantages:
         pooled = self.pool(targets, step, rng)
-        if self.config.scale != "none":
-            self.scale.observe(batch, pooled.square(), count)
+        if self.config.scale_targets:
+            self.scale.update(batch.mean(pooled.square()), count)
             # The mean of N independent targets is √N times smaller than each, which is the critics' unit.
-            pooled = self.scale.divide(batch, pooled) / self.parts.spec.n_agents**0.5
+            pooled = pooled / (self.scale.root() * self.parts.spec.n_agents**0.5)
         return Advantages(taken=pooled)
 
     def tensors(self) -> dict[str, Tensor]:

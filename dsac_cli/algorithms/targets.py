@@ -68,13 +68,13 @@ class Baselined(MonteCarlo):
         self.encoder, self.trace_decay = architecture.encoder, config.trace_decay
         self.stack = architecture.private_stack(1, rngs, config.focus)
         self.optimizer = OPTIMIZERS[config.optimizer](self.stack)
-        self.mean_reward = RunningMean(len(rngs), 1, architecture.device)
-        self.scale = Scale(len(rngs), 1, architecture.device)
+        self.mean_reward = RunningMean(len(rngs), architecture.device)
+        self.scale = Scale(len(rngs), architecture.device)
 
     def __call__(self, batch: Batch, rewards: Tensor, step: StepSizes, count: int) -> Tensor:
         # Terminal states absorb, so a constant in the rewards changes no advantage. Without it, values are smaller.
         rewards = rewards - self.mean_reward.update(batch.mean(rewards), count)
-        self.scale.observe(batch, tail_sums(batch, rewards, self.gamma).square_(), count)
+        self.scale.update(batch.mean(tail_sums(batch, rewards, self.gamma).square_()), count)
         scale = self.scale.root()
         values = self.stack.forward(batch.inputs(self.encoder))[..., 0] * scale
         advantages = tail_sums(batch, rewards, self.gamma, values, self.trace_decay) - values

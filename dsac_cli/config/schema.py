@@ -36,11 +36,10 @@ class AlgoConfig:
     name: str
     optimizer: str
     critic_form: str
-    centre_actions: bool
     own_returns: bool
     baseline: bool
     trace_decay: float
-    scale: str
+    scale_targets: bool
     share_moments: bool
     entropy_bonus: float
     smoothing: float
@@ -54,7 +53,6 @@ class AlgoConfig:
         require_choice("algo.name", self.name, ALGORITHMS)
         require_choice("algo.optimizer", self.optimizer, ("adam", "sgd"))
         require_choice("algo.critic_form", self.critic_form, ("additive", "joint"))
-        require_choice("algo.scale", self.scale, ("per_step", "single", "none"))
         fractions("algo", self, "trace_decay", "dual_step")
         fractions("algo", self, "smoothing", below_one=True)
         at_least(0, "algo", self, "entropy_bonus", "focus")

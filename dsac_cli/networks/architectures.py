@@ -56,9 +56,6 @@ class Architecture:
             steps = dense.horizon if self.kind.per_step else 1
             self.encoder = Index(spec.state, coordinates or (), self.kind.bins, steps)
 
-    def scale_width(self, scale: str) -> int:
-        return self.horizon if scale == "per_step" else 1
-
     def parameter_count(self, inputs: int, outputs: int) -> int:
         return sum((fan_in + 1) * width for fan_in, width in pairwise([inputs, *self.hidden, outputs]))
 

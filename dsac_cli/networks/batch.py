@@ -84,10 +84,3 @@ class Batch:
     @cached_property
     def _shares(self) -> Tensor:
         return self.weights / self.weights.sum()
-
-    def step_means(self, values: Tensor) -> Tensor:
-        """(agents, steps): the mean of (agents, samples) over the episodes that are still going, or else over all."""
-        live = self.episodes.live
-        counts = live.sum(1, keepdims=True)
-        means = (values.unflatten(1, live.shape) * self.tensor(live / np.maximum(counts, 1).astype(np.float32))).sum(2)
-        return means if counts.all() else means.where(self.tensor(counts.T > 0), self.mean(values))

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -13,23 +13,21 @@ from dsac_cli.envs.spec import Spec
 from dsac_cli.networks.actors import Advantages
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.batch import Batch
-from dsac_cli.networks.behaviour import Behaviour
 from dsac_cli.networks.features import Index
 from dsac_cli.networks.optimizers import OPTIMIZERS, Adam
 from dsac_cli.networks.scales import Scale
-
-# Gives the same stream at every call, so that all copies start equal.
-Seed = Callable[[], np.random.Generator]
 
 
 class Critics(ABC):
     """Q = scale · network. The scale is a parameter like the others: it follows the own targets, and is mixed."""
 
-    def __init__(self, architecture: Architecture, spec: Spec, config: AlgoConfig, copies: int, seed: Seed) -> None:
+    def __init__(
+        self, architecture: Architecture, spec: Spec, config: AlgoConfig, rngs: Sequence[np.random.Generator]
+    ) -> None:
         self.encoder, self.spec, self.config = architecture.encoder, spec, config
-        self.stack = architecture.stack(*self.sizes(architecture, spec), [seed() for _ in range(copies)])
+        self.stack = architecture.stack(*self.sizes(architecture, spec), rngs)
         self.optimizer = OPTIMIZERS[config.optimizer](self.stack)
-        self.scale = Scale(copies, architecture.scale_width(config.scale), architecture.device)
+        self.scale = Scale(len(rngs), architecture.device)
 
     @staticmethod
     @abstractmethod
@@ -37,7 +35,7 @@ class Critics(ABC):
         """The network's inputs and outputs."""
 
     @abstractmethod
-    def read(self, batch: Batch, rate: float, count: int) -> None:
+    def read(self, batch: Batch) -> None:
         """Prepare the joint actions of a new batch for the methods below."""
 
     @abstractmethod
@@ -52,17 +50,12 @@ class Critics(ABC):
     def advantages(self, batch: Batch, targets: Tensor) -> Advantages:
         """Each agent's estimate of the team's advantage, in units of the scale."""
 
-    @property
-    def public(self) -> dict[str, Tensor]:
-        """State that is the same for all agents."""
-        return {}
-
     def pooled(self, rows: Tensor) -> Tensor:
         """One central critic takes the mean of what each agent would give its own copy."""
         return rows.mean(0, keepdim=True) if len(rows) > len(self.stack.parameters) else rows
 
-    def scaled(self, batch: Batch, targets: Tensor) -> Tensor:
-        return targets if self.config.scale == "none" else self.scale.divide(batch, targets)
+    def scaled(self, targets: Tensor) -> Tensor:
+        return targets / self.scale.root() if self.config.scale_targets else targets
 
     @property
     def shared(self) -> list[Tensor]:
@@ -70,14 +63,14 @@ class Critics(ABC):
         tensors = [self.stack.parameters]
         if self.config.share_moments and isinstance(self.optimizer, Adam):
             tensors.append(self.optimizer.second)
-        return tensors if self.config.scale == "none" else [*tensors, self.scale.value]
+        return [*tensors, self.scale.value] if self.config.scale_targets else tensors
 
     def fit(self, batch: Batch, targets: Tensor, rate: float, count: int) -> None:
         """One step down ½ Σ_t γ^t (Q(s_t, a_t) - target_t)², averaged over episodes."""
-        self.read(batch, rate, count)
-        if self.config.scale != "none":
-            self.scale.observe(batch, self.pooled(targets.square()), count)
-        errors = (self.predict(batch) - self.scaled(batch, targets)).mul_(batch.weights)
+        self.read(batch)
+        if self.config.scale_targets:
+            self.scale.update(self.pooled(batch.mean(targets.square())), count)
+        errors = (self.predict(batch) - self.scaled(targets)).mul_(batch.weights)
         self.optimizer.descend(self.backward(batch, errors), rate, count)
 
     def tensors(self) -> dict[str, Tensor]:
@@ -93,7 +86,7 @@ class JointCritics(Critics):
             return architecture.encoder.width * math.prod(spec.counts.ravel().tolist()), 1
         return architecture.encoder.width + spec.allowed.size, 1
 
-    def read(self, batch: Batch, rate: float, count: int) -> None:
+    def read(self, batch: Batch) -> None:
         states = batch.inputs(self.encoder)
         if isinstance(self.encoder, Index):
             counts = self.spec.counts.ravel()
@@ -115,27 +108,16 @@ class JointCritics(Critics):
 class AdditiveCritics(Critics):
     """Q(s, a) = V(s) + Σ_j A_j(s, a_j), so that one pass values all of an agent's own actions.
 
-    With `centre_actions`, each A_j is taken relative to its mean under a model of agent j's behaviour. Otherwise any
-    error in V passes for an advantage of whichever action is likely, and the actor follows it.
-
     With `own_returns`, agent j leaves head j out of its fit, so that mixing makes A_j the mean effect of its action on
     the others. Its effect on itself it takes from its own targets, which no critic has blurred.
     """
-
-    def __init__(self, architecture: Architecture, spec: Spec, config: AlgoConfig, copies: int, seed: Seed) -> None:
-        super().__init__(architecture, spec, config, copies, seed)
-        self.behaviour = Behaviour(architecture, spec, config.optimizer, seed()) if config.centre_actions else None
 
     @staticmethod
     def sizes(architecture: Architecture, spec: Spec) -> tuple[int, int]:
         return architecture.encoder.width, spec.allowed.size + 1
 
-    def read(self, batch: Batch, rate: float, count: int) -> None:
-        if self.behaviour is None:
-            actions = batch.one_hot(self.spec.choices)
-        else:
-            actions = self.behaviour.surprise(batch, rate, count)
-        self._actions = torch.nn.functional.pad(actions, (0, 1), value=1.0)
+    def read(self, batch: Batch) -> None:
+        self._actions = torch.nn.functional.pad(batch.one_hot(self.spec.choices), (0, 1), value=1.0)
 
     def _outputs(self, batch: Batch) -> Tensor:
         return self.stack.forward(batch.inputs(self.encoder)).expand(len(batch.own_weights), -1, -1)
@@ -161,12 +143,8 @@ class AdditiveCritics(Critics):
         n = self.spec.n_agents
         heads = self._own_heads(self._outputs(batch), batch).permute(3, 2, 0, 1)
         if self.config.own_returns:
-            return Advantages(taken=self.scaled(batch, targets) / n, each=heads.contiguous() * ((n - 1) / n))
+            return Advantages(taken=self.scaled(targets) / n, each=heads.contiguous() * ((n - 1) / n))
         return Advantages(each=heads.contiguous())
-
-    @property
-    def public(self) -> dict[str, Tensor]:
-        return {} if self.behaviour is None else self.behaviour.optimizer.tensors()
 
 
 CRITICS: dict[str, type[Critics]] = {"joint": JointCritics, "additive": AdditiveCritics}

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import tempfile
 import time
@@ -12,8 +13,9 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import torch
-from measuring import DSAC, publish, table
+from measuring import DSAC, dsac, publish, table
 
+import dsac_cli
 from dsac_cli.config.composition import compose
 from dsac_cli.mixing.gossip import Gossip
 from dsac_cli.mixing.ranks import Ranks
@@ -66,6 +68,19 @@ def mixing_seconds(n: int) -> float:
     return min(timeit.repeat(lambda: gossip.mix(rows, 1, rng), number=1, repeat=50))
 
 
+def report_seconds() -> float:
+    """Over 1,000 copies of a run of the default's 121 rows, made to look like 100 settings with ten seeds each."""
+    with tempfile.TemporaryDirectory() as scratch:
+        run = dsac_cli.train("train.iterations=121 log.every=1", run_dir=f"{scratch}/one").path
+        manifest = RunFolder(run).manifest()
+        for k in range(1000):
+            copy = shutil.copytree(run, Path(scratch, "many", str(k)), ignore=shutil.ignore_patterns("*.pt", "events*"))
+            config = manifest["config"]
+            config["seed"], config["utility"]["z"], config["mixing"]["rounds"] = k % 10, k // 10 % 10, k // 100 + 1
+            RunFolder(copy).record(manifest)
+        return timeit.timeit(lambda: dsac("report", f"{scratch}/many"), number=1)
+
+
 def main(repeats: int) -> None:
     quiet = "algo=dsac_paper log.figures=0 eval.episodes=10"
     turns = interleaved(
@@ -92,5 +107,6 @@ def main(repeats: int) -> None:
         ["time of an iteration at ten times the horizon", f"{horizon:.1f}×"],
         ["128 agents on a ring", f"{many['steps_per_second']:,.0f} steps/s, {many['megabytes']:,.0f} MB"],
         ["a mixing round on a ring of 512, against one of 128", f"{rings:.1f}×"],
+        ["`dsac report` on 1,000 runs", f"{report_seconds():.0f} s"],
     ]
     publish("performance.md", "costs", table(["Figure", "Measured"], rows))

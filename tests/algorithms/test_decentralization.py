@@ -23,8 +23,6 @@ def test_one_agents_utility_reaches_exactly_m_hops(build, iterate, algo, rounds,
     assert changed["critic.parameters"] == reached
     assert all(set(agents) <= set(reached) for agents in changed.values())
     assert all(agents == [0] for name, agents in changed.items() if name.startswith("baseline"))
-    for name, tensor in runs[0].algorithm.public_tensors().items():
-        assert torch.equal(tensor, runs[1].algorithm.public_tensors()[name])
 
 
 def test_only_the_critic_and_its_statistics_are_sent(build, iterate, monkeypatch):

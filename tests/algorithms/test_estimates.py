@@ -37,7 +37,7 @@ def relative_error(estimate, truth):
     [("cen_r", "entropy"), ("cen_r", "penalty"), ("dec_r", "risk"), ("vpg", "entropy"), ("vpg", "penalty")],
 )
 def test_the_sampled_gradients_mean_is_the_exact_gradient(build, algo, utility):
-    sizes = "train.batch=2000 train.iterations=120 algo.scale=none algo.trace_decay=1 algo.dual_step=0.2"
+    sizes = "train.batch=2000 train.iterations=120 algo.scale_targets=false algo.trace_decay=1 algo.dual_step=0.2"
     experiment = build(f"{STILL} algo={algo} utility={utility} {sizes} critic=linear", env=CORRIDOR)
     exact = skew_policy(experiment).gradient(experiment.algorithm.actors)
     assert relative_error(mean_gradient(experiment, 30), exact) < 0.05
@@ -45,7 +45,7 @@ def test_the_sampled_gradients_mean_is_the_exact_gradient(build, algo, utility):
 
 def test_own_returns_and_the_mixed_critic_add_up_to_the_teams_gradient(build):
     """Nearly all of agent 1's gradient is its effect on agent 0, which it can learn of only through the critic."""
-    sizes = "train.batch=500 train.iterations=900 train.critic_lr=0.02 algo.scale=single critic=tabular"
+    sizes = "train.batch=500 train.iterations=900 train.critic_lr=0.02 critic=tabular"
     experiment = build(f"{STILL} {sizes} critic.per_step=true", env=CORRIDOR, utility=UNEQUAL)
     exact = skew_policy(experiment).gradient(experiment.algorithm.actors)
     sampled = mean_gradient(experiment, 300) * experiment.algorithm.critics.scale.root()
@@ -58,11 +58,11 @@ def test_mixed_critics_reach_the_teams_shadow_q_despite_unequal_scales(build, it
     critic = f"critic=tabular critic.per_step=true algo.critic_form=joint algo.share_moments={share_moments}"
     sizes = "train.horizon=3 train.batch=1000 train.iterations=700 train.critic_lr=0.05 schedule.final=0"
     env = {"name": "grid", "map": "1A#2B\n", "slip": 0.2}
-    experiment = build(f"{STILL} {critic} {sizes} algo.baseline=false algo.scale=single", env=env, utility=UNEQUAL)
+    experiment = build(f"{STILL} {critic} {sizes} algo.baseline=false", env=env, utility=UNEQUAL)
     problem, algorithm = skew_policy(experiment), experiment.algorithm
     iterate(experiment)
     batch = algorithm.rollout(algorithm.actors, 500, 3, np.random.default_rng(1))
-    algorithm.critics.read(batch, 0.0, 1)
+    algorithm.critics.read(batch)
     learned = (algorithm.critics.predict(batch) * algorithm.critics.scale.root()).numpy()
     episodes = batch.episodes
     states = (episodes.states[:-1, :, None] == problem.model.states).all(-1).argmax(-1)

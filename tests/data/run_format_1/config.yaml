@@ -13,11 +13,10 @@ train:
 algo:
   optimizer: adam
   critic_form: additive
-  centre_actions: true
   own_returns: true
   baseline: true
   trace_decay: 1.0
-  scale: per_step
+  scale_targets: true
   share_moments: true
   entropy_bonus: 0.3
   smoothing: 0.9
