@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from dsac_cli.cli.collector import collect_less
 from dsac_cli.cli.display import Display, print_summary, print_table, quoted
 from dsac_cli.errors import describe, require
 from dsac_cli.run.archives import last_is_whole
@@ -97,6 +98,7 @@ class SweepJob:
 
         from dsac_cli.config.composition import resolved
 
+        collect_less()
         sys.path.extend(entry for entry in self.import_path if entry not in sys.path)
         hydra = HydraConfig.get()
         folder = RunFolder(Path(hydra.runtime.output_dir))

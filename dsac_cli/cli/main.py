@@ -9,6 +9,7 @@ import sys
 from types import FrameType
 
 from dsac_cli import __version__
+from dsac_cli.cli.collector import collect_less
 from dsac_cli.errors import Terminated, UserError, suggestion
 
 COMMANDS = {
@@ -56,6 +57,7 @@ def main() -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, _terminate)
+    collect_less()
     try:
         return _dispatch(sys.argv[1:])
     except UserError as error:

@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 import time
 import timeit
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -44,22 +45,26 @@ def train(overrides: str) -> dict:
 
 
 def recording_share(overrides: str) -> float:
-    """The share of the training loop that is spent outside the algorithm's iterations, timed within one run."""
-    config, inside = compose(overrides.split()), []
+    """The share of the training loop that goes to the log, figures, evaluations and checkpoints, within one run."""
+    config, spent = compose(overrides.split()), []
+
+    def timed(function: Callable[..., object]) -> Callable[..., object]:
+        def call(*arguments: object) -> object:
+            started, result = time.perf_counter(), function(*arguments)
+            spent.append(time.perf_counter() - started)
+            return result
+
+        return call
+
     with running(config) as experiment, tempfile.TemporaryDirectory() as scratch:
-        iterate, folder = experiment.algorithm.iterate, RunFolder(Path(scratch))
-
-        def timed(*arguments: object) -> object:
-            started, episodes = time.perf_counter(), iterate(*arguments)
-            inside.append(time.perf_counter() - started)
-            return episodes
-
-        experiment.algorithm.iterate = timed
+        folder = RunFolder(Path(scratch))
         experiment.algorithm.play(1, 1, np.random.default_rng(0))
         folder.create(config, [])
         started = time.perf_counter()
-        Loop(experiment, folder, Observer()).run()
-        return 1 - sum(inside) / (time.perf_counter() - started)
+        loop = timed(Loop)(experiment, folder, Observer())
+        loop._log, loop._save, loop.recorder.inspect = map(timed, (loop._log, loop._save, loop.recorder.inspect))
+        loop.run()
+        return sum(spent) / (time.perf_counter() - started)
 
 
 def mixing_seconds(n: int) -> float:

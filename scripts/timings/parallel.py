@@ -40,7 +40,7 @@ def main(repeats: int) -> None:
             command = [*DSAC, "train", "-m", "seed=0,1", *launcher, f"hydra.sweep.dir={scratch}"]
             return timeit.timeit(lambda: subprocess.run(command, capture_output=True, check=True), number=1)
 
-    seconds = interleaved(3, serial=sweep, joblib=lambda: sweep("hydra/launcher=joblib"))
+    seconds = interleaved(5, serial=sweep, joblib=lambda: sweep("hydra/launcher=joblib"))
     gain = (seconds["serial"] / seconds["joblib"]).median()
     rows = [
         ["two default runs with joblib, against one after the other", f"{gain:.2f}×"],
