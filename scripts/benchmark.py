@@ -4,6 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
+import torch
 from timings import costs, parallel, speed
 
 if __name__ == "__main__":
@@ -15,6 +16,7 @@ if __name__ == "__main__":
     if args.only in (None, "parallel"):
         parallel.main(args.repeats)
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    torch.set_num_threads(1)
     if args.only in (None, "speed"):
         speed.main(args.jax, args.repeats)
     if args.only in (None, "costs"):

@@ -95,11 +95,10 @@ def main(repeats: int) -> None:
         horizon=partial(training_rate, f"{quiet} train.horizon=500 train.iterations=50"),
         start=lambda: train("train.iterations=1")["first_iteration"],
         help=lambda: timeit.timeit(lambda: subprocess.run([*DSAC, "--help"], capture_output=True), number=1),
-        small_ring=partial(mixing_seconds, 128),
-        large_ring=partial(mixing_seconds, 512),
+        **{f"ring{n}": partial(mixing_seconds, n) for n in (32, 128, 512)},
     )
     batch, horizon = ((10 * turns["base"] / turns[name]).median() for name in ("batch", "horizon"))
-    rings = (turns["large_ring"] / turns["small_ring"]).median()
+    rings = [(turns[f"ring{4 * n}"] / turns[f"ring{n}"]).median() for n in (32, 128)]
     usual, long = (train(f"train.iterations={count}")["megabytes"] for count in (6000, 60000))
     many = train("env.n_agents=128 train.iterations=5")
     rows = [
@@ -111,7 +110,7 @@ def main(repeats: int) -> None:
         ["time of an iteration at ten times the batch", f"{batch:.1f}×"],
         ["time of an iteration at ten times the horizon", f"{horizon:.1f}×"],
         ["128 agents on a ring", f"{many['steps_per_second']:,.0f} steps/s, {many['megabytes']:,.0f} MB"],
-        ["a mixing round on a ring of 512, against one of 128", f"{rings:.1f}×"],
+        ["a mixing round on a ring of 128 against 32; of 512 against 128", f"{rings[0]:.1f}×; {rings[1]:.1f}×"],
         ["`dsac report` on 1,000 runs", f"{report_seconds():.0f} s"],
     ]
     publish("performance.md", "costs", table(["Figure", "Measured"], rows))

@@ -58,7 +58,6 @@ def plain_rate(n: int) -> float:
 
 def matmul_peak() -> float:
     """FLOP/s of torch's best single-precision product."""
-    torch.set_num_threads(1)
     matrix = torch.randn(1024, 1024)
     return 2 * 1024**3 / min(timeit.repeat(lambda: matrix @ matrix, number=1, repeat=60))
 
