@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from dsac_cli.config.composition import compose
-from dsac_cli.run.folder import RunFolder
 from dsac_cli.run.observer import Observer
 from dsac_cli.run.training import start
+from dsac_cli.storage.folder import RunFolder
 
 
 @dataclass(frozen=True)

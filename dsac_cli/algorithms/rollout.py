@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from dsac_cli.algorithms.rollout_kernel import roll
 from dsac_cli.envs.base import Env, Episodes
-from dsac_cli.envs.compiled import CompiledEnv
+from dsac_cli.envs.builtin.compiled import CompiledEnv
+from dsac_cli.kernels.rollout import roll
 from dsac_cli.mixing.ranks import Ranks
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.batch import Batch
+from dsac_cli.networks.compiled_mlp import TunedMlp
 from dsac_cli.networks.features import Dense
-from dsac_cli.networks.tuned import TunedMlp
 
 
 @dataclass

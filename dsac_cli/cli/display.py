@@ -12,8 +12,8 @@ from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 from rich.table import Table
 
-from dsac_cli.run.folder import RunFolder
 from dsac_cli.run.observer import Observer
+from dsac_cli.storage.folder import RunFolder
 
 if TYPE_CHECKING:
     from dsac_cli.run.assembly import Experiment

@@ -5,8 +5,8 @@ from pathlib import Path
 from dsac_cli.cli.display import Warnings, print_table
 from dsac_cli.cli.main import parser_for
 from dsac_cli.errors import require
-from dsac_cli.run.folder import RunFolder
-from dsac_cli.run.storage import write_atomically, write_json
+from dsac_cli.storage.folder import RunFolder
+from dsac_cli.storage.writing import write_atomically, write_json
 
 MAX_STEPS = 50_000_000
 

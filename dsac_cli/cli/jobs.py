@@ -13,9 +13,9 @@ from typing import Any
 from dsac_cli.cli.collector import collect_less
 from dsac_cli.cli.display import Display, print_summary, print_table, quoted
 from dsac_cli.errors import describe, require
-from dsac_cli.run.archives import last_is_whole
-from dsac_cli.run.folder import RunFolder
 from dsac_cli.run.observer import Observer
+from dsac_cli.storage.checkpoint_files import last_is_whole
+from dsac_cli.storage.folder import RunFolder
 
 
 def leads() -> bool:

@@ -12,7 +12,7 @@ from dsac_cli.cli.main import parser_for
 from dsac_cli.config.components import construct
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.errors import UserError, require
-from dsac_cli.run.folder import RunFolder, find_runs
+from dsac_cli.storage.folder import RunFolder, find_runs
 
 # Any other change would make it a different run.
 CHANGEABLE = (

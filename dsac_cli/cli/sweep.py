@@ -18,7 +18,7 @@ from omegaconf import DictConfig, open_dict
 from dsac_cli.cli.jobs import Failure, SweepJob, prepare, print_sweep, resume_hint
 from dsac_cli.config.composition import resolved
 from dsac_cli.errors import UserError, describe
-from dsac_cli.run.folder import RunFolder
+from dsac_cli.storage.folder import RunFolder
 
 
 class PreparingLauncher:

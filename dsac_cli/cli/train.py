@@ -17,7 +17,7 @@ from dsac_cli.config.composition import hydra_app, resolved
 from dsac_cli.config.overrides import prepared
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.errors import require
-from dsac_cli.run.folder import RunFolder
+from dsac_cli.storage.folder import RunFolder
 
 
 def main(arguments: list[str]) -> int:

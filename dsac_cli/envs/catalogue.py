@@ -5,9 +5,9 @@ from typing import Any
 
 from dsac_cli.config.components import build, is_custom
 from dsac_cli.envs.base import Env
-from dsac_cli.envs.gridworld import Gridworld
-from dsac_cli.envs.mountain_car import MountainCar
-from dsac_cli.envs.navigation import Navigation
+from dsac_cli.envs.builtin.gridworld import Gridworld
+from dsac_cli.envs.builtin.mountain_car import MountainCar
+from dsac_cli.envs.builtin.navigation import Navigation
 
 BUILT_IN: dict[str, type[Env]] = {"coop_nav": Navigation, "mountain_car": MountainCar, "grid": Gridworld}
 
@@ -15,7 +15,7 @@ BUILT_IN: dict[str, type[Env]] = {"coop_nav": Navigation, "mountain_car": Mounta
 def make_env(config: Mapping[str, Any]) -> Env:
     if is_custom(config) or config.get("name") in ("gymnasium", "pettingzoo"):
         # Imported late: built-in envs start faster without Gymnasium.
-        from dsac_cli.envs.outside import outside_env
+        from dsac_cli.envs.adapters.outside import outside_env
 
         return outside_env(config)
     return build(BUILT_IN, config, "env")

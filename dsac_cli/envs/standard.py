@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from dsac_cli.envs.mountain_car import GOAL, MountainCar
-from dsac_cli.envs.navigation import Navigation
+from dsac_cli.envs.builtin.mountain_car import GOAL, MountainCar
+from dsac_cli.envs.builtin.navigation import Navigation
 
 
 class NavigationEnv(ParallelEnv):

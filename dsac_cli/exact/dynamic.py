@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from dsac_cli.algorithms.base import Parts
-from dsac_cli.envs.finite import Model
+from dsac_cli.envs.builtin.finite import Model
 from dsac_cli.networks.actors import Actors
 from dsac_cli.utilities.measure import Steps
 

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from dsac_cli.config.schema import AlgoConfig
 from dsac_cli.envs.spec import Spec
-from dsac_cli.networks import step_kernels
+from dsac_cli.kernels import updates
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.optimizers import OPTIMIZERS
@@ -53,7 +53,7 @@ class Actors:
             bonus = policy.clamp(min=1e-30).log_().mul_(-entropy_bonus)
             each = bonus if each is None else bonus.add_(each)
         if self.stack.compiled and self.shape[0] == 1:
-            logit_gradient = step_kernels.logit_gradient(
+            logit_gradient = updates.logit_gradient(
                 policy.numpy()[..., 0],
                 batch.episodes.actions[batch.agents].reshape(len(policy), -1),
                 None if taken is None else taken.contiguous().numpy(),

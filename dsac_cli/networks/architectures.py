@@ -12,9 +12,9 @@ from dsac_cli.config.components import build, custom, is_custom
 from dsac_cli.config.schema import at_least
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import require
+from dsac_cli.networks.compiled_mlp import TunedMlp
 from dsac_cli.networks.features import Dense, Encoder, Index, require_table
 from dsac_cli.networks.stacked import AutogradMlp, Modules, Stack, Table
-from dsac_cli.networks.tuned import TunedMlp
 
 # The inputs that are about other agents learn, all together, as fast as this many own inputs.
 FOREIGN_PACE = 2

@@ -5,30 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from numba import njit
 from torch import Tensor
 
 from dsac_cli.envs.spec import Space
 from dsac_cli.errors import require
+from dsac_cli.kernels.views import encode
 
 MAX_TABLE_ROWS = 5_000_000
-
-
-@njit(cache=True)
-def encode(layout: tuple[np.ndarray, ...], states: np.ndarray, clock: float, features: np.ndarray) -> None:
-    """Write `states` (rows, dim) into zeroed `features`. A column that is left over takes the clock."""
-    counts, origin, scale = layout
-    for row in range(len(states)):
-        column = 0
-        for k in range(len(counts)):
-            value = (states[row, k] - origin[k]) * scale[k]
-            if counts[k] == 0:
-                features[row, column] = value
-            elif 0 <= value < counts[k]:
-                features[row, column + int(value)] = 1.0
-            column += max(counts[k], 1)
-        if column < features.shape[1]:
-            features[row, column] = clock
 
 
 class Dense:

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from dsac_cli.networks import step_kernels
+from dsac_cli.kernels import updates
 from dsac_cli.networks.stacked import Stack
 
 
@@ -38,7 +38,7 @@ class Adam(Sgd):
         correction = math.sqrt(1 - beta2**count)
         step, floor = rate * correction / (1 - beta1**count), (self.EPSILON * correction) ** 2
         if self._flat is not None:
-            step_kernels.adam(self._flat, gradient.numpy().ravel(), self._flat_pace, step, floor, beta1, beta2)
+            updates.adam(self._flat, gradient.numpy().ravel(), self._flat_pace, step, floor, beta1, beta2)
             return
         self.first.lerp_(gradient, 1 - beta1)
         self.second.lerp_(gradient.square(), 1 - beta2)

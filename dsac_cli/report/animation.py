@@ -8,9 +8,9 @@ import numpy as np
 from PIL import Image
 
 from dsac_cli.algorithms.streams import Stream
-from dsac_cli.drawing.plane import Plane
-from dsac_cli.drawing.scene import Scene
 from dsac_cli.envs.base import Episodes
+from dsac_cli.recording.plane import Plane
+from dsac_cli.recording.scene import Scene
 from dsac_cli.run.assembly import Experiment
 
 MAX_FRAMES, MAX_PIXELS, FRAME_MILLISECONDS = 100, 400, 80

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from dsac_cli.report import figures, tables
 from dsac_cli.report.runs import Run, history_table, runs_table
 from dsac_cli.report.statistics import finished_groups
-from dsac_cli.run.storage import write_atomically
+from dsac_cli.storage.writing import write_atomically
 
 CAPTIONS = {
     "learning_curves": "Metrics of the training batches: the mean over seeds, with its 95% bootstrap interval.",

@@ -11,7 +11,7 @@ import pandas as pd
 from dsac_cli.config.groups import GROUPS
 from dsac_cli.config.keys import flattened
 from dsac_cli.errors import UserError, require
-from dsac_cli.run.folder import METRICS, RunFolder, find_runs
+from dsac_cli.storage.folder import METRICS, RunFolder, find_runs
 
 # Settings that change no result.
 INCIDENTAL = ("seed", "device", "log.", "eval.", "checkpoint.", "exact.", "train.threads", "env.workers")

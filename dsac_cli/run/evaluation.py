@@ -6,8 +6,8 @@ import numpy as np
 
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.envs.base import Episodes
+from dsac_cli.recording.metrics import agent_metrics
 from dsac_cli.run.assembly import Experiment
-from dsac_cli.run.metrics import agent_metrics
 from dsac_cli.utilities.measure import Measure
 
 CHUNK = 50

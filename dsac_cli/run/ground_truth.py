@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from dsac_cli.envs.finite import FiniteEnv
+from dsac_cli.envs.builtin.finite import FiniteEnv
 from dsac_cli.errors import UserError
 from dsac_cli.run.assembly import Experiment
 

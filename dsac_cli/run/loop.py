@@ -11,12 +11,12 @@ from dsac_cli.algorithms.streams import Stream
 from dsac_cli.envs.base import Episodes
 from dsac_cli.errors import require
 from dsac_cli.run.assembly import Experiment
-from dsac_cli.run.checkpoints import Checkpoints
-from dsac_cli.run.folder import RunFolder
 from dsac_cli.run.observer import Observer
 from dsac_cli.run.recorder import Recorder
 from dsac_cli.run.signals import HeldSignals
 from dsac_cli.run.state import capture, restore
+from dsac_cli.storage.checkpoints import Checkpoints
+from dsac_cli.storage.folder import RunFolder
 
 PACKAGES = ("torch", "numpy", "numba", "hydra-core", "networkx", "gymnasium", "pettingzoo")
 

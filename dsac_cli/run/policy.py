@@ -14,9 +14,9 @@ from dsac_cli.envs.spec import Spec
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.features import Dense
-from dsac_cli.run.checkpoints import Checkpoints
-from dsac_cli.run.folder import RunFolder
 from dsac_cli.run.observer import Observer
+from dsac_cli.storage.checkpoints import Checkpoints
+from dsac_cli.storage.folder import RunFolder
 
 
 @dataclass(frozen=True)

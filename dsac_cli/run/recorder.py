@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from dsac_cli.drawing.charts import graph_picture, heatmap
-from dsac_cli.drawing.plane import Plane
-from dsac_cli.drawing.scene import Scene
 from dsac_cli.envs.base import Episodes
-from dsac_cli.run import maps
+from dsac_cli.recording import heatmaps
+from dsac_cli.recording.charts import graph_picture, heatmap
+from dsac_cli.recording.logs import Logs
+from dsac_cli.recording.metrics import over_team, team_metrics
+from dsac_cli.recording.plane import Plane
+from dsac_cli.recording.scene import Scene
 from dsac_cli.run.assembly import Experiment
 from dsac_cli.run.evaluation import fresh_episodes
-from dsac_cli.run.folder import RunFolder
 from dsac_cli.run.ground_truth import GroundTruth
-from dsac_cli.run.inputs import OCCUPANCY_FILE
-from dsac_cli.run.logs import Logs
-from dsac_cli.run.metrics import over_team, team_metrics
 from dsac_cli.run.observer import Observer
-from dsac_cli.run.storage import write_atomically
+from dsac_cli.storage.folder import RunFolder
+from dsac_cli.storage.inputs import OCCUPANCY_FILE
+from dsac_cli.storage.writing import write_atomically
 
 MAX_CLIPPED = 0.1
 
@@ -59,14 +59,14 @@ class Recorder:
             self._check_clipping(episodes)
             if scored:
                 self.logs.evaluation(iteration, metrics)
-            if last and (occupancy := maps.occupancy_file(self.parts, episodes)):
+            if last and (occupancy := heatmaps.occupancy_file(self.parts, episodes)):
                 write_atomically(self.folder.path / OCCUPANCY_FILE, occupancy)
         return metrics
 
     def _draw(self, iteration: int, episodes: Episodes) -> None:
-        experiment, arrays = self.experiment, maps.heatmaps(self.parts, episodes)
+        experiment, arrays = self.experiment, heatmaps.heatmaps(self.parts, episodes)
         if self.logs:
-            write_atomically(self.folder.path / "heatmaps" / f"{iteration:08}.npz", maps.packed(arrays))
+            write_atomically(self.folder.path / "heatmaps" / f"{iteration:08}.npz", heatmaps.packed(arrays))
             pictures = {f"maps/{name}": heatmap(arrays[name]) for name in ("occupancy", "shadow_reward")}
             scene = Scene(experiment.env, Plane(experiment.env, self.parts.local), episodes)
             pictures["maps/trajectories"] = scene.trajectories()
@@ -75,7 +75,7 @@ class Recorder:
             self.logs.pictures(iteration, pictures)
 
     def _check_clipping(self, episodes: Episodes) -> None:
-        if not self._warned_of_clipping and (share := maps.clipped_share(self.parts, episodes)) > MAX_CLIPPED:
+        if not self._warned_of_clipping and (share := heatmaps.clipped_share(self.parts, episodes)) > MAX_CLIPPED:
             self._warned_of_clipping = True
             self.observer.warn(
                 f"{share:.0%} of the occupancy is outside the local state's bounds and is clipped to its edge. "

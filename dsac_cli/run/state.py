@@ -4,7 +4,7 @@ import torch
 
 from dsac_cli.errors import require
 from dsac_cli.run.assembly import Experiment
-from dsac_cli.run.checkpoints import State
+from dsac_cli.storage.checkpoints import State
 
 
 def capture(experiment: Experiment) -> State:

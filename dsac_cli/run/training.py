@@ -14,12 +14,12 @@ from dsac_cli.config.schema import RunConfig
 from dsac_cli.errors import UserError, describe
 from dsac_cli.mixing.ranks import Ranks, current_ranks
 from dsac_cli.run.assembly import Experiment, assemble
-from dsac_cli.run.checkpoints import Checkpoints
-from dsac_cli.run.folder import RunFolder
 from dsac_cli.run.loop import Loop
 from dsac_cli.run.observer import Observer
 from dsac_cli.run.signals import HeldSignals
 from dsac_cli.run.state import restore
+from dsac_cli.storage.checkpoints import Checkpoints
+from dsac_cli.storage.folder import RunFolder
 
 
 @contextlib.contextmanager

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from dsac_cli.run.metrics import over_team, team_metrics
+from dsac_cli.recording.metrics import over_team, team_metrics
 
 RING = "env.n_agents=8 train.batch=3 train.horizon=8"
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from dsac_cli.recording.metrics import agent_metrics
 from dsac_cli.run.evaluation import fresh_episodes
 from dsac_cli.run.ground_truth import GroundTruth
-from dsac_cli.run.metrics import agent_metrics
 
 ROOM = {"name": "grid", "map": "1.!.\n..!.\n...A\n", "slip": 0.1}
 SHORT = "env=grid train.horizon=12 train.iterations=500 train.actor_lr=0.003"

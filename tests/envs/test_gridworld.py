@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dsac_cli.envs.gridworld import Gridworld
+from dsac_cli.envs.builtin.gridworld import Gridworld
 from dsac_cli.errors import UserError
 
 STAY, LEFT, RIGHT = 0, 1, 2

@@ -2,7 +2,7 @@ import gymnasium
 import numpy as np
 from gymnasium.utils.env_checker import check_env
 
-from dsac_cli.envs.mountain_car import MountainCar
+from dsac_cli.envs.builtin.mountain_car import MountainCar
 from dsac_cli.envs.standard import MountainCarEnv
 
 

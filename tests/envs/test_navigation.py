@@ -3,7 +3,7 @@ import pytest
 from mpe2._mpe_utils.core import Agent, World
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
-from dsac_cli.envs.navigation import Navigation
+from dsac_cli.envs.builtin.navigation import Navigation
 from dsac_cli.envs.standard import NavigationEnv
 
 PUSHES = np.array([[0, 0], [-1, 0], [1, 0], [0, -1], [0, 1]]) * 5.0

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from dsac_cli.algorithms.targets import tail_sums
-from dsac_cli.envs.finite import TableEnv
+from dsac_cli.envs.builtin.finite import TableEnv
 from dsac_cli.errors import UserError
 
 RETURN = "utility=return train.horizon=5 train.batch=3"

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import torch
 
+from dsac_cli.networks.compiled_mlp import TunedMlp
 from dsac_cli.networks.optimizers import Adam
 from dsac_cli.networks.stacked import AutogradMlp
-from dsac_cli.networks.tuned import TunedMlp
 
 
 def twins(sizes):

@@ -3,7 +3,7 @@ import psutil
 import pytest
 import torch
 
-from dsac_cli.run.checkpoints import Checkpoints
+from dsac_cli.storage.checkpoints import Checkpoints
 
 
 @pytest.mark.parametrize("ranks", [2, 4])

@@ -9,7 +9,7 @@ import pytest
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from dsac_cli.run.checkpoints import Checkpoints
+from dsac_cli.storage.checkpoints import Checkpoints
 
 LONG = (
     "train.iterations=300 train.batch=4 log.every=7 log.figures=1 eval.episodes=4 checkpoint.every=40 mixing.drop=0.2"

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from dsac_cli.config.components import locate
-from dsac_cli.envs.sources import Source
-from dsac_cli.envs.spaces import MASK, action_choices, flat_space
+from dsac_cli.envs.adapters.sources import Source
+from dsac_cli.envs.adapters.spaces import MASK, action_choices, flat_space
 from dsac_cli.envs.spec import Space, Spec
 from dsac_cli.errors import UserError, require
 

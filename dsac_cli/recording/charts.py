@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from dsac_cli.drawing.scene import SIZE, colour
+from dsac_cli.recording.scene import SIZE, colour
 
 PANEL, GAP, TEXT = 200, 14, 22
 # Five points along viridis.

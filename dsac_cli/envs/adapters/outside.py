@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from dsac_cli.config.components import TARGET, construct, locate
+from dsac_cli.envs.adapters.copies import Copies, Frame
+from dsac_cli.envs.adapters.sources import Solo, Source
+from dsac_cli.envs.adapters.workers import Workers
 from dsac_cli.envs.base import Env, Episodes
-from dsac_cli.envs.copies import Copies, Frame
-from dsac_cli.envs.finite import TableEnv
-from dsac_cli.envs.sources import Solo, Source
-from dsac_cli.envs.workers import Workers
+from dsac_cli.envs.builtin.finite import TableEnv
 
 
 class OutsideEnv(Env):

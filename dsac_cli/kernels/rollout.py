@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from dsac_cli.envs.compiled import advance
-from dsac_cli.networks.features import encode
-from dsac_cli.networks.mlp_kernel import forward_rows
+from dsac_cli.kernels.dispatch import advance
+from dsac_cli.kernels.mlp import forward_rows
+from dsac_cli.kernels.views import encode
 
 
 @njit(cache=True, error_model="numpy")

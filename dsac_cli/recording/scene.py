@@ -3,10 +3,10 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from dsac_cli.drawing.plane import Plane
 from dsac_cli.envs.base import Env, Episodes
-from dsac_cli.envs.gridworld import Gridworld
-from dsac_cli.envs.navigation import Navigation
+from dsac_cli.envs.builtin.gridworld import Gridworld
+from dsac_cli.envs.builtin.navigation import Navigation
+from dsac_cli.recording.plane import Plane
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")

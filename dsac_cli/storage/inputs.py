@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dsac_cli.files.occupancy import OCCUPANCY_FILE
-from dsac_cli.run.storage import write_atomically
+from dsac_cli.storage.writing import write_atomically
 
 CODE = "inputs/code"
 MAX_COPY_BYTES = 2**29

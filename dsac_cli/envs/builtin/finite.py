@@ -8,8 +8,9 @@ import numpy as np
 from numba import njit
 
 from dsac_cli.envs.base import Episodes
-from dsac_cli.envs.compiled import CompiledEnv, kernel_of
+from dsac_cli.envs.builtin.compiled import CompiledEnv
 from dsac_cli.envs.spec import Space, Spec
+from dsac_cli.kernels.dispatch import kernel_of
 
 MAX_TRANSITIONS = 2_000_000
 

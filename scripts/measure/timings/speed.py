@@ -1,4 +1,4 @@
-"""Steps a second, against the loops in scripts/baselines."""
+"""Steps a second, against the loops in scripts/measure/baselines."""
 
 import contextlib
 import subprocess
@@ -14,7 +14,7 @@ from measuring import ROOT, hardware, publish, table
 
 from timings import interleaved, training_rate
 
-BASELINES = ROOT / "scripts/baselines"
+BASELINES = ROOT / "scripts/measure/baselines"
 JAX_PINS = ["jax==0.10.2", "jaxmarl==0.2.0", "optax==0.2.9"]
 HORIZON, WIDTH, ACTIONS = 50, 64, 5
 FLOP_PER_TURN = 1e11

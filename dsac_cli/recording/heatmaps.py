@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from dsac_cli.algorithms.base import Parts
-from dsac_cli.drawing.plane import Plane
 from dsac_cli.envs.base import Episodes
+from dsac_cli.recording.plane import Plane
 from dsac_cli.utilities.measure import Measure
 
 MAX_AGENTS_DRAWN = 8

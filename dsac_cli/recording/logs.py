@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from PIL.Image import Image
 
-from dsac_cli.run.board import EVENTS, Board
-from dsac_cli.run.folder import METRICS
-from dsac_cli.run.storage import write_error
+from dsac_cli.recording.tensorboard import EVENTS, Board
+from dsac_cli.storage.folder import METRICS
+from dsac_cli.storage.writing import write_error
 
 MAX_AGENTS_SHOWN = 32
 

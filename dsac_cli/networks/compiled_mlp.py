@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dsac_cli.networks import mlp_kernel
+from dsac_cli.kernels import mlp
 from dsac_cli.networks.stacked import AutogradMlp, padded_rows
 
 
@@ -18,7 +18,7 @@ class TunedMlp(AutogradMlp):
     def __init__(self, sizes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
         super().__init__(sizes, rngs, "cpu")
         self._gradient = torch.zeros_like(self.parameters)
-        self._scratch = padded_rows(4, max(self.size, mlp_kernel.BLOCK * max(sizes))).numpy()
+        self._scratch = padded_rows(4, max(self.size, mlp.BLOCK * max(sizes))).numpy()
         self._arrays = self.parameters.numpy(), self._gradient.numpy()
         self._samples = -1
 
@@ -35,12 +35,12 @@ class TunedMlp(AutogradMlp):
         return self.sizes, self._arrays[0], inputs, self._hidden, self._outputs_array
 
     def forward(self, inputs: Tensor) -> Tensor:
-        mlp_kernel.forward_rows(*self.buffers(inputs.contiguous().numpy()), 0, len(inputs))
+        mlp.forward_rows(*self.buffers(inputs.contiguous().numpy()), 0, len(inputs))
         return self.outputs
 
     def backward(self, output_gradient: Tensor) -> Tensor:
         if output_gradient.shape != self.outputs.shape or output_gradient.dtype != torch.float32:
             raise ValueError(f"Expected a float32 gradient of shape {self.outputs.shape}.")
         upstream, (parameters, gradient) = output_gradient.contiguous().numpy(), self._arrays
-        mlp_kernel.backward(self.sizes, parameters, self._inputs, self._hidden, upstream, gradient, self._scratch)
+        mlp.backward(self.sizes, parameters, self._inputs, self._hidden, upstream, gradient, self._scratch)
         return self._gradient

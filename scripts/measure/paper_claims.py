@@ -16,9 +16,9 @@ from dsac_cli import load_runs
 from dsac_cli.config.groups import options
 from dsac_cli.report.animation import animation, gif
 from dsac_cli.run.evaluation import fresh_episodes
-from dsac_cli.run.folder import RunFolder
 from dsac_cli.run.observer import Observer
 from dsac_cli.run.training import restored
+from dsac_cli.storage.folder import RunFolder
 
 IMAGES = ROOT / "docs/images"
 SAFETY = {"return": ".1f", "cost": ".2f", "success": ".2f"}

@@ -9,9 +9,10 @@ from numba import njit
 
 from dsac_cli.config.schema import at_least, fractions, positive
 from dsac_cli.envs.base import Episodes
-from dsac_cli.envs.compiled import CompiledEnv, kernel_of
+from dsac_cli.envs.builtin.compiled import CompiledEnv
 from dsac_cli.envs.spec import Space, Spec
 from dsac_cli.errors import UserError, require, require_choice
+from dsac_cli.kernels.dispatch import kernel_of
 
 MAX_AGENTS = 4096
 

@@ -9,8 +9,8 @@ from typing import Any
 import yaml
 
 from dsac_cli.errors import UserError, require
-from dsac_cli.run import inputs
-from dsac_cli.run.storage import read_json, write_atomically, write_error, write_json
+from dsac_cli.storage import inputs
+from dsac_cli.storage.writing import read_json, write_atomically, write_error, write_json
 
 MANIFEST, SUMMARY, METRICS = "run.json", "summary.json", "metrics.csv"
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from dsac_cli.envs.copies import Copies, Frame
-from dsac_cli.envs.sources import Source
+from dsac_cli.envs.adapters.copies import Copies, Frame
+from dsac_cli.envs.adapters.sources import Source
 from dsac_cli.errors import UserError
 
 

@@ -21,10 +21,10 @@ from dsac_cli.config.composition import compose
 from dsac_cli.mixing.gossip import Gossip
 from dsac_cli.mixing.ranks import Ranks
 from dsac_cli.mixing.weights import mixing_matrix
-from dsac_cli.run.folder import RunFolder
 from dsac_cli.run.loop import Loop
 from dsac_cli.run.observer import Observer
 from dsac_cli.run.training import running
+from dsac_cli.storage.folder import RunFolder
 from timings import interleaved, training_rate
 
 

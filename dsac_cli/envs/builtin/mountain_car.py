@@ -8,9 +8,10 @@ import numpy as np
 from numba import njit
 
 from dsac_cli.envs.base import Episodes
-from dsac_cli.envs.compiled import CompiledEnv, kernel_of
+from dsac_cli.envs.builtin.compiled import CompiledEnv
 from dsac_cli.envs.spec import Space, Spec
 from dsac_cli.errors import require
+from dsac_cli.kernels.dispatch import kernel_of
 
 LEFT, RIGHT, MAX_SPEED, GOAL = -1.2, 0.6, 0.07, 0.5
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from dsac_cli.networks.simd import FLOAT_BYTES, GATE, IDENTITY, RELU, matmul
+from dsac_cli.kernels.matmul import FLOAT_BYTES, GATE, IDENTITY, RELU, matmul
 
 BLOCK = 60
 

@@ -10,11 +10,11 @@ from numba import njit
 
 from dsac_cli.config.schema import fractions
 from dsac_cli.envs.base import Episodes
-from dsac_cli.envs.compiled import kernel_of
-from dsac_cli.envs.finite import MAX_TRANSITIONS, FiniteEnv, Model
+from dsac_cli.envs.builtin.finite import MAX_TRANSITIONS, FiniteEnv, Model
 from dsac_cli.envs.spec import Space, Spec
 from dsac_cli.errors import require
 from dsac_cli.files.grid_map import parse_map, read_map
+from dsac_cli.kernels.dispatch import kernel_of
 
 MAPS = {
     # The short way to each goal is hazardous, and the two agents get in each other's way.

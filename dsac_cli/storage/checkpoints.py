@@ -10,8 +10,8 @@ import torch
 
 from dsac_cli.errors import UserError
 from dsac_cli.mixing.ranks import Ranks
-from dsac_cli.run.archives import FOLDER, checkpoint_path, checkpoint_sets, is_intact
-from dsac_cli.run.storage import FORMAT_VERSION, require_version, write_atomically
+from dsac_cli.storage.checkpoint_files import FOLDER, checkpoint_path, checkpoint_sets, is_intact
+from dsac_cli.storage.writing import FORMAT_VERSION, require_version, write_atomically
 
 # `agents` and `memory` have a row for each of a file's agents; the rest is the same in all of a checkpoint's files.
 State = dict[str, Any]

@@ -1,1 +1,0 @@
-"""Quick pictures with Pillow, cheap enough to draw during training."""

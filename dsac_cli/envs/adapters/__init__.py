@@ -1,0 +1,1 @@
+"""Gymnasium, PettingZoo, VMAS and users' own envs behind the batched interface."""

@@ -1,0 +1,1 @@
+"""The run folder, checkpoints, copies of inputs, and format versions."""
