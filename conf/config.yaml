@@ -19,6 +19,7 @@ device: cpu  # any torch device; environments and utilities always run on the CP
 
 train:
   iterations: 2000
+  steps: null  # train until this many real steps of the env are done, in place of iterations
   batch: 32  # episodes in an iteration, the paper's B
   horizon: null  # steps in an episode, the paper's H; null takes the env's time limit
   actor_lr: 0.001  # the paper's η_θ, before the schedule shapes it

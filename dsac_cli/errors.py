@@ -1,6 +1,7 @@
 """Errors that are the user's to fix, and how to word them."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -10,6 +11,15 @@ class UserError(Exception):
 
 class Terminated(KeyboardInterrupt):
     """SIGTERM, which ends a command as Ctrl-C does."""
+
+
+class Notice(UserWarning):
+    """Input that can be used, but may not mean what the user thinks."""
+
+
+def warn(message: str) -> None:
+    """For code that has no `Observer` at hand."""
+    warnings.warn(message, Notice, stacklevel=2)
 
 
 def describe(error: BaseException) -> str:

@@ -1,6 +1,7 @@
 """What every algorithm is given, and what the run asks of it."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,6 +83,15 @@ class Algorithm(ABC):
     def critic_parameters(self) -> Tensor | None:
         """Each agent's copy, where there are copies to disagree."""
         return None
+
+    def diagnostics(self) -> dict[str, Tensor]:
+        """Figures of the last iteration, one for each agent that has them. They are for the log alone."""
+        found = defaultdict(list)
+        for memory in self.parts.utilities.memories:
+            for name, value in memory.values.items():
+                if name.startswith("multiplier."):
+                    found[name].append(value.ravel())
+        return {name: torch.cat(values) for name, values in found.items()}
 
     def tensors(self) -> dict[str, Tensor]:
         """All that a checkpoint needs beside the utilities' memory, with agents on the first axis."""

@@ -44,8 +44,10 @@ class Rollout:
             batch.encoded[encoder], batch.policy = torch.from_numpy(inputs), torch.from_numpy(policy)
         else:
             for t in range(horizon):
-                if episodes.acting[:, t].any():
-                    self._act(actors, episodes, t, None if greedy else draws[:, t])
+                if env.ended(episodes, t):
+                    env.skip(episodes, t)
+                    break
+                self._act(actors, episodes, t, None if greedy else draws[:, t])
                 env.step(episodes, t)
         env.finish(episodes)
         return batch

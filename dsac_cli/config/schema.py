@@ -100,10 +100,17 @@ class TrainConfig:
     critic_lr: float
     threads: int
     compiled: bool
+    steps: int | None
 
     def __post_init__(self) -> None:
         at_least(0, "train", self, "iterations", "actor_lr", "critic_lr")
         at_least(1, "train", self, "batch", "threads", *([] if self.horizon is None else ["horizon"]))
+        at_least(0, "train", self, *([] if self.steps is None else ["steps"]))
+
+    def share(self, iterations: int, env_steps: int) -> float:
+        """How much of the training is done by then, from 0 to 1. `steps`, where it is set, replaces `iterations`."""
+        done, total = (iterations, self.iterations) if self.steps is None else (env_steps, self.steps)
+        return min(done / total, 1.0) if total else 1.0
 
 
 @dataclass

@@ -21,13 +21,17 @@ class Episodes:
     acting: np.ndarray  # (N, H, B), False once the agent or the episode has ended
     observed: np.ndarray  # (H, B), False after a truncation, where what follows is unknown
     masks: np.ndarray | None = None  # (N, H + 1, B, parts, choices), True for legal actions
+    # (N, H, B, parts): continuous actions, unclipped, with ±1 at their bounds. `actions` then holds the nearest levels.
+    controls: np.ndarray | None = None
 
     @classmethod
     def empty(cls, spec: Spec, states: np.ndarray, observations: np.ndarray) -> "Episodes":
         shape = (spec.n_agents, len(states) - 1, states.shape[1])
         actions = np.zeros((*shape, spec.parts), np.int64)
         rewards, costs = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-        return cls(states, observations, actions, rewards, costs, np.ones(shape, bool), np.ones(shape[1:], bool))
+        acting, observed = np.ones(shape, bool), np.ones(shape[1:], bool)
+        controls = np.zeros(actions.shape, np.float32) if spec.continuous else None
+        return cls(states, observations, actions, rewards, costs, acting, observed, controls=controls)
 
     @classmethod
     def joined(cls, pieces: list["Episodes"]) -> "Episodes":
@@ -54,6 +58,11 @@ class Episodes:
         """(H, B): whether any agent is still acting."""
         return np.logical_or.reduce(self.acting)
 
+    @property
+    def steps(self) -> int:
+        """How many steps the env really took."""
+        return int(np.count_nonzero(self.live))
+
     def weights(self, gamma: float) -> np.ndarray:
         """The batch as a measure: γ^t / B on each observed step, (H, B)."""
         return _discounts(gamma, self.horizon, self.count) * self.observed
@@ -77,6 +86,15 @@ class Env(ABC):
 
     def finish(self, episodes: Episodes) -> None:  # noqa: B027
         """Fill in whatever is computed from whole episodes."""
+
+    def skip(self, episodes: Episodes, t: int) -> None:
+        """Fill in step t and all later ones, once `ended` holds."""
+        for later in range(t, episodes.horizon):
+            self.step(episodes, later)
+
+    def ended(self, episodes: Episodes, t: int) -> bool:
+        """Whether every episode was over before step t."""
+        return not episodes.acting[:, t].any()
 
     def success(self, episodes: Episodes) -> np.ndarray | None:
         """(N, B), where the env has goals."""

@@ -12,10 +12,10 @@ from dsac_cli.envs.builtin.navigation import Navigation
 BUILT_IN: dict[str, type[Env]] = {"coop_nav": Navigation, "mountain_car": MountainCar, "grid": Gridworld}
 
 
-def make_env(config: Mapping[str, Any]) -> Env:
-    if is_custom(config) or config.get("name") in ("gymnasium", "pettingzoo"):
+def make_env(config: Mapping[str, Any], seed: int = 0) -> Env:
+    if is_custom(config) or config.get("name") in ("gymnasium", "pettingzoo", "vmas"):
         # Imported late: built-in envs start faster without Gymnasium.
         from dsac_cli.envs.adapters.outside import outside_env
 
-        return outside_env(config)
+        return outside_env(config, seed)
     return build(BUILT_IN, config, "env")

@@ -55,6 +55,12 @@ class Spec:
     table_coordinates: tuple[int, ...] | None = None
     # For each agent, the global state's coordinates that are about itself; all of them if that is not known.
     own_coordinates: tuple[tuple[int, ...], ...] | None = None
+    # Whether every part of every action is a real number. Its choices are then levels, evenly spaced from -1 to 1.
+    continuous: bool = False
+    # Whether the bounds of the state say how large its values are. If not, networks may rely on running statistics.
+    trusted_bounds: bool = True
+    # An adapter's description of the env's own spaces, as plain data, from which a saved policy can act in it.
+    interface: dict[str, Any] | None = None
 
     def plain(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}

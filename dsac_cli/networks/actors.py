@@ -45,6 +45,16 @@ class Actors:
         inputs = self.encoder(states[None], np.array([t])).to(device)
         return self.policy(inputs, None if masks is None else torch.from_numpy(masks).to(device)).cpu().numpy()
 
+    def act(
+        self, states: np.ndarray, t: int, masks: np.ndarray | None, rng: np.random.Generator | None
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Actions (agents, rows, parts), and the controls of a Gaussian policy. Without `rng`, the likeliest."""
+        policy = self.probabilities(states, t, masks)
+        if rng is None:
+            return policy.argmax(1), None
+        cumulative = policy.cumsum(1)
+        return (cumulative < (1 - rng.random(policy[:, :1].shape)) * cumulative[:, -1:]).sum(1), None
+
     def gradient(self, batch: Batch, advantages: Advantages, entropy_bonus: float = 0.0) -> Tensor:
         """The policy gradient, Σ_t γ^t A_t ∇log π(a_t | s_t), averaged over episodes."""
         policy = self.policy(batch.inputs(self.encoder), batch.masks) if batch.policy is None else batch.policy

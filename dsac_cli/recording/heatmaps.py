@@ -51,12 +51,3 @@ def occupancy_file(parts: Parts, episodes: Episodes) -> bytes | None:
     buffer = io.BytesIO()
     np.save(buffer, occupancy)
     return buffer.getvalue()
-
-
-def clipped_share(parts: Parts, episodes: Episodes) -> float:
-    """The share of the occupancy that lies outside the local state's bounds."""
-    everyone = slice(None)
-    observations = episodes.observations[:, :-1].reshape(parts.spec.n_agents, -1, episodes.observations.shape[-1])
-    unit = parts.local.unit(parts.local.points(observations, everyone), everyone)
-    outside = (np.abs(unit - 0.5) > 0.5 + 1e-6).any(-1).mean(0)
-    return float(np.average(outside, weights=episodes.weights(parts.config.gamma).ravel()))

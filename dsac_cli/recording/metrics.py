@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-from dsac_cli.algorithms.base import Parts
+from dsac_cli.algorithms.base import Algorithm, Parts
 from dsac_cli.envs.base import Episodes
 from dsac_cli.utilities.measure import Measure
 
@@ -43,3 +43,11 @@ def team_metrics(parts: Parts, episodes: Episodes, critics: torch.Tensor | None)
 def over_team(metrics: dict[str, np.ndarray]) -> dict[str, float]:
     """Means over agents, except that the consensus error is a sum."""
     return {name: float(v.sum() if name == "consensus_error" else v.mean()) for name, v in metrics.items()}
+
+
+def learner_metrics(algorithm: Algorithm) -> dict[str, float]:
+    """On rank 0, the means over agents of what the last iteration left to debug with. All ranks take part."""
+    own = {name: values.cpu().numpy().ravel() for name, values in algorithm.diagnostics().items()}
+    pieces = algorithm.rollout.ranks.gather(own)
+    names = dict.fromkeys(name for piece in pieces for name in piece)
+    return {name: float(np.concatenate([piece[name] for piece in pieces if name in piece]).mean()) for name in names}

@@ -39,13 +39,14 @@ class Experiment:
     def horizon(self) -> int:
         return self.setting.base.horizon
 
-    def step_sizes(self, k: int) -> StepSizes:
+    def step_sizes(self, k: int, env_steps: int = 0) -> StepSizes:
         return self.schedule(k, self.setting)
 
 
-def assemble(config: RunConfig, ranks: Ranks | None = None) -> Experiment:
+def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | None = None) -> Experiment:
+    """`graph` is that of a stored run, in place of the one that the config would make."""
     ranks, device = ranks or Ranks(), _device(config.device)
-    env = make_env(config.env)
+    env = make_env(config.env, config.seed)
     spec, train, algo = env.spec, config.train, config.algo
     horizon = train.horizon or spec.horizon
     base = StepSizes(train.actor_lr, train.critic_lr, train.batch, horizon, rounds=0)
@@ -58,7 +59,7 @@ def assemble(config: RunConfig, ranks: Ranks | None = None) -> Experiment:
     # Before the graph, whose spectrum is slow for a team that is too large anyway.
     require_memory(config, rollout, actor, critic, schedule(max(train.iterations - 1, 0), setting).batch)
 
-    graph = make_graph(config.graph, spec.n_agents, config.seed)
+    graph = make_graph(config.graph, spec.n_agents, config.seed) if graph is None else graph
     matrix = mixing_matrix(graph, config.mixing.weights)
     rho, rounds = contraction(matrix), config.mixing.rounds
     rounds = rounds_for(rho, config.mixing.tolerance) if rounds == "auto" else rounds

@@ -54,10 +54,10 @@ class Loop:
             with HeldSignals() as signals:
                 self.observer.start(self.experiment, self.progress.iteration)
                 if not self.saved:
-                    self.final = self.recorder.inspect(0)
+                    self.final = self.recorder.inspect(0, -1.0, self._share)
                     self._save()
                 self._clock = time.perf_counter()
-                while self.progress.iteration < self.config.train.iterations:
+                while self._share < 1:
                     self._iterate(signals)
                 summary = self.summarise("finished", final=self.final | self.recorder.truth.metrics())
                 signals.deliver()
@@ -67,19 +67,23 @@ class Loop:
             if self.recorder.logs:
                 self.recorder.logs.close()
 
+    @property
+    def _share(self) -> float:
+        return self.config.train.share(self.progress.iteration, self.progress.env_steps)
+
     def _iterate(self, signals: HeldSignals) -> None:
         config, progress, k = self.config, self.progress, self.progress.iteration
-        step = self.experiment.step_sizes(k)
+        before, step = self._share, self.experiment.step_sizes(k, progress.env_steps)
         episodes = self.experiment.algorithm.iterate(k, step, Stream.ITERATION.rng(config.seed, k))
         now = time.perf_counter()
-        progress.iteration, progress.env_steps = k + 1, progress.env_steps + step.batch * step.horizon
+        progress.iteration, progress.env_steps = k + 1, progress.env_steps + episodes.steps
         progress.seconds, self._clock = progress.seconds + now - self._clock, now
 
-        last = progress.iteration == config.train.iterations
+        last = self._share == 1
         logged = last or k == 0 or progress.iteration % config.log.every == 0
         if logged:
             self._log(episodes)
-        self.final = self.recorder.inspect(progress.iteration)
+        self.final = self.recorder.inspect(progress.iteration, before, self._share)
         signalled = self.ranks.any(bool(signals.pending)) and not last
         if last or signalled or (config.checkpoint.every and progress.iteration % config.checkpoint.every == 0):
             self._save()

@@ -1,13 +1,12 @@
 """Refuses a run that cannot fit in memory, by a rough count of the floats that it holds at once."""
 
-import psutil
-
 from dsac_cli.algorithms.rollout import Rollout
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.errors import require
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.critics import CRITICS
 from dsac_cli.networks.features import Dense
+from dsac_cli.run.limits import available_memory
 
 GIGABYTE = 2**30
 
@@ -22,7 +21,7 @@ def require_memory(config: RunConfig, rollout: Rollout, actor: Architecture, cri
     trained = agents * (sum(actor.hidden) + 2 * sum(critic.hidden) + 3 * outputs + 6 * choices)
     trained += 3 * actor.encoder.width * isinstance(actor.encoder, Dense)
     needed = 4 * (6 * agents * parameters + horizon * (batch * trained + (batch + config.eval.episodes) * recorded))
-    available = psutil.virtual_memory().available
+    available = available_memory()
     require(
         needed <= available,
         f"{spec.n_agents:,} agents with a batch of {batch:,} episodes of {horizon:,} steps need about "

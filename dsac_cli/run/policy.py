@@ -4,17 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import torch
 from numpy.typing import ArrayLike
 
-from dsac_cli.algorithms.streams import Stream
 from dsac_cli.config.components import construct
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.envs.spec import Spec
 from dsac_cli.networks.actors import Actors
-from dsac_cli.networks.architectures import Architecture
-from dsac_cli.networks.features import Dense
 from dsac_cli.run.observer import Observer
+from dsac_cli.run.state import stored_actors
 from dsac_cli.storage.checkpoints import Checkpoints
 from dsac_cli.storage.folder import RunFolder
 
@@ -59,16 +56,8 @@ def load_policy(run_dir: str | Path) -> Policy | MixturePolicy:
     folder = RunFolder.open(run_dir)
     config, state = construct(RunConfig, folder.config()), Checkpoints(folder.path).latest(Observer().warn)
     spec = Spec.from_plain(state["spec"])
-    dense = Dense(spec.state, state["horizon"], config.algo.time_input)
-    architecture = Architecture(config.actor, "actor", spec, dense, torch.device("cpu"), config.train.compiled)
-
-    def policy(parameters: torch.Tensor) -> Policy:
-        actors = Actors(architecture, spec, config.algo, dict.fromkeys(range(spec.n_agents), Stream.ACTOR.rng(0)))
-        actors.stack.parameters.copy_(parameters)
-        return Policy(spec, actors)
-
     if config.algo.name != "maxent":
-        return policy(state["agents"]["actor.parameters"])
+        return Policy(spec, stored_actors(config, state, "actor"))
     weights = state["public"]["mixture.weights"].numpy()
-    members = [policy(state["agents"][f"member{k}.parameters"]) for k in np.flatnonzero(weights)]
+    members = [Policy(spec, stored_actors(config, state, f"member{k}")) for k in np.flatnonzero(weights)]
     return MixturePolicy(members, weights[weights > 0])

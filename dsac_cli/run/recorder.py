@@ -8,18 +8,17 @@ from dsac_cli.envs.base import Episodes
 from dsac_cli.recording import heatmaps
 from dsac_cli.recording.charts import graph_picture, heatmap
 from dsac_cli.recording.logs import Logs
-from dsac_cli.recording.metrics import over_team, team_metrics
+from dsac_cli.recording.metrics import learner_metrics, over_team, team_metrics
 from dsac_cli.recording.plane import Plane
 from dsac_cli.recording.scene import Scene
 from dsac_cli.run.assembly import Experiment
+from dsac_cli.run.diagnosis import Diagnosis
 from dsac_cli.run.evaluation import fresh_episodes
 from dsac_cli.run.ground_truth import GroundTruth
 from dsac_cli.run.observer import Observer
 from dsac_cli.storage.folder import RunFolder
 from dsac_cli.storage.inputs import OCCUPANCY_FILE
 from dsac_cli.storage.writing import write_atomically
-
-MAX_CLIPPED = 0.1
 
 
 class Recorder:
@@ -30,24 +29,29 @@ class Recorder:
             observer.warn(self.truth.note)
         writes = self.parts.rollout.ranks.rank == 0
         self.logs = Logs(folder.path, folder.manifest()["config"], lengths) if writes else None
-        self._warned_of_clipping = False
+        self.diagnosis = Diagnosis(experiment)
 
     def _metrics(self, episodes: Episodes) -> dict[str, np.ndarray]:
         return team_metrics(self.parts, episodes, self.experiment.algorithm.critic_parameters)
 
     def row(self, iteration: int, env_steps: int, rate: float, trained_on: Episodes) -> None:
         agents = self._metrics(self.experiment.algorithm.observe(iteration, trained_on))
+        learner = learner_metrics(self.experiment.algorithm)
         if self.logs:
             row: dict[str, Any] = {"iteration": iteration, "env_steps": env_steps, **over_team(agents)}
             row |= {"bytes_sent": self.parts.gossip.bytes_sent, **self.truth.metrics()}
-            self.logs.row(row, agents, {"run/steps_per_second": rate, "run/rho": self.experiment.setting.rho})
+            others = {"run/steps_per_second": rate, "run/rho": self.experiment.setting.rho}
+            self.logs.row(row, agents, others | {f"learner/{name}": value for name, value in learner.items()})
             self.observer.update(row, rate)
 
-    def inspect(self, iteration: int) -> dict[str, float]:
-        """Evaluate and draw, if either is due. The last iteration does both, and its metrics are the final ones."""
-        config, total = self.experiment.config, self.experiment.config.train.iterations
-        figures, last = config.log.figures, iteration == total
-        drawn = figures and (last or iteration * figures // total > (iteration - 1) * figures // total)
+    def inspect(self, iteration: int, before: float, share: float) -> dict[str, float]:
+        """Evaluate and draw, if either is due once the share of the training done has grown from `before` to `share`.
+
+        The last iteration does both, and its metrics are the final ones.
+        """
+        config = self.experiment.config
+        figures, last = config.log.figures, share == 1
+        drawn = figures and (last or share * figures // 1 > before * figures // 1)
         scored = last or (config.eval.every and iteration % config.eval.every == 0)
         if not (drawn or scored):
             return {}
@@ -56,7 +60,8 @@ class Recorder:
         if drawn:
             self._draw(iteration, episodes)
         if self.logs:
-            self._check_clipping(episodes)
+            for message in self.diagnosis.news(episodes):
+                self.observer.warn(message)
             if scored:
                 self.logs.evaluation(iteration, metrics)
             if last and (occupancy := heatmaps.occupancy_file(self.parts, episodes)):
@@ -73,11 +78,3 @@ class Recorder:
             if iteration == 0:
                 pictures["consensus/graph"] = graph_picture(experiment.graph, experiment.setting.rho)
             self.logs.pictures(iteration, pictures)
-
-    def _check_clipping(self, episodes: Episodes) -> None:
-        if not self._warned_of_clipping and (share := heatmaps.clipped_share(self.parts, episodes)) > MAX_CLIPPED:
-            self._warned_of_clipping = True
-            self.observer.warn(
-                f"{share:.0%} of the occupancy is outside the local state's bounds and is clipped to its edge. "
-                "Widen local_state.low and local_state.high."
-            )

@@ -2,7 +2,13 @@
 
 import torch
 
+from dsac_cli.algorithms.streams import Stream
+from dsac_cli.config.schema import RunConfig
+from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import require
+from dsac_cli.networks.actors import Actors
+from dsac_cli.networks.architectures import Architecture
+from dsac_cli.networks.features import Dense
 from dsac_cli.run.assembly import Experiment
 from dsac_cli.storage.checkpoints import State
 
@@ -26,6 +32,16 @@ def restore(experiment: Experiment, state: State) -> None:
     copy_into(algorithm.public_tensors(), state["public"])
     experiment.parts.utilities.restore(state["memory"])
     experiment.parts.gossip.bytes_sent = state["bytes_sent"]
+
+
+def stored_actors(config: RunConfig, state: State, name: str) -> Actors:
+    """The policies that a checkpoint holds under that name, on the CPU. No outside env is made."""
+    spec = Spec.from_plain(state["spec"])
+    dense = Dense(spec.state, state["horizon"], config.algo.time_input)
+    architecture = Architecture(config.actor, "actor", spec, dense, torch.device("cpu"), config.train.compiled)
+    actors = Actors(architecture, spec, config.algo, dict.fromkeys(range(spec.n_agents), Stream.ACTOR.rng(0)))
+    actors.stack.parameters.copy_(state["agents"][f"{name}.parameters"])
+    return actors
 
 
 def copy_into(tensors: dict[str, torch.Tensor], saved: dict[str, torch.Tensor]) -> None:

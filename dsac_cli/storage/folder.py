@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from dsac_cli.config.added_keys import with_added_keys
 from dsac_cli.errors import UserError, require
 from dsac_cli.storage import inputs
 from dsac_cli.storage.writing import read_json, write_atomically, write_error, write_json
@@ -58,7 +59,7 @@ class RunFolder:
         manifest = read_json(self.path / MANIFEST)
         whole = {"overrides", "inputs", "code_origins", "config"} <= set(manifest)
         require(whole, f"{self.path / MANIFEST} is incomplete. Restore it from a copy.")
-        return manifest
+        return manifest | {"config": with_added_keys(manifest["config"])}
 
     def config(self, manifest: dict[str, Any] | None = None) -> dict[str, Any]:
         """The config, pointed at the folder's own copies of files and code."""

@@ -74,7 +74,7 @@ class OutsideEnv(Env):
             self._workers = None
 
 
-def outside_env(config: Mapping[str, Any]) -> Env:
+def outside_env(config: Mapping[str, Any], seed: int) -> Env:
     if TARGET in config:
         # The adapter's own keys go to the user's env instead, if it has an argument of that name.
         theirs = inspect.signature(locate(config[TARGET], f"env.{TARGET}")).parameters
