@@ -2,3 +2,4 @@
 name: erdos_renyi
 p: 0.5
 seed: null  # null takes the run's seed
+fast_above: 256  # larger teams take a sampler whose time goes with the edges, not with all pairs

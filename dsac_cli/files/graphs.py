@@ -35,14 +35,19 @@ def read_graph(path: Path, n_agents: int) -> nx.Graph:
         f"{path} has {len(graph)} nodes ({listing(names[node] for node in graph)}), but there are {n_agents} agents. "
         f"Set env.n_agents={len(graph)}, or correct the file (put # before a title or header listed here).",
     )
+    require_connected(graph, str(path))
+    return graph
+
+
+def require_connected(graph: nx.Graph, source: str) -> None:
     parts = sorted(map(sorted, nx.connected_components(graph)))
     if len(parts) > 1:
-        shown = " ".join("{" + listing(names[node] for node in part) + "}" for part in parts[:8])
+        names = [(str(graph.nodes[node].get("name", node)) for node in part) for part in parts[:8]]
+        shown = " ".join("{" + listing(part) + "}" for part in names)
         raise UserError(
-            f"{path} is not connected: it has {len(parts)} components, {shown}{' ...' * (len(parts) > 8)}. "
+            f"{source} is not connected: it has {len(parts)} components, {shown}{' ...' * (len(parts) > 8)}. "
             "Add edges that join them."
         )
-    return graph
 
 
 def _tabular(text: str, path: Path) -> Links:

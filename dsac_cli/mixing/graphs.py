@@ -1,8 +1,10 @@
 """Connected communication graphs on the nodes 0..N-1."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,10 @@ import numpy as np
 
 from dsac_cli.config.components import accepts, build, custom, is_custom
 from dsac_cli.config.schema import at_least, fractions
-from dsac_cli.errors import UserError, require
+from dsac_cli.errors import UserError, require, warn
+from dsac_cli.files.graphs import read_graph, require_connected
+from dsac_cli.files.labels import natural_ranks
+from dsac_cli.seeding import seeded_globals
 
 REDRAWS = 1000
 
@@ -57,10 +62,14 @@ class Lattice:
 class ErdosRenyi:
     p: float = 0.5
     seed: int | None = None
+    # The two samplers make different graphs of one seed, and runs stored without this key took the slow one.
+    fast_above: int | None = None
 
     def __call__(self, n: int, seed: int) -> nx.Graph:
         fractions("graph", self, "p")
-        return _connected(lambda rng: nx.gnp_random_graph(n, self.p, rng), seed, self.seed, "Raise graph.p.")
+        fast = self.fast_above is not None and n > self.fast_above
+        sample = nx.fast_gnp_random_graph if fast else nx.gnp_random_graph
+        return _connected(lambda rng: sample(n, self.p, rng), seed, self.seed, "Raise graph.p.")
 
 
 @dataclass(frozen=True)
@@ -81,9 +90,7 @@ class FromFile:
     path: str | None = None
 
     def __call__(self, n: int, seed: int) -> nx.Graph:
-        from dsac_cli.files.graphs import read_graph
-
-        require(self.path, "graph=file needs graph.path=FILE: an edge list, an adjacency matrix or GraphML.")
+        require(self.path, "graph=file needs graph.path=FILE: an edge list, a matrix, or a format such as GML.")
         return read_graph(Path(str(self.path)), n)
 
 
@@ -102,15 +109,36 @@ GRAPHS: dict[str, type] = {
 def make_graph(config: Mapping[str, Any], n: int, seed: int) -> nx.Graph:
     if not is_custom(config):
         return build(GRAPHS, config, "graph")(n, seed)
-    make = custom(config, "graph")
-    graph: Any = make(n) if accepts(make, n) else make() if accepts(make) else None
+    graph = _users_graph(config, n, seed)
+    if not nx.utils.edges_equal(graph.edges(), _users_graph(config, n, seed).edges()):
+        warn(
+            "graph._target_ made two different graphs from one seed, so this run cannot be repeated. Give the "
+            "function an argument named seed, and make its generator from that."
+        )
+    require_connected(graph, "The graph that graph._target_ made")
+    return graph
+
+
+def _users_graph(config: Mapping[str, Any], n: int, seed: int) -> nx.Graph:
+    with seeded_globals(seed):
+        make = custom(config, "graph")
+        if _lacks_seed(make):
+            make = partial(make, seed=seed)
+        graph: Any = make(n) if accepts(make, n) else make() if accepts(make) else None
     require(isinstance(graph, nx.Graph), "graph._target_ must take the number of agents and return a networkx graph.")
     require(len(graph) == n, f"graph._target_ made {len(graph)} nodes, but there are {n} agents.")
-    graph = nx.convert_node_labels_to_integers(nx.Graph(graph), ordering="sorted")
+    # As text, 10 would come before 2.
+    ranks = natural_ranks(map(str, graph)) if any(isinstance(node, str) for node in graph) else None
+    nodes = sorted(graph, key=(lambda node: (ranks[str(node)], str(node))) if ranks else None)
+    graph = nx.relabel_nodes(nx.Graph(graph), {node: agent for agent, node in enumerate(nodes)})
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
-    components = [sorted(component) for component in nx.connected_components(graph)]
-    require(len(components) == 1, f"graph._target_ made a graph in pieces: {components}. Join them with edges.")
     return graph
+
+
+def _lacks_seed(make: Callable[..., Any]) -> bool:
+    """A seed that the user has fixed, in the config or as a default, is left alone."""
+    parameter = inspect.signature(make).parameters.get("seed")
+    return parameter is not None and (parameter.default is None or parameter.default is parameter.empty)
 
 
 def _connected(draw: Callable[[np.random.Generator], nx.Graph], seed: int, own_seed: int | None, fix: str) -> nx.Graph:

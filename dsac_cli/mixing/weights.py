@@ -1,25 +1,73 @@
-"""Symmetric, doubly stochastic mixing matrices with a positive diagonal."""
+"""Symmetric, doubly stochastic mixing matrices with a positive diagonal, and how fast they mix."""
 
 import math
+from typing import Any
 
 import networkx as nx
 import numpy as np
+from scipy import sparse
+
+MAX_DENSE_AGENTS = 256
+RESTARTS = 30
+
+
+def sparse_mixing_matrix(graph: nx.Graph, rule: str) -> sparse.csr_array:
+    """M, by the rule `metropolis`, `lazy` (half Metropolis, half identity) or `laplacian` (equal weights)."""
+    n, ends = len(graph), np.array(list(graph.edges()), np.int64).reshape(-1, 2)
+    rows, columns = np.concatenate([ends, ends[:, ::-1]]).T
+    degrees = np.bincount(rows, minlength=n)
+    larger = np.full(len(rows), degrees.max()) if rule == "laplacian" else np.maximum(degrees[rows], degrees[columns])
+    weights = (0.5 if rule == "lazy" else 1.0) / (1 + larger)
+    edges = sparse.csr_array((weights, (rows, columns)), shape=(n, n))
+    return sparse.csr_array(edges + sparse.diags_array(1 - edges.sum(1)))
 
 
 def mixing_matrix(graph: nx.Graph, rule: str) -> np.ndarray:
-    """M, by the rule `metropolis`, `lazy` (half Metropolis, half identity) or `laplacian` (equal weights)."""
-    adjacency = nx.to_numpy_array(graph, nodelist=range(len(graph)), weight=None)
-    degrees = adjacency.sum(1)
-    matrix = adjacency / (1 + (degrees.max() if rule == "laplacian" else np.maximum.outer(degrees, degrees)))
-    if rule == "lazy":
-        matrix /= 2
-    return matrix + np.diag(1 - matrix.sum(1))
+    return sparse_mixing_matrix(graph, rule).toarray()
 
 
-def contraction(matrix: np.ndarray) -> float:
+def contraction(matrix: sparse.csr_array) -> float:
     """ρ: the most of any disagreement that survives one round, the norm of M - 11ᵀ/N."""
-    rho = float(np.abs(np.linalg.eigvalsh(matrix - 1 / len(matrix))).max())
+    matrix = sparse.csr_array(matrix)
+    n = matrix.shape[0]
+    if n <= MAX_DENSE_AGENTS:
+        rho = float(np.abs(np.linalg.eigvalsh(matrix.toarray() - 1 / n)).max())
+    else:
+        rho = round(_sparse_contraction(matrix), 12)  # ARPACK's last digits can depend on its earlier calls
     return rho if rho > 1e-12 else 0.0
+
+
+def _sparse_contraction(matrix: sparse.csr_array) -> float:
+    """Lanczos iteration is quick where a graph mixes well. One that mixes badly, as a ring or a grid does, has
+    eigenvalues too close together for that, but also narrow cuts, which make it cheap to factorise and invert.
+    """
+    from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh, splu
+
+    n = matrix.shape[0]
+    start = np.random.default_rng(0).standard_normal(n)
+
+    def largest(product: Any, restarts: int | None = None) -> float:
+        """The eigenvalue of largest size, among those whose vectors are disagreements."""
+        operator = LinearOperator((n, n), lambda x: _centred(product(_centred(x))), dtype=float)
+        return float(eigsh(operator, 1, v0=start, ncv=40, maxiter=restarts, tol=1e-10, return_eigenvectors=False)[0])
+
+    def nearest(shift: float) -> float:
+        shifted = sparse.csc_array(matrix - shift * sparse.eye_array(n))
+        # The matrix is definite, so it needs no pivoting, which would spoil the ordering that keeps it sparse.
+        factors = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        return shift + 1 / largest(factors.solve)
+
+    if np.abs(matrix @ _centred(start)).max() < 1e-12:  # a complete graph, which leaves nothing to iterate on
+        return 0.0
+    try:
+        return abs(largest(matrix.dot, RESTARTS))
+    except ArpackNoConvergence:
+        second, floor = nearest(1 + 1e-9), 2 * float(matrix.diagonal().min()) - 1  # Gershgorin's lower bound
+        return second if second >= -floor else max(second, -nearest(floor - 1e-9))
+
+
+def _centred(values: np.ndarray) -> np.ndarray:
+    return values - values.mean()
 
 
 def rounds_for(rho: float, tolerance: float) -> int:
