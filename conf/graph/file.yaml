@@ -1,3 +1,3 @@
-# An edge list, an adjacency matrix or GraphML at graph.path.
+# A file at graph.path: an edge list, a matrix, GraphML, GML, GEXF, Pajek or JSON.
 name: file
 path: null

@@ -5,5 +5,6 @@ utility:
   # uniform; a region {low: [...], high: [...]} or {center: [...], radius: r};
   # an earlier run's folder; an .npy occupancy; or a CSV file of demonstrations
   prior: uniform
+  columns: null  # of demonstrations: the state's headings, [x, y]; or {step: t, agent: id, state: [x, y]}
   over: states  # or state_actions
   floor: 0.001  # the share of the prior spread evenly, so that no cell has zero

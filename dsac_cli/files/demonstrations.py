@@ -11,12 +11,55 @@ from dsac_cli.errors import UserError, require
 from dsac_cli.files.labels import canonical, listing, natural_ranks
 from dsac_cli.files.occupancy import read_occupancy
 from dsac_cli.files.table import MAX_TITLE_ROWS, Row, Table, is_number, split_table
-from dsac_cli.files.text import read_text
+from dsac_cli.files.text import expanded, read_text
 
-__all__ = ["Demonstrations", "read_demonstrations", "read_occupancy", "write_demonstrations"]
+__all__ = ["Columns", "Demonstrations", "read_demonstrations", "read_occupancy", "write_demonstrations"]
 
 _KEYS = ("episode", "step", "agent")
-_FORM = "Name the columns episode, step and agent, then the state's, and action if there is one."
+_FORM = "Name the columns episode, step and agent, then the state's; or give their own names in utility.columns."
+# What logs hold beside the state: a heading with one of these words in it, or with nothing but one of the last few.
+_NOT_STATE = re.compile(
+    r"(?<![a-z])(rew|reward|cost|return|penalty|done|terminated|terminal|termination|truncated|truncation|trunc|timeout"
+    r"|success|info|next|action|mask|discount|advantage|log.?prob|episode|timestamp|seed|is.?first|is.?last)s?(?![a-z])"
+    r"|^(value|time|score|term|index|iteration)s?$"
+)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The headings that the user has named. The others are known by the usual words."""
+
+    episode: str | None = None
+    step: str | None = None
+    agent: str | None = None
+    action: str | None = None
+    state: tuple[str, ...] | None = None
+
+    def role(self, heading: str) -> str:
+        """'Agent ID' and 'actions' are the agent and the action; any other heading is itself."""
+        name = canonical(heading)
+        named = {canonical(given): role for role in (*_KEYS, "action") if (given := getattr(self, role))}
+        known = re.fullmatch(r"(?:time[ _]?(?=step))?(episode|step|agent|action)(?:s|[ _-]?(?:id|no\.?|number))?", name)
+        if name in named or not known:
+            return named.get(name, name)
+        return f"unused {name}" if known[1] in named.values() else known[1]
+
+    def states(self, others: dict[str, int], source: str) -> dict[str, int]:
+        """Of the columns that are neither keys nor the action, those of the state, in its order."""
+        if self.state is None:
+            words = {heading: canonical(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading)) for heading in others}
+            return {
+                heading: column
+                for heading, column in others.items()
+                if not _NOT_STATE.search(words[heading]) and not self.role(heading).startswith("unused ")
+            }
+        headings = {canonical(heading): heading for heading in others}
+        for name in self.state:
+            require(
+                canonical(name) in headings,
+                f"{source} has no column '{name}'. In utility.columns, choose from: {listing(others, 30)}.",
+            )
+        return {heading: others[heading] for heading in (headings[canonical(name)] for name in self.state)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +74,17 @@ class Demonstrations:
     columns: tuple[str, ...]
 
 
-def read_demonstrations(path: Path) -> Demonstrations:
-    header, table = _header_and_body(split_table(read_text(path), str(path)))
+def read_demonstrations(path: Path, names: Columns | None = None) -> Demonstrations:
+    names = names or Columns()
+    header, table = _header_and_body(split_table(read_text(path), str(path)), names)
     require(table.rows, f"{path} has no rows of data. Add a row for each episode, step and agent.")
     if header:
-        keys, states = _named_columns(header, table)
+        keys, states = _named_columns(header, table, names)
     else:
         used = table.used_columns()
         keys, states = dict(zip(_KEYS, used, strict=False)), {f"s{k}": column for k, column in enumerate(used[3:])}
+    require(not names.action or "action" in keys, f"{path} has no column '{names.action}'. Correct utility.columns.")
+    states = names.states(states, str(path))
     require(states, f"{path} has no state column. {_FORM}")
     step = table.whole_numbers(keys["step"])
     rows = Demonstrations(
@@ -58,25 +104,25 @@ def read_demonstrations(path: Path) -> Demonstrations:
     return rows
 
 
-def write_demonstrations(path: Path, states: np.ndarray, actions: np.ndarray | None) -> None:
-    """`states` is (agents, steps, episodes, columns) and `actions` (agents, steps, episodes)."""
+def write_demonstrations(
+    path: Path, states: np.ndarray, actions: np.ndarray | None, observed: np.ndarray | None = None
+) -> None:
+    """`states` is (agents, steps, episodes, columns) and `actions` (agents, steps, episodes).
+
+    `observed`, (steps, episodes), is False after a truncation, and those steps get no rows.
+    """
     agents, steps, episodes, columns = states.shape
     try:
-        with path.open("w", encoding="utf-8", newline="") as file:
+        with expanded(path).open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow([*_KEYS, *(f"s{k}" for k in range(columns)), *([] if actions is None else ["action"])])
             for episode, step, agent in np.ndindex(episodes, steps, agents):
+                if observed is not None and not observed[step, episode]:
+                    continue
                 action = [] if actions is None else [int(actions[agent, step, episode])]
                 writer.writerow([episode, step, agent, *map(float, states[agent, step, episode]), *action])
     except OSError as error:
         raise UserError(f"{path} cannot be written: {error.strerror}. Choose another path.") from None
-
-
-def _role(heading: str) -> str:
-    """'Agent ID' and 'actions' are the agent and the action; any other heading is itself."""
-    name = canonical(heading)
-    known = re.fullmatch(r"(?:time[ _]?(?=step))?(episode|step|agent|action)(?:s|[ _-]?(?:id|no\.?|number))?", name)
-    return known[1] if known else name
 
 
 def _uncommented(row: Row, separator: str) -> Row:
@@ -85,10 +131,10 @@ def _uncommented(row: Row, separator: str) -> Row:
     return Row(row.line, [first, *row.cells[1:]] if first or separator != " " else row.cells[1:])
 
 
-def _header_and_body(table: Table) -> tuple[Row | None, Table]:
+def _header_and_body(table: Table, names: Columns) -> tuple[Row | None, Table]:
     top = [_uncommented(row, table.separator) for row in table.rows[: MAX_TITLE_ROWS + 1]]
     # The last one, since a title can mention the columns too.
-    headers = [row for row in top if set(_KEYS) <= set(map(_role, row.cells))]
+    headers = [row for row in top if set(_KEYS) <= set(map(names.role, row.cells))]
     rows = [row for row in table.rows if not row.is_comment]
     if headers:
         header = next(row for row in headers if row.cells == headers[-1].cells)
@@ -98,7 +144,7 @@ def _header_and_body(table: Table) -> tuple[Row | None, Table]:
         filled = [cell for cell in row.cells if cell]
         if 2 * sum(map(is_number, filled)) > len(filled) or (len(filled) > 3 and is_number(filled[1])):
             break
-        missing = [key for key in _KEYS if key not in map(_role, filled)]
+        missing = [key for key in _KEYS if key not in map(names.role, filled)]
         if len(filled) > 1 and (len(row.cells) == len(rows[-1].cells) or len(missing) == 1):
             raise UserError(
                 f"{table.source}, row {row.line}: the header ({listing(filled)}) lacks {listing(missing)}. {_FORM}"
@@ -107,11 +153,11 @@ def _header_and_body(table: Table) -> tuple[Row | None, Table]:
     return None, table.having([row for row in rows if row.line > start])
 
 
-def _named_columns(header: Row, table: Table) -> tuple[dict[str, int], dict[str, int]]:
+def _named_columns(header: Row, table: Table, names: Columns) -> tuple[dict[str, int], dict[str, int]]:
     """Where the keys and the action are, and where the state columns are."""
     columns: dict[str, int] = {}
     for column in sorted({*table.used_columns(), *(k for k, cell in enumerate(header.cells) if cell)}):
-        role = _role(header.cell(column))
+        role = names.role(header.cell(column))
         if role in ("", "unnamed: 0"):
             if not columns and all(row.cell(column).isdigit() for row in table.rows):
                 continue  # the row numbers that pandas and R write first

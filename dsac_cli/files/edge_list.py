@@ -1,10 +1,10 @@
-"""Edge lists, and telling a title or a header from an edge."""
+"""Edge lists, and telling a title, a header or a row of counts from an edge."""
 
 import re
 
-from dsac_cli.errors import require
+from dsac_cli.errors import require, warn
 from dsac_cli.files.labels import canonical
-from dsac_cli.files.table import MAX_TITLE_ROWS, Row, Table, is_number
+from dsac_cli.files.table import MAX_TITLE_ROWS, Row, Table, is_number, to_number
 
 Links = tuple[list[str], list[tuple[str, str]]]  # the nodes' labels, and the edges between them
 
@@ -35,6 +35,21 @@ def without_titles(table: Table) -> Table:
     return table.having(rows)
 
 
+def without_counts(table: Table, n_agents: int) -> Table:
+    """Many programs write the numbers of nodes and edges first. Where that row can be an edge as well, it is one."""
+    first, rest = table.rows[0], table.rows[1:]
+    nodes = {canonical(cell) for row in rest for cell in row.cells[:2]}
+    n, m, cells = str(len(nodes)), str(len(rest)), [canonical(cell) for cell in first.cells]
+    if not rest or cells not in ([n, m], [n, n, m], [n], [m]):
+        return table
+    found = f"{table.source}, row {first.line}: '{' '.join(first.cells)}' looks like a count of the nodes or edges"
+    if len(cells) == len(rest[0].cells) and len(nodes.union(cells[:2])) == n_agents:
+        warn(f"{found}, but is read as an edge. Put # before it if it is a count, or move it down if it is an edge.")
+        return table
+    warn(f"{found}, and is skipped. Put # before it to say so.")
+    return table.having(rest)
+
+
 def parse_edges(table: Table) -> Links:
     first = table.rows[0]
     body = table.having([row for row in table.rows if row.cells != first.cells])
@@ -61,7 +76,7 @@ def parse_edges(table: Table) -> Links:
     for column in weights:
         cells = [row.cell(column) for row in table.rows]
         zero = "as a weight may mean no edge, but weights are ignored. Delete the row, or make the weight positive."
-        table.check(column, [not re.fullmatch(r"0+([.,]0*)?", cell) for cell in cells], zero)
+        table.check(column, [not is_number(cell) or to_number(cell) != 0 for cell in cells], zero)
         if not has_header:  # or else a list of each node's neighbours would pass for weighted edges
             table.check(column, [is_number(cell) for cell in table.texts(column)], "is not a weight. Write a number.")
     edges = list(zip(sources, targets, strict=True))

@@ -1,29 +1,28 @@
-"""A communication graph from an edge list, an adjacency matrix or GraphML."""
+"""A communication graph from a file in any format, checked against the team."""
 
 import re
-import warnings
 from pathlib import Path
-from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 
 from dsac_cli.errors import UserError, require
 from dsac_cli.files.adjacency import parse_matrix
-from dsac_cli.files.edge_list import Links, parse_edges, without_titles
-from dsac_cli.files.labels import canonical, listing, natural_ranks
+from dsac_cli.files.edge_list import Links, parse_edges, without_counts, without_titles
+from dsac_cli.files.graph_formats import parse_known_format
+from dsac_cli.files.labels import listing, natural_ranks
 from dsac_cli.files.table import COMMENT, split_table
 from dsac_cli.files.text import read_text
 
 MAX_GRAPH_BYTES = 4 * 2**20
 
 # Comments, and the attributes that networkx writes after an edge: 0 1 {'weight': 2}.
-_REMARKS = re.compile(rf"""^[ \t"]*{COMMENT.pattern}.*|[ \t]#[ \t].*|[ \t,;]\{{[}}'].*""", re.MULTILINE)
+_REMARKS = re.compile(rf"""^[ \t"]*{COMMENT.pattern}.*|^%.*|[ \t]#[ \t].*|[ \t,;]\{{[}}'].*""", re.MULTILINE)
 
 
 def read_graph(path: Path, n_agents: int) -> nx.Graph:
     """An undirected, connected graph on 0..n-1, in the natural order of the labels that `name` keeps."""
     text = read_text(path, MAX_GRAPH_BYTES)
-    labels, edges = _graphml(text, path) if text.lstrip().startswith("<") else _tabular(text, path)
+    labels, edges = parse_known_format(text, path) or _tabular(text, path, n_agents)
     ranks = natural_ranks(labels)
     names = {rank: label for label, rank in reversed(ranks.items())}  # the first spelling wins
     graph = nx.Graph()
@@ -50,30 +49,14 @@ def require_connected(graph: nx.Graph, source: str) -> None:
         )
 
 
-def _tabular(text: str, path: Path) -> Links:
-    table = without_titles(split_table(_REMARKS.sub("", text), str(path)))
-    return parse_matrix(table) or parse_edges(table)
-
-
-def _graphml(text: str, path: Path) -> Links:
-    require("<!ENTITY" not in text, f"{path} defines XML entities, which GraphML does not need. Remove them.")
-    body = text.lstrip()
-    # XML allows nothing before its declaration, and the text is decoded already. The rows keep their numbers.
-    body = "\n" * text[: -len(body)].count("\n") + re.sub(r"\A<\?xml[^>]*>", "", body)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            graph = nx.parse_graphml(body)
-    except ParseError as error:
-        row, column = error.position
-        cause = str(error).partition(":")[0]
-        raise UserError(f"{path}, row {row}, column {column + 1}: broken XML ({cause}). Export it again.") from None
-    except (nx.NetworkXError, AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
-        raise UserError(f"{path} is not valid GraphML ({error}). Export it again, or give an edge list.") from None
-    require("None" not in graph, f"{path} has a node without an id, or an edge without a source or target. Add it.")
-    # Graph editors make the ids up, and keep what the user typed in an attribute.
-    nx.set_node_attributes(graph, {node: node for node in graph}, "id")
-    for attribute in ("name", "label", "id"):
-        labels = {node: str(label).strip() for node, label in graph.nodes(data=attribute, default="")}
-        if all(labels.values()) and len(set(map(canonical, labels.values()))) == len(graph):
-            return list(labels.values()), [(labels[a], labels[b]) for a, b in graph.edges()]
-    raise UserError(f"{path} has node ids that are empty or differ only in case or spacing. Make them distinct.")
+def _tabular(text: str, path: Path, n_agents: int) -> Links:
+    table = split_table(_REMARKS.sub("", text), str(path))
+    if text.lstrip().lower().startswith("%%matrixmarket"):
+        dense = "array" in text.lstrip().partition("\n")[0].lower()
+        require(not dense, f"{path} is a dense Matrix Market file. Write it as a sparse one, or with numpy.savetxt.")
+        return parse_edges(table.having(table.rows[1:]))  # the first row gives the sizes
+    table = without_titles(table)
+    if len(table.rows[0].cells) > 1 and (links := parse_matrix(table)):
+        return links
+    rest = without_counts(table, n_agents)
+    return (rest is not table and parse_matrix(rest)) or parse_edges(rest)

@@ -3,12 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from decimal import Decimal
 
 
 def canonical(label: str) -> str:
-    """One spelling for labels that differ in case or spacing, and for 1, 01 and 1.0."""
+    """One spelling for labels that differ in case or spacing, and for 10, 010, 10.0 and numpy's 1.0e+01."""
     label = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
-    whole = re.fullmatch(r"\+?0*([0-9]+)(?:[.,]0+)?(?:e\+00)?", label)
+    if re.fullmatch(r"\+?[0-9]+([.,][0-9]+)?e\+[0-9]{2}", label):
+        number = f"{Decimal(label.replace(',', '.')):f}"
+        label = number if re.fullmatch(r"[0-9]+(\.0+)?", number) else label
+    whole = re.fullmatch(r"\+?0*([0-9]+)(?:[.,]0+)?", label)
     return whole[1] if whole else label
 
 

@@ -18,6 +18,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_COMPRESSED = re.compile(rb"\x1f\x8b|BZh[1-9]1AY&SY|\xfd7zXZ")
 _NOT_WESTERN = {
     # Western words have an accent here and there. A run of high bytes is another script, in an unknown code page.
     rb"[\x80-\x9f\xa1-\xff]{4}": "is neither valid Unicode nor Windows-1252",
@@ -27,7 +28,16 @@ _NOT_WESTERN = {
 _INVISIBLE = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " "}
 
 
+def expanded(path: str | Path) -> Path:
+    """With the home folder for a leading ~, which a shell leaves alone in key=~/file."""
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:  # no such user, so the ~ is part of a name
+        return Path(path)
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
+    path = expanded(path)
     try:
         require(not path.is_dir(), f"{path} is a folder. Give the path of a file.")
         require(path.exists(), f"{path} does not exist. Check the path; a relative one starts from {Path.cwd()}.")
@@ -43,6 +53,7 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     """The file's text, with no byte-order mark and with every line ending as a line feed."""
     data = read_bytes(path, limit)
     require(not data.startswith(_WORKBOOKS), f"{path} is a workbook or an archive, not text. Save it as CSV.")
+    require(not _COMPRESSED.match(data), f"{path} is compressed. Unpack it, and give the file that it holds.")
     binary = f"{path} is binary or damaged, not text. Save it as UTF-8 text."
     try:
         text = _decode(data, path).rstrip("\x1a")  # DOS programs end a file with Ctrl-Z

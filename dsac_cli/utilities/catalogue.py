@@ -11,6 +11,7 @@ from dsac_cli.config.components import TARGET, accepts, build, construct, custom
 from dsac_cli.config.schema import fractions, positive
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require, require_choice
+from dsac_cli.files.demonstrations import Columns
 from dsac_cli.utilities.constrained import Budget, Constrained
 from dsac_cli.utilities.functions import Cost, Entropy, Mix, Penalty, Return, Risk, TimeIn, Utility
 from dsac_cli.utilities.local_state import LocalState
@@ -24,6 +25,7 @@ class _KlPrior:
     prior: Any = "uniform"
     over: str = "states"
     floor: float = 0.001
+    columns: Any = None
 
     def __post_init__(self) -> None:
         require_choice("utility.over", self.over, ("states", "state_actions"))
@@ -115,6 +117,8 @@ class Catalogue:
     local: LocalState
     gamma: float
     _any_custom: bool = False
+    # A table over the cells has a row for every agent, so roles share it rather than each making its own.
+    _tables: dict[str, Utility] = field(default_factory=dict)
 
     def utilities(self, config: Mapping[str, Any], agents: slice, smoothing: float) -> Utilities:
         own = range(agents.start, agents.stop)
@@ -147,13 +151,14 @@ class Catalogue:
             case Penalty() | Cost():
                 require(
                     self.spec.has_cost,
-                    f"{key} needs costs, and this env reports none. Choose another utility, such as utility=return; "
-                    'or give an outside env an info["cost"], or an env.cost function.',
+                    f"{key} needs costs, and this env reported none in a trial. If its info has a cost on rare steps "
+                    'only, set env.cost=info. Otherwise give it an info["cost"] or an env.cost function, or choose '
+                    "another utility, such as utility=return.",
                 )
-            case _KlPrior(prior, over, floor):
-                return kl_prior(prior, over == "state_actions", floor, self.spec, self.local, self.gamma)
-            case _Region(region):
-                return TimeIn(torch.from_numpy(region_cells(region, self.local, f"{key}.region")))
+            case _KlPrior() | _Region():
+                if repr(made) not in self._tables:
+                    self._tables[repr(made)] = self._table(made, key)
+                return self._tables[repr(made)]
             case _Mix(weights, terms):
                 require(any(weights.values()), f"{key}.weights needs a weight that is not zero.")
                 require(set(terms) <= set(weights), f"Each of {key}.terms needs an entry in {key}.weights.")
@@ -165,6 +170,12 @@ class Catalogue:
             case _Roles():
                 raise UserError(f"{key}: roles cannot be nested in another utility. Put them at the top.")
         return made
+
+    def _table(self, settings: _KlPrior | _Region, key: str) -> Utility:
+        if isinstance(settings, _Region):
+            return TimeIn(torch.from_numpy(region_cells(settings.region, self.local, f"{key}.region")))
+        columns, with_actions = _columns(settings.columns, f"{key}.columns"), settings.over == "state_actions"
+        return kl_prior(settings.prior, columns, with_actions, settings.floor, self.spec, self.local, self.gamma)
 
     def _budgets(self, settings: _Constrained, key: str) -> tuple[Budget, ...]:
         budgets = []
@@ -182,3 +193,17 @@ class Catalogue:
             budgets += [Budget(f"{name}{sign:+}", quantity, limit, sign) for limit, sign in limits]
         require(budgets, f"{key} has nothing to hold to: set {key}.budget or {key}.constraints.")
         return tuple(budgets)
+
+
+def _columns(given: Any, key: str) -> Columns:
+    """From a list of the state's headings, or a mapping that may name the other columns too."""
+    roles = dict(given) if isinstance(given, Mapping) else {"state": given}
+    state = roles.pop("state", None)
+    state = state if isinstance(state, list | None) else [state]
+    require(
+        set(roles) <= set(vars(Columns())) and (state is None or 0 < len(state) == len(set(map(str, state)))),
+        f"{key} must list the state's columns once each, as in [x,y], or map any of episode, step, agent, action "
+        f"and state to headings, as in {{step:t,state:[x,y]}}, not {given}.",
+    )
+    headings = {role: str(heading) for role, heading in roles.items() if heading is not None}
+    return Columns(**headings, state=None if state is None else tuple(map(str, state)))

@@ -10,10 +10,15 @@ import torch
 from torch import Tensor
 
 from dsac_cli.envs.spec import Spec
-from dsac_cli.errors import UserError, require
+from dsac_cli.errors import UserError, require, warn
+from dsac_cli.files.demonstrations import Columns, read_demonstrations
+from dsac_cli.files.labels import listing
 from dsac_cli.files.occupancy import OCCUPANCY_FILE, read_occupancy
+from dsac_cli.files.text import expanded
 from dsac_cli.utilities.local_state import LocalState
 from dsac_cli.utilities.measure import Measure, relative_entropy
+
+MAX_OUTSIDE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +33,9 @@ class KlPrior:
         return -relative_entropy(own, self.log_prior[measure.agents])
 
 
-def kl_prior(source: Any, with_actions: bool, floor: float, spec: Spec, local: LocalState, gamma: float) -> KlPrior:
+def kl_prior(
+    source: Any, columns: Columns, with_actions: bool, floor: float, spec: Spec, local: LocalState, gamma: float
+) -> KlPrior:
     """`floor` is the share of the prior that is spread evenly, which keeps the divergence finite everywhere."""
     require(not local.gridless, "utility=kl_prior needs a grid: set local_state.estimator=grid.")
     counts = spec.counts.prod(1)
@@ -40,10 +47,10 @@ def kl_prior(source: Any, with_actions: bool, floor: float, spec: Spec, local: L
         prior = exists * region_cells(source, local, "utility.prior")[..., None]
     elif source == "uniform":
         prior = exists
-    elif Path(str(source)).is_dir() or str(source).lower().endswith(".npy"):
-        prior = _stored(Path(str(source)), shape, local, with_actions)
+    elif expanded(str(source)).is_dir() or str(source).lower().endswith(".npy"):
+        prior = _stored(expanded(str(source)), shape, local, with_actions)
     else:
-        prior = _demonstrated(Path(str(source)), shape, spec, local, gamma, with_actions)
+        prior = _demonstrated(expanded(str(source)), columns, shape, spec, local, gamma, with_actions)
     if not with_actions:
         prior, exists = prior.sum(2), exists.max(2)
     prior, exists = prior.reshape(len(prior), -1), exists.reshape(len(exists), -1)
@@ -92,13 +99,17 @@ def _stored(path: Path, shape: tuple[int, int, int], local: LocalState, with_act
 
 
 def _demonstrated(
-    path: Path, shape: tuple[int, int, int], spec: Spec, local: LocalState, gamma: float, with_actions: bool
+    path: Path,
+    names: Columns,
+    shape: tuple[int, int, int],
+    spec: Spec,
+    local: LocalState,
+    gamma: float,
+    with_actions: bool,
 ) -> np.ndarray:
     """The discounted occupancy of the rows. One demonstrator's rows serve every agent."""
-    from dsac_cli.files.demonstrations import read_demonstrations
-
     require(path.exists(), f"utility.prior={path} is not 'uniform', a region, a run's folder or an existing file.")
-    rows = read_demonstrations(path)
+    rows = read_demonstrations(path, names)
     n, _, choices = shape
     demonstrators, columns = rows.agent.max() + 1, rows.states.shape[1]
     require(demonstrators in (1, n), f"{path} shows {demonstrators} agents, but the env has {n}. Set env.n_agents.")
@@ -111,11 +122,22 @@ def _demonstrated(
     require(
         columns in (width, observed),
         f"{path} has {columns} state columns ({', '.join(rows.columns)}), but the local state has {width}"
-        + (f" and an agent's whole observation has {observed}." if observed != width else "."),
+        + (f" and an agent's whole observation has {observed}." if observed != width else ".")
+        + " Name the right ones, as in utility.columns=[x,y].",
     )
-    prior = np.zeros(shape)
+    prior, outside, total = np.zeros(shape), 0, 0
+    by_agent = np.split(np.argsort(rows.agent, kind="stable"), np.bincount(rows.agent).cumsum()[:-1])
     for agent in range(n):
-        own = rows.agent == (agent if demonstrators > 1 else 0)
+        own = by_agent[agent % demonstrators]
         points = rows.states[own] if columns == width else local.points(rows.states[own], agent)
         np.add.at(prior[agent], (local.cells(points, agent), actions[own]), gamma ** rows.step[own])
+        outside += (np.abs(local.unit(points, agent) - 0.5) > 0.5 + 1e-6).any(-1).sum()
+        total += len(own)
+    if outside > MAX_OUTSIDE * total:
+        low, high = local.low[0].round(3).tolist(), local.high[0].round(3).tolist()
+        warn(
+            f"{path}: {outside / total:.0%} of the points are outside the local state's range, from {low} to {high}, "
+            f"and count in its edge cells. Convert them to the env's units, check the columns "
+            f"({listing(rows.columns)}), or set local_state.low and local_state.high."
+        )
     return prior

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dsac_cli.errors import UserError
-from dsac_cli.files.demonstrations import read_demonstrations, write_demonstrations
+from dsac_cli.files.demonstrations import Columns, read_demonstrations, write_demonstrations
 from dsac_cli.files.table import MAX_LINES
 
 HEADER = "episode,step,agent,x,y\n"
@@ -11,9 +11,9 @@ BODY = "0,0,1,0.5,-1\n0,1,0,2.25,3\n1,0,0,4,0.001\n"
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text):
+    def read(text, **names):
         (tmp_path / "d.csv").write_text(text, encoding="utf-8")
-        return read_demonstrations(tmp_path / "d.csv")
+        return read_demonstrations(tmp_path / "d.csv", Columns(**names))
 
     return read
 
@@ -83,3 +83,31 @@ def test_written_demonstrations_are_read_back_exactly(tmp_path, dtype, with_acti
 def test_a_faulty_table_is_refused_with_its_cause(read, text, message):
     with pytest.raises(UserError, match=f"d.csv.*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "heading", ["Reward", "costs", "done", "is_terminal", "TimeLimit.truncated", "teamReward", "next_x", "action_0"]
+)
+def test_what_a_log_holds_beside_the_state_is_no_position(read, heading):
+    rows = read(f"episode,step,agent,{heading},x,cos_theta\n0,0,0,False,1,2")
+    assert (rows.columns, rows.states.tolist()) == (("x", "cos_theta"), [[1, 2]])
+
+
+def test_named_columns_overrule_the_usual_words(read):
+    text = "run,t,who,step,cost,note,X,move\n0,0,0,7,2,fine,1,3\n0,1,0,7,4,,3,0"
+    rows = read(text, episode="run", step="T", agent="who", action="move", state=("x", "cost"))
+    assert (rows.step.tolist(), rows.states.tolist(), rows.actions.tolist()) == ([0, 1], [[1, 2], [3, 4]], [3, 0])
+    with pytest.raises(UserError, match=r"d\.csv has no column 'z'.*x, y"):
+        read(HEADER + BODY, state=("x", "z"))
+
+
+def test_episodes_numbered_by_numpy_stay_in_order(tmp_path):
+    np.savetxt(tmp_path / "d.csv", [[episode, 0, 0, 0.5] for episode in range(12)])
+    assert read_demonstrations(tmp_path / "d.csv").episode.tolist() == list(range(12))
+
+
+def test_steps_after_a_truncation_are_not_written(tmp_path):
+    observed = np.array([[True, True], [False, True]])
+    write_demonstrations(tmp_path / "d.csv", np.zeros((1, 2, 2, 1)), None, observed)
+    rows = read_demonstrations(tmp_path / "d.csv")
+    assert (rows.episode.tolist(), rows.step.tolist()) == ([0, 1, 1], [0, 0, 1])

@@ -1,0 +1,135 @@
+import gzip
+import json
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.io
+
+from dsac_cli.errors import Notice, UserError
+from dsac_cli.files.graphs import read_graph
+
+pytestmark = pytest.mark.filterwarnings("error::dsac_cli.errors.Notice")
+
+# Over ten nodes, added out of order, and with no symmetry that a wrong order could hide behind.
+ORDER = [7, 0, 11, 3, 10, 1, 5, 9, 2, 8, 4, 6]
+GRAPH = nx.path_graph(ORDER)
+GRAPH.add_edge(0, 10)
+
+
+def as_json(convert):
+    return lambda graph, path: path.write_text(json.dumps(convert(graph), indent=1))
+
+
+def node_link(graph, key):
+    return {"nodes": [{"id": node} for node in graph], key: [{"source": a, "target": b} for a, b in graph.edges]}
+
+
+WRITERS = {
+    "gml": nx.write_gml,
+    "gexf": nx.write_gexf,
+    "graphml": nx.write_graphml,
+    "pajek": nx.write_pajek,
+    "adjacency list": nx.write_adjlist,
+    "multiline adjacency list": nx.write_multiline_adjlist,
+    "graph6": lambda graph, path: nx.write_graph6(nx.Graph(nx.to_numpy_array(graph, range(12))), path),
+    "sparse6": nx.write_sparse6,
+    "links": as_json(lambda graph: node_link(graph, "links")),
+    "edges": as_json(lambda graph: node_link(graph, "edges")),
+    "adjacency": as_json(nx.adjacency_data),
+    "cytoscape": as_json(nx.cytoscape_data),
+    "neighbours": as_json(nx.to_dict_of_lists),
+    "pairs": as_json(lambda graph: list(graph.edges)),
+    "floats": lambda graph, path: np.savetxt(path, list(graph.edges)),
+    "short floats from 1": lambda graph, path: np.savetxt(path, np.array(graph.edges) + 1, "%.2E", ","),
+    "float matrix": lambda graph, path: np.savetxt(path, nx.to_numpy_array(graph, range(12))),
+}
+
+
+def edges(graph):
+    return sorted(map(sorted, graph.edges))
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, n):
+        (tmp_path / "g.txt").write_text(text, encoding="utf-8")
+        return edges(read_graph(tmp_path / "g.txt", n))
+
+    return read
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_each_format_is_known_by_its_content_and_keeps_the_numbers(tmp_path, name):
+    WRITERS[name](GRAPH, tmp_path / "graph")
+    assert edges(read_graph(tmp_path / "graph", 12)) == edges(GRAPH)
+
+
+def test_a_sparse_matrix_market_file_is_read(tmp_path):
+    scipy.io.mmwrite(tmp_path / "g.mtx", nx.to_scipy_sparse_array(GRAPH, range(12)))
+    assert edges(read_graph(tmp_path / "g.mtx", 12)) == edges(GRAPH)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "*Vertices 3\n*Edgeslist\n3 1 2",
+        '% a star\n*Network x\n*Vertices 3\n1 "Zoë B"\n2 "Al"\n3 "Bo"\n*Arcs\n1 2 0.5\n*Edges\n3 1',
+        "*vertices 3\n*matrix\n0 0 1\n0 0 1\n1 1 0",
+        'Creator "x"\ngraph\n[ node [ id 5 label "Zoë" ] node [ id 6 label "a" ] node [ id 7 label "b" ]\n'
+        "edge [ source 5 target 6 ] edge [ source 6 target 5 ] edge [ source 7 target 5 ] ]",
+        '{"nodes": [{"name": "c"}, {"name": "a"}, {"name": "b"}],'
+        '"links": [{"source": 0, "target": 1}, {"source": 0, "target": 2}]}',
+        "LEDA.GRAPH\nstring\nint\n-2\n3\n|{c}|\n|{a}|\n|{b}|\n2\n1 2 0 |{1}|\n1 3 0 |{1}|",
+    ],
+)
+def test_other_programs_dialects_are_read(read, text):
+    assert read(text, 3) == [[0, 2], [1, 2]]
+
+
+@pytest.mark.parametrize(
+    "text", ["3 2\n0 2\n1 2", "3\n1 3\n2 3", "3 2\n1 3 0.5\n2 3 1.5", "3 2\na c\nb c", "3\n0 0 1\n0 0 1\n1 1 0"]
+)
+def test_a_row_of_counts_that_cannot_be_an_edge_is_skipped_aloud(read, text):
+    with pytest.warns(Notice, match="g.txt, row 1.*count.*skipped"):
+        assert read(text, 3) == [[0, 2], [1, 2]]
+
+
+def test_a_row_of_counts_that_can_be_an_edge_is_one_and_is_pointed_out(read):
+    with pytest.warns(Notice, match="g.txt, row 1.*count.*read as an edge"):
+        assert read("4 3\n1 2\n1 3\n1 4", 4) == [[0, 1], [0, 2], [0, 3], [2, 3]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("graph [ node [ id 0 ]", "not valid GML"),
+        ("*Vertices 2\n*Edges\n1 x", "not valid Pajek.*row 3"),
+        ("*Vertices 2\n*Edges\n1 3", "edge to '3'"),
+        ("*Vertices 3\n*Edges\n1 2", "2 components"),
+        ('{"nodes": [0, 1, 2]}', "'edges' is missing"),
+        ('{"nodes": [0, 1, 1], "edges": [[0, 1]]}', "same id"),
+        ('{"nodes": [', "not valid JSON.*line 1"),
+        ("[[0, 1, 1], [1, 0, 0], [1, 0, 0]]", "a pair of nodes"),
+        ("<gexf><node/></gexf>", "not valid GEXF"),
+        ("graph G {\n0 -- 1\n}", "DOT"),
+        ("0 1 1.0e+00\n1 2 0.0e+00", "no edge"),
+        ("0 1.05e+01\n0 1", "not a node"),
+    ],
+)
+def test_a_faulty_file_is_refused_with_its_cause(read, text, message):
+    with pytest.raises(UserError, match=f"g.txt.*{message}"):
+        read(text, 3)
+
+
+def test_a_compressed_file_is_named_as_one(tmp_path):
+    (tmp_path / "g.gz").write_bytes(gzip.compress(b"0 1"))
+    with pytest.raises(UserError, match="compressed"):
+        read_graph(tmp_path / "g.gz", 2)
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "g.txt").write_text("0 1")
+    assert edges(read_graph(Path("~/g.txt"), 2)) == [[0, 1]]
