@@ -1,8 +1,10 @@
 """Errors that are the user's to fix, and how to word them."""
 
+import contextlib
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 
 class UserError(Exception):
@@ -20,6 +22,29 @@ class Notice(UserWarning):
 def warn(message: str) -> None:
     """For code that has no `Observer` at hand."""
     warnings.warn(message, Notice, stacklevel=2)
+
+
+@contextlib.contextmanager
+def hearing_notices(listen: Callable[[str], None], pass_on: bool) -> Iterator[None]:
+    """Tells `listen` each distinct Notice of the block. With `pass_on`, it is then shown as it would have been."""
+    heard, show = set(), warnings.showwarning
+
+    def hear(message: Warning | str, category: type[Warning], *where: Any) -> None:
+        if not issubclass(category, Notice):
+            show(message, category, *where)
+        elif str(message) not in heard:
+            heard.add(str(message))
+            listen(str(message))
+            if pass_on:
+                show(message, category, *where)
+
+    # Python would show it for a sweep's first job alone. The caller's own filters come first.
+    warnings.simplefilter("always", Notice, append=True)
+    warnings.showwarning = hear  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
 
 
 def describe(error: BaseException) -> str:

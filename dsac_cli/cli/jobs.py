@@ -12,15 +12,11 @@ from typing import Any
 
 from dsac_cli.cli.collector import collect_less
 from dsac_cli.cli.display import Display, print_summary, print_table, quoted
+from dsac_cli.cli.notices import leads, printing_notices
 from dsac_cli.errors import describe, require
 from dsac_cli.run.observer import Observer
 from dsac_cli.storage.checkpoint_files import last_is_whole
 from dsac_cli.storage.folder import RunFolder
-
-
-def leads() -> bool:
-    """Under torchrun, only rank 0 speaks."""
-    return os.environ.get("RANK", "0") == "0" or "MASTER_ADDR" not in os.environ
 
 
 def observer_for(folder: RunFolder, bar: bool = True) -> Observer:
@@ -107,7 +103,8 @@ class SweepJob:
             prepare(folder, resolved(config), list(hydra.overrides.task))
             return finish(folder, bar=os.getpid() == self.launching_process)
 
-        return contained(job)
+        with printing_notices():  # A launcher's worker has not been through main.
+            return contained(job)
 
 
 def print_sweep(root: Path, failures: dict[Path, str | None]) -> int:

@@ -10,12 +10,14 @@ from types import FrameType
 
 from dsac_cli import __version__
 from dsac_cli.cli.collector import collect_less
+from dsac_cli.cli.notices import printing_notices
 from dsac_cli.errors import Terminated, UserError, suggestion
 
 COMMANDS = {
     "train": ("train", "train [-m] [overrides]", "train one run, or with -m a sweep"),
     "resume": ("resume", "resume RUN_OR_SWEEP", "continue from the last checkpoint"),
     "eval": ("evaluate", "eval RUN", "score the saved policies on fresh episodes, and animate them"),
+    "check": ("check", "check [overrides]", "play a few random episodes, and say what dsac makes of an env"),
     "solve": ("solve", "solve [overrides]", "the exact optimum of a finite problem"),
     "report": ("report", "report DIR...", "tables, figures and a web page over runs"),
     "list": ("listing", "list", "each config group and option"),
@@ -59,7 +61,8 @@ def main() -> int:
     signal.signal(signal.SIGTERM, _terminate)
     collect_less()
     try:
-        return _dispatch(sys.argv[1:])
+        with printing_notices():
+            return _dispatch(sys.argv[1:])
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

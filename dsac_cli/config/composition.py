@@ -21,7 +21,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from dsac_cli.config.groups import CONF, GROUPS
 from dsac_cli.config.keys import flattened
-from dsac_cli.config.overrides import job_folder, prepared
+from dsac_cli.config.overrides import prepared
+from dsac_cli.config.resolvers import register_resolvers
 from dsac_cli.config.user_yaml import readable
 from dsac_cli.errors import UserError, require, suggestion
 
@@ -30,8 +31,7 @@ from dsac_cli.errors import UserError, require, suggestion
 def hydra_app(overrides: list[str], config_dir: str | Path | None = None, root: str | None = None) -> Iterator[Hydra]:
     """Users' modules become importable from the working folder and from `config_dir`."""
     version.setbase("1.3")
-    OmegaConf.register_new_resolver("job_folder", job_folder, replace=True)
-    OmegaConf.register_new_resolver("if_toy_text", _if_toy_text, replace=True)
+    register_resolvers()
     search_path, code = create_config_search_path(str(Path(root).resolve() if root else CONF)), [Path.cwd()]
     with contextlib.ExitStack() as stack:
         if config_dir is not None:
@@ -60,10 +60,6 @@ def resolved(config: DictConfig) -> dict[str, Any]:
     """The job's settings as plain data, with text keys as JSON would have them."""
     job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     return _plain(OmegaConf.to_container(job, resolve=True, throw_on_missing=True))
-
-
-def _if_toy_text(env_id: str, then: Any, otherwise: Any) -> Any:
-    return then if str(env_id).startswith(("FrozenLake", "CliffWalking", "Taxi")) else otherwise
 
 
 def _plain(value: Any) -> Any:

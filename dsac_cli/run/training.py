@@ -2,7 +2,7 @@
 
 import contextlib
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import torch
 
 from dsac_cli.config.components import construct
 from dsac_cli.config.schema import RunConfig
-from dsac_cli.errors import UserError, describe
+from dsac_cli.errors import UserError, describe, hearing_notices
 from dsac_cli.mixing.ranks import Ranks, current_ranks
 from dsac_cli.run.assembly import Experiment, assemble
 from dsac_cli.run.loop import Loop
@@ -51,11 +51,12 @@ def start(config: dict[str, Any], folder: RunFolder, overrides: list[str], obser
     """Bad settings are refused before anything is written."""
     ranks = current_ranks()
     folder.require_free()
-    with running(config, ranks) as experiment:
+    with _logging_notices(folder, ranks) as log_notices, running(config, ranks) as experiment:
         _try_utilities(experiment)
         ranks.wait()  # Every rank has seen the folder free.
         if ranks.rank == 0:
             folder.create(config, overrides)
+        log_notices()
         with _guarded(folder, ranks):
             return Loop(experiment, folder, observer).run()
 
@@ -63,7 +64,11 @@ def start(config: dict[str, Any], folder: RunFolder, overrides: list[str], obser
 def resume(folder: RunFolder, observer: Observer, manifest: dict[str, Any] | None = None) -> dict[str, Any]:
     """Continue a run, or start one that a sweep has prepared. `manifest` replaces the folder's."""
     ranks = current_ranks()
-    with _guarded(folder, ranks), running(folder.config(manifest), ranks) as experiment:
+    with (
+        _guarded(folder, ranks),
+        _logging_notices(folder, ranks),
+        running(folder.config(manifest), ranks) as experiment,
+    ):
         loop = Loop(experiment, folder, observer)
         loop.summarise("interrupted")
         if manifest is not None and ranks.rank == 0:
@@ -79,6 +84,20 @@ def shared_path(path: Path) -> Path:
 def _try_utilities(experiment: Experiment) -> None:
     episodes = experiment.algorithm.play(2, min(experiment.horizon, 3), np.random.default_rng(0))
     experiment.parts.utilities.shadow_rewards(*experiment.parts.measured(episodes))
+
+
+@contextlib.contextmanager
+def _logging_notices(folder: RunFolder, ranks: Ranks) -> Iterator[Callable[..., None]]:
+    """Notices go to the run's log. Those from before it exists wait for a call of the function that this yields."""
+    waiting: list[str] = []
+
+    def log(*messages: str) -> None:
+        waiting.extend(messages)
+        while waiting and ranks.rank == 0 and folder.exists:
+            folder.note(f"warning: {waiting.pop(0)}")
+
+    with hearing_notices(log, pass_on=True):
+        yield log
 
 
 @contextlib.contextmanager
