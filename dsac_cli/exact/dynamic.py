@@ -8,7 +8,8 @@ from torch import Tensor
 from dsac_cli.algorithms.base import Parts
 from dsac_cli.envs.builtin.finite import Model
 from dsac_cli.networks.actors import Actors
-from dsac_cli.utilities.measure import Steps
+from dsac_cli.utilities.functions import Utility
+from dsac_cli.utilities.measure import Measure, Steps
 
 
 class Problem:
@@ -54,6 +55,9 @@ class Problem:
         """The team's: the mean over agents."""
         weights = self.weights(occupancy).expand(self.parts.spec.n_agents, -1)
         return self.parts.utilities.values(weights, self.steps).mean().item()
+
+    def value(self, utility: Utility, agent: int, occupancy: np.ndarray) -> float:
+        return utility(Measure(self.weights(occupancy), self.steps, agent)).item()
 
     def shadow_rewards(self, occupancy: np.ndarray) -> np.ndarray:
         """(agents, states, joint actions)."""

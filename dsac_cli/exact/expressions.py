@@ -11,28 +11,43 @@ import scipy.sparse as sparse
 
 from dsac_cli.errors import UserError, require
 from dsac_cli.exact.dynamic import Problem
-from dsac_cli.utilities.constrained import Constrained
+from dsac_cli.utilities.constrained import Budget, Constrained
 from dsac_cli.utilities.functions import Cost, Entropy, Mix, Penalty, Return, TimeIn, Utility
 from dsac_cli.utilities.priors import KlPrior
 
 NOT_CONCAVE = (
     "The exact optimum needs a concave utility: return, entropy, penalty, kl_prior, or a mix or budgets of them."
 )
-# The price of exceeding a budget. Being finite, it lets a search start from a policy that breaks one.
-ELASTICITY = 1e4
 # From a matrix with a column for each (state, joint action) to the expression for its product with the occupancy.
 Linear = Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class Bound:
+    """One agent's budget. Its excess counts in units of `scale`, so that no tolerance depends on the user's units."""
+
+    agent: int
+    budget: Budget
+    quantity: Any
+    scale: float
+
+    def excess(self, quantity: Any) -> Any:
+        return self.budget.sign * (quantity - self.budget.limit) / self.scale
 
 
 class TeamUtility:
     def __init__(self, problem: Problem, pairs: np.ndarray, linear: Linear) -> None:
         """`pairs` are the (state, joint action) pairs that can occur."""
-        self.excesses: list[Any] = []
-        agents = [_Agent(problem, i, pairs, linear, self.excesses) for i in range(problem.parts.spec.n_agents)]
-        self.value = sum(agent.expression(problem.parts.utilities.of(agent.index)) for agent in agents) / len(agents)
+        self.uniform = problem.visits(problem.uniform_policy()).sum(0)
+        self.bounds: list[Bound] = []
+        n, scale = problem.parts.spec.n_agents, max(1.0, abs(problem.utility(self.uniform)))
+        agents = [_Agent(problem, i, pairs, linear, self.uniform, self.bounds) for i in range(n)]
+        self.value = sum(agent.expression(problem.parts.utilities.of(agent.index)) for agent in agents) / (n * scale)
 
-    def maximise(self, constraints: list[Any]) -> float:
-        program = cp.Problem(cp.Maximize(self.value - ELASTICITY * sum(self.excesses)), constraints)
+    def maximise(self, constraints: list[Any], weight: float, price: float) -> float:
+        """`weight` times the utility, less `price` times the excesses over budgets."""
+        excess = sum(cp.pos(bound.excess(bound.quantity)) for bound in self.bounds)
+        program = cp.Problem(cp.Maximize(weight * self.value - price * excess), constraints)
         require(program.is_dcp(), NOT_CONCAVE)
         for solver in (cp.CLARABEL, cp.SCS):
             try:
@@ -41,11 +56,8 @@ class TeamUtility:
             except cp.SolverError:
                 continue
             if program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-                return float(program.value)
+                return float(program.solution.opt_val)
         raise UserError("The solvers found no optimum. Try a shorter train.horizon.")
-
-    def require_feasible(self) -> None:
-        require(all(e.value < 1e-4 for e in self.excesses), "No policy meets all of utility's budgets. Loosen them.")
 
 
 @dataclass
@@ -54,7 +66,8 @@ class _Agent:
     index: int
     pairs: np.ndarray
     linear: Linear
-    excesses: list[Any]
+    uniform: np.ndarray  # the uniform policy's occupancy
+    bounds: list[Bound]
 
     def expression(self, utility: Utility) -> Any:
         model = self.problem.model
@@ -78,7 +91,10 @@ class _Agent:
             case Mix():
                 return sum(weight * self.expression(term) for weight, term in utility.terms)
             case Constrained():
-                self.excesses += [cp.pos(b.sign * (self.expression(b.quantity) - b.limit)) for b in utility.budgets]
+                for budget in utility.budgets:
+                    typical = self.problem.value(budget.quantity, self.index, self.uniform)
+                    scale = max(abs(budget.limit), abs(typical)) or 1.0
+                    self.bounds.append(Bound(self.index, budget, self.expression(budget.quantity), scale))
                 return self.expression(utility.objective)
         raise UserError(NOT_CONCAVE)
 

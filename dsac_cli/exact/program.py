@@ -1,8 +1,9 @@
 """The global optimum of a concave utility: a convex program over the occupancies that some policy can reach."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sparse
@@ -10,8 +11,15 @@ import scipy.sparse as sparse
 from dsac_cli.errors import UserError, require
 from dsac_cli.exact.dynamic import Problem
 
+if TYPE_CHECKING:
+    from dsac_cli.exact.expressions import Bound, TeamUtility
+
 MAX_VARIABLES = 1_000_000
 MAX_COLUMNS, TOLERANCE = 2000, 1e-5
+# Of exceeding a budget. Being finite, a price lets a search start from a policy that breaks one.
+PRICES = (1e3, 1e5, 1e7, 1e9)
+# From the utility's weight and the price of an excess to the best occupancy.
+Search = Callable[[float, float], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -26,11 +34,32 @@ def solve(problem: Problem, limit: int = MAX_VARIABLES) -> Solution:
     pairs = _reachable_pairs(problem, limit)
     require(find_spec("cvxpy"), "The exact optimum needs cvxpy. Install it: pip install cvxpy")
     method = _over_visits if problem.parts.spec.n_agents == 1 else _over_mixtures
-    occupancy = method(problem, pairs).reshape(problem.model.legal.shape)
+    occupancy = _within_budgets(problem, *method(problem, pairs))
     return Solution(problem.utility(occupancy), occupancy, sum(map(len, pairs)))
 
 
-def _over_visits(problem: Problem, pairs: list[np.ndarray]) -> np.ndarray:
+def _within_budgets(problem: Problem, utility: "TeamUtility", search: Search) -> np.ndarray:
+    """A budget that is broken may just be worth its price. Only a search for the least excess shows it infeasible."""
+
+    def broken(occupancy: np.ndarray) -> list[tuple["Bound", float]]:
+        # Not from cvxpy's values: a share of -1e-12, which a solver may return, has no entropy.
+        values = [(bound, problem.value(bound.budget.quantity, bound.agent, occupancy)) for bound in utility.bounds]
+        return [(bound, value) for bound, value in values if bound.excess(value) > TOLERANCE]
+
+    for price in PRICES:
+        if not broken(occupancy := search(1.0, price)):
+            return occupancy
+        if price == PRICES[0] and (nearest := broken(search(0.0, price))):
+            bound, value = nearest[0]
+            raise UserError(
+                f"No policy meets all of utility's budgets. At the nearest, agent {bound.agent} has {value:.6g} where "
+                f"'{bound.budget.name}' allows at {'most' if bound.budget.sign > 0 else 'least'} "
+                f"{bound.budget.limit:.6g}. Loosen them."
+            )
+    raise UserError("Utility's budgets can be met, but too narrowly for the solvers' accuracy. Loosen them a little.")
+
+
+def _over_visits(problem: Problem, pairs: list[np.ndarray]) -> tuple["TeamUtility", Search]:
     """The whole program at once: a variable for each step, state and action, tied by the flow equations."""
     import cvxpy as cp
 
@@ -39,12 +68,15 @@ def _over_visits(problem: Problem, pairs: list[np.ndarray]) -> np.ndarray:
     flow, initial, discounting = _flow(problem, pairs)
     visits = cp.Variable(flow.shape[1], nonneg=True)
     utility = TeamUtility(problem, np.unique(np.concatenate(pairs)), lambda matrix: (matrix @ discounting) @ visits)
-    utility.maximise([flow @ visits == initial])
-    utility.require_feasible()
-    return discounting @ np.asarray(visits.value).clip(0)
+
+    def search(weight: float, price: float) -> np.ndarray:
+        utility.maximise([flow @ visits == initial], weight, price)
+        return (discounting @ np.asarray(visits.value).clip(0)).reshape(problem.model.legal.shape)
+
+    return utility, search
 
 
-def _over_mixtures(problem: Problem, pairs: list[np.ndarray]) -> np.ndarray:
+def _over_mixtures(problem: Problem, pairs: list[np.ndarray]) -> tuple["TeamUtility", Search]:
     """The same program by column generation, for a team: its joint space is vast, but its utilities read little of it.
 
     The best mixture of some policies has prices. The best response to those, found by dynamic programming, joins the
@@ -62,19 +94,22 @@ def _over_mixtures(problem: Problem, pairs: list[np.ndarray]) -> np.ndarray:
 
     utility = TeamUtility(problem, np.unique(np.concatenate(pairs)), linear)
     matrix, statistics = sparse.vstack([m for m, _ in read]), cp.hstack([variable for _, variable in read])
-    columns = problem.visits(problem.uniform_policy()).sum(0).reshape(-1, 1)
-    for _ in range(MAX_COLUMNS):
-        shares = cp.Variable(columns.shape[1], nonneg=True)
-        link = statistics == (matrix @ columns) @ shares
-        value = utility.maximise([link, cp.sum(shares) == 1])
-        weights, prices = np.asarray(shares.value).clip(0), matrix.T @ link.dual_value
-        occupancy, response = columns @ weights, problem.best_response(prices).ravel()
-        if prices @ (response - occupancy) <= TOLERANCE * max(1.0, abs(value)):
-            utility.require_feasible()
-            return occupancy
-        # The uniform policy stays, so that no cell's share is ever forced to zero, where entropy has no gradient.
-        columns = np.column_stack([columns[:, 0], columns[:, 1:][:, weights[1:] > 1e-8], response])
-    raise UserError(f"No optimum was found within {MAX_COLUMNS} rounds. Try a smaller map or train.horizon.")
+
+    def search(weight: float, price: float) -> np.ndarray:
+        columns = utility.uniform.reshape(-1, 1)
+        for _ in range(MAX_COLUMNS):
+            shares = cp.Variable(columns.shape[1], nonneg=True)
+            link = statistics == (matrix @ columns) @ shares
+            value = utility.maximise([link, cp.sum(shares) == 1], weight, price)
+            weights, prices = np.asarray(shares.value).clip(0), matrix.T @ link.dual_value
+            occupancy, response = columns @ weights, problem.best_response(prices).ravel()
+            if prices @ (response - occupancy) <= TOLERANCE * max(1.0, abs(value)):
+                return occupancy.reshape(problem.model.legal.shape)
+            # The uniform policy stays, so that no cell's share is forced to zero, where entropy has no gradient.
+            columns = np.column_stack([columns[:, 0], columns[:, 1:][:, weights[1:] > 1e-8], response])
+        raise UserError(f"No optimum was found within {MAX_COLUMNS} rounds. Try a smaller map or train.horizon.")
+
+    return utility, search
 
 
 def _reachable_pairs(problem: Problem, limit: int) -> list[np.ndarray]:

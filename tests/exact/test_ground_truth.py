@@ -3,6 +3,7 @@ import pytest
 import torch
 
 from dsac_cli.errors import UserError
+from dsac_cli.exact import program
 from dsac_cli.exact.program import solve
 from dsac_cli.recording.metrics import agent_metrics
 from dsac_cli.run.ground_truth import finite_problem
@@ -53,7 +54,31 @@ def test_no_policy_improves_on_the_optimum_to_first_order(build, utility):
     assert model.initial @ values == pytest.approx((rewards * occupancy).sum(), abs=1e-3)
 
 
-def test_a_budget_buys_a_mixture_of_the_short_and_the_safe_way(build):
+@pytest.mark.parametrize("agents", [1, 2])
+@pytest.mark.parametrize(("reward_unit", "cost_unit"), [(1, 1), (1e6, 1), (1, 1e-6)])
+def test_a_budget_buys_a_mixture_of_the_short_and_the_safe_way_in_any_units(build, agents, reward_unit, cost_unit):
+    env = {"name": "grid", "map": "1!A\n...\n" + "###\n2!B\n...\n" * (agents - 1), "slip": 0.0}
+    objective, cost = (
+        {"name": "mix", "weights": weights} for weights in ({"return": reward_unit}, {"cost": cost_unit})
+    )
+    budgets = {"harm": {"of": cost, "at_most": 0.25 * cost_unit}}
+    utility = {"name": "constrained", "objective": objective, "constraints": budgets}
+    optimum = solve(finite_problem(build("env=grid gamma=1 train.horizon=6", env=env, utility=utility))).optimum
+    assert optimum == pytest.approx((0.25 * 4 + 0.75 * 2) * reward_unit, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"objective": "entropy"}, {"constraints": {"roam": {"of": "entropy", "at_least": 0.3}}}]
+)
+def test_column_generation_agrees_with_the_whole_program_where_a_budget_empties_cells(build, monkeypatch, settings):
+    problem = finite_problem(build(SHORT, env=PAIR, utility={"name": "constrained", "budget": 0, **settings}))
+    by_columns = solve(problem).optimum
+    monkeypatch.setattr(program, "_over_mixtures", program._over_visits)
+    assert by_columns == pytest.approx(solve(problem).optimum, abs=1e-4)
+
+
+def test_a_budget_that_is_worth_more_than_the_first_price_is_still_met(build, monkeypatch):
+    monkeypatch.setattr(program, "PRICES", (1e-2, 1e3))
     env = {"name": "grid", "map": "1!A\n...\n", "slip": 0.0}
     experiment = build("env=grid gamma=1 train.horizon=6 utility=constrained utility.budget=0.25", env=env)
     assert solve(finite_problem(experiment)).optimum == pytest.approx(0.25 * 4 + 0.75 * 2, abs=1e-5)
