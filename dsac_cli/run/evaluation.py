@@ -1,18 +1,25 @@
 """Fresh episodes of a policy, and how sure their metrics are."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import torch
 
+from dsac_cli.algorithms.base import Parts
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.envs.base import Episodes
-from dsac_cli.recording.metrics import agent_metrics
+from dsac_cli.errors import warn
 from dsac_cli.run.assembly import Experiment
+from dsac_cli.run.intervals import jackknife_interval, mean_interval, share_interval
+from dsac_cli.utilities.functions import Utility
+from dsac_cli.utilities.local_state import Agents
 from dsac_cli.utilities.measure import Measure
 
 CHUNK = 50
-RESAMPLES = 100
-Z_95 = 1.96
+GROUPS = 20  # of episodes, each left out in turn
+BLOCK_STEPS = 2**17
+MAX_ENTROPY_MARGIN = 1.0  # nats
 
 
 def fresh_episodes(experiment: Experiment, count: int, seed: int = 0, greedy: bool = False) -> Episodes:
@@ -25,25 +32,66 @@ def fresh_episodes(experiment: Experiment, count: int, seed: int = 0, greedy: bo
 
 
 def with_intervals(experiment: Experiment, episodes: Episodes) -> dict[str, Any]:
-    """Each metric ± 1.96 standard errors, from a bootstrap over episodes: utilities are not means over them."""
-    parts, rng, count = experiment.parts, np.random.default_rng(0), episodes.count
-    metrics = agent_metrics(parts, episodes)
-    resampled = [agent_metrics(parts, episodes, c) for c in rng.multinomial(count, [1 / count] * count, RESAMPLES)]
+    """Each metric of these episodes, and a 95% interval for its exact value, for the team and for each agent."""
+    parts, count = experiment.parts, episodes.count
+    groups = np.arange(count) % GROUPS
+    kept = [np.ones(count, bool), *(groups != group for group in np.unique(groups))]
+    intervals = {}
+    for name, values in _nonlinear_metrics(parts, episodes, kept).items():
+        values = _with_team(values)
+        intervals[name] = jackknife_interval(values[:, 0], values[:, 1:], np.bincount(groups))
+    costs = np.einsum("itb,tb->ib", episodes.costs, episodes.weights(parts.config.gamma), dtype=float) * count
+    intervals["return"] = mean_interval(_with_team(episodes.rewards.sum(1, dtype=float)))
+    intervals["cost"] = mean_interval(_with_team(costs)).clip(min=0 if costs.min() >= 0 else -np.inf)
+    if (success := experiment.env.success(episodes)) is not None:
+        intervals["success"] = share_interval(_with_team(success.astype(float)))
+    if intervals["entropy"][2, 0] - intervals["entropy"][0, 0] > MAX_ENTROPY_MARGIN:
+        warn(f"{count} episodes are too few to show the occupancy, so the intervals may miss. Raise --episodes.")
+    if not parts.local.gridless:
+        intervals["entropy"] = intervals["entropy"].clip(0, np.log(parts.local.n_cells))
+    team, *agents = (
+        {
+            name: dict(zip(("mean", "low", "high"), ends[:, row].tolist(), strict=True))
+            for name, ends in intervals.items()
+        }
+        for row in range(1 + parts.spec.n_agents)
+    )
+    return {"team": team, "agents": agents}
 
-    def intervals(agents: slice) -> dict[str, dict[str, float]]:
-        table = {}
-        for name, values in metrics.items():
-            mean = float(values[agents].mean())
-            margin = Z_95 * float(np.std([sample[name][agents].mean() for sample in resampled], ddof=1))
-            table[name] = {"mean": mean, "low": mean - margin, "high": mean + margin}
-        return table
 
-    return {"team": intervals(slice(None)), "agents": [intervals(slice(i, i + 1)) for i in parts.own]}
+def _with_team(values: np.ndarray) -> np.ndarray:
+    """The mean over agents, above each agent's row."""
+    return np.concatenate([values.mean(0, keepdims=True), values])
 
 
-def local_states(experiment: Experiment, episodes: Episodes) -> tuple[np.ndarray, np.ndarray]:
-    """Local states (N, H, B, coordinates) and actions (N, H, B), as demonstrations hold them."""
+@torch.no_grad()
+def _nonlinear_metrics(parts: Parts, episodes: Episodes, kept: list[np.ndarray]) -> dict[str, np.ndarray]:
+    """(agents, subsets): the metrics that are not means over episodes, on each subset of them that is `kept`."""
+    weights, steps = parts.measured(episodes)
+    by_episode = weights.view(episodes.horizon, -1)
+    utility, entropy = np.empty((2, parts.spec.n_agents, len(kept)))
+    for column, subset in enumerate(kept):
+        weights = (by_episode * torch.from_numpy(subset / subset.mean())).ravel()
+        for agents, function in _blocks(parts, max(1, BLOCK_STEPS // len(weights))):
+            own = weights.expand(agents.stop - agents.start, -1) if isinstance(agents, slice) else weights
+            measure = Measure(own, steps, agents)
+            utility[agents, column], entropy[agents, column] = function(measure).numpy(), measure.entropy.numpy()
+    return {"utility": utility, "entropy": entropy}
+
+
+def _blocks(parts: Parts, size: int) -> Iterator[tuple[Agents, Utility]]:
+    """A few agents at a time, so that a large team needs little memory beside its episodes."""
+    for agents, function in parts.utilities.groups:
+        if isinstance(agents, slice):
+            for first in range(agents.start, agents.stop, size):
+                yield slice(first, min(first + size, agents.stop)), function
+        else:
+            yield agents, function
+
+
+def local_states(experiment: Experiment, episodes: Episodes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Local states (N, H, B, coordinates), actions (N, H, B) and the observed steps (H, B), for demonstrations."""
     weights, steps = experiment.parts.measured(episodes)
     shape = episodes.rewards.shape
     measure = Measure(weights.double().expand(shape[0], -1), steps, slice(None))
-    return measure.points.numpy().reshape(*shape, -1), measure.actions.numpy().reshape(shape)
+    return measure.points.numpy().reshape(*shape, -1), measure.actions.numpy().reshape(shape), episodes.observed
