@@ -51,6 +51,7 @@ class _Constrained:
     constraints: dict[str, Any] = field(default_factory=dict)
     stiffness: float = 2.0
     rate: float = 0.005
+    adaptive: bool = False  # as in runs stored without this key
 
     def __post_init__(self) -> None:
         positive("utility", self, "stiffness", "rate")
@@ -166,7 +167,7 @@ class Catalogue:
                 return Mix(tuple((w, self.utility(terms.get(name, name), f"{key}.terms.{name}")) for name, w in used))
             case _Constrained():
                 objective = self.utility(made.objective, f"{key}.objective")
-                return Constrained(objective, self._budgets(made, key), made.stiffness, made.rate)
+                return Constrained(objective, self._budgets(made, key), made.stiffness, made.rate, made.adaptive)
             case _Roles():
                 raise UserError(f"{key}: roles cannot be nested in another utility. Put them at the top.")
         return made
