@@ -6,12 +6,14 @@ import networkx as nx
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from dsac_cli.recording.scene import SIZE, colour
+from dsac_cli.recording.landmarks import Kind
+from dsac_cli.recording.map_scene import SIZE, colour, pixel_box
 
 PANEL, GAP, TEXT = 200, 14, 22
 # Five points along viridis.
 RAMP = np.array([[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]])
 UNVISITED = 225
+MAX_NODES_DRAWN = 32
 
 
 def _shaded(unit: np.ndarray) -> Image.Image:
@@ -19,7 +21,7 @@ def _shaded(unit: np.ndarray) -> Image.Image:
     return Image.fromarray(np.where(np.isnan(unit)[..., None], UNVISITED, np.stack(channels, -1)).astype(np.uint8))
 
 
-def heatmap(values: np.ndarray) -> Image.Image:
+def heatmap(values: np.ndarray, extent: np.ndarray, landmarks: np.ndarray) -> Image.Image:
     """`values` is (agents, x, y), with NaN where there is none. Each agent has its own scale."""
     columns, height = math.ceil(math.sqrt(len(values))), PANEL + 3 * TEXT
     image = Image.new("RGB", (columns * (PANEL + GAP) + GAP, math.ceil(len(values) / columns) * height), "white")
@@ -29,7 +31,9 @@ def heatmap(values: np.ndarray) -> Image.Image:
         finite = grid[np.isfinite(grid)]
         low, high = (finite.min(), finite.max()) if finite.size else (0, 0)
         unit = (grid.T[::-1] - low) / ((high - low) or 1)
-        image.paste(_shaded(unit).resize((PANEL, PANEL), Image.Resampling.NEAREST), (left, top))
+        panel = _shaded(unit).resize((PANEL, PANEL), Image.Resampling.NEAREST)
+        _outline(panel, extent, landmarks, agent)
+        image.paste(panel, (left, top))
         image.paste(_shaded(np.tile(np.linspace(0, 1, PANEL), (8, 1))), (left, top + PANEL + 4))
         draw.text((left, top - TEXT), f"agent {agent}", "black", font)
         draw.text((left, top + PANEL + 12), f"{low:.3g}", "black", font)
@@ -37,16 +41,35 @@ def heatmap(values: np.ndarray) -> Image.Image:
     return image
 
 
+def _outline(panel: Image.Image, extent: np.ndarray, landmarks: np.ndarray, agent: int) -> None:
+    """The unsafe regions in red, and the agent's goal in white."""
+    draw = ImageDraw.Draw(panel)
+    for kind, owner, *corners in landmarks:
+        box = pixel_box(corners, extent, PANEL, PANEL)
+        if kind in (Kind.UNSAFE_BOX, Kind.UNSAFE_DISC):
+            (draw.rectangle if kind == Kind.UNSAFE_BOX else draw.ellipse)(box, None, "#FF5544", 2)
+        elif kind == Kind.GOAL and owner == agent:
+            draw.ellipse(box, None, "white", 2)
+
+
 def graph_picture(graph: nx.Graph, rho: float) -> Image.Image:
-    image = Image.new("RGB", (SIZE, SIZE), "white")
+    """A small team on a circle; a large one as its adjacency matrix, since lines would fill the circle."""
+    image = Image.new("RGB", (SIZE, SIZE + TEXT), "white")
     draw, font, n = ImageDraw.Draw(image), ImageFont.load_default(17), len(graph)
+    if n > MAX_NODES_DRAWN:
+        side, ends = min(n, SIZE // 2), np.array(graph.edges).T
+        rows, columns = ends * side // n
+        matrix = np.full((side, side), 240, np.uint8)
+        matrix[rows, columns] = matrix[columns, rows] = 0
+        image.paste(Image.fromarray(matrix).resize((SIZE, SIZE), Image.Resampling.NEAREST), (0, TEXT))
+        draw.text((4, 0), f"adjacency of {n:,} agents, rho = {rho:.4f}", "black", font)
+        return image
     angles = 2 * np.pi * np.arange(n) / n
-    places = (SIZE * (0.5 + 0.42 * np.stack([np.sin(angles), -np.cos(angles)], -1))).tolist()
+    places = (SIZE * (0.5 + 0.45 * np.stack([np.sin(angles), -np.cos(angles)], -1)) + (0, TEXT)).tolist()
     for a, b in graph.edges:
         draw.line(places[a] + places[b], "#777777", 2)
     for agent, place in enumerate(places):
-        draw.circle(place, min(13, 400 / n), colour(agent))
-        if n <= 32:
-            draw.text(place, str(agent), "white", font, anchor="mm")
-    draw.text((4, 4), f"rho = {rho:.3f}", "black", font)
+        draw.circle(place, 13, colour(agent))
+        draw.text(place, str(agent), "white", font, anchor="mm")
+    draw.text((4, 0), f"rho = {rho:.3f}", "black", font)
     return image

@@ -7,15 +7,19 @@ import numpy as np
 
 from dsac_cli.algorithms.base import Parts
 from dsac_cli.envs.base import Episodes
+from dsac_cli.recording.landmarks import landmarks
+from dsac_cli.recording.map_scene import MAX_AGENTS_DRAWN, paths
 from dsac_cli.recording.plane import Plane
 from dsac_cli.utilities.measure import Measure
 
-MAX_AGENTS_DRAWN = 8
 MAX_STORED_CELLS = 5_000_000
 
 
 def heatmaps(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
-    """On rank 0, `occupancy` and the mean `shadow_reward` (agents, x, y), on the plane of the local state."""
+    """On rank 0, `occupancy` and the mean `shadow_reward` (agents, x, y), on the plane of the local state.
+
+    The plane's `extent`, its `landmarks` and some `paths` go with them, for the report to draw.
+    """
     weights, steps = parts.measured(episodes)
     rewards, mass = parts.utilities.shadow_rewards(weights, steps).numpy(), weights.numpy().astype(float)
     plane, maps = Plane(parts.rollout.env, parts.local), []
@@ -28,7 +32,14 @@ def heatmaps(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
     if not gathered:
         return {}
     occupancy, shadow = np.array(gathered, np.float32).swapaxes(0, 1).reshape(2, -1, *plane.shape)
-    return {"occupancy": occupancy, "shadow_reward": shadow, "extent": np.array(plane.extent)}
+    env = parts.rollout.env
+    return {
+        "occupancy": occupancy,
+        "shadow_reward": shadow,
+        "extent": np.array(plane.extent),
+        "landmarks": landmarks(env, plane, episodes),
+        "paths": paths(plane, episodes).astype(np.float16),
+    }
 
 
 def packed(arrays: dict[str, np.ndarray]) -> bytes:

@@ -9,8 +9,7 @@ from PIL import Image
 
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.envs.base import Episodes
-from dsac_cli.recording.plane import Plane
-from dsac_cli.recording.scene import Scene
+from dsac_cli.recording.scenes import scene_of
 from dsac_cli.run.assembly import Experiment
 
 MAX_FRAMES, MAX_PIXELS, FRAME_MILLISECONDS = 100, 400, 80
@@ -25,7 +24,7 @@ def animation(experiment: Experiment, episodes: Episodes, seed: int, caption: st
         with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
             pictures = replay(episodes.actions[:, :, 0], Stream.EVALUATION.rng(seed))
             return [_small(picture) for t, picture in enumerate(pictures) if t % stride == 0]
-    scene = Scene(env, Plane(env, experiment.parts.local), episodes)
+    scene = scene_of(env, experiment.parts.local, episodes)
     return [scene.frame(t, caption) for t in range(0, length, stride)]
 
 
@@ -37,5 +36,6 @@ def _small(picture: np.ndarray) -> Image.Image:
 
 def gif(frames: list[Image.Image]) -> bytes:
     buffer = io.BytesIO()
-    frames[0].save(buffer, "GIF", save_all=True, append_images=frames[1:], duration=FRAME_MILLISECONDS, loop=0)
+    duration = max(FRAME_MILLISECONDS, frames[0].info.get("duration", 0))
+    frames[0].save(buffer, "GIF", save_all=True, append_images=frames[1:], duration=duration, loop=0)
     return buffer.getvalue()

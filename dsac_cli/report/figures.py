@@ -12,7 +12,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from dsac_cli.recording.scene import COLOURS
+from dsac_cli.recording.map_scene import COLOURS
 from dsac_cli.report.runs import Run
 from dsac_cli.report.statistics import aligned, finals, finished_groups, interval
 

@@ -9,8 +9,7 @@ from dsac_cli.recording import heatmaps
 from dsac_cli.recording.charts import graph_picture, heatmap
 from dsac_cli.recording.logs import Logs
 from dsac_cli.recording.metrics import learner_metrics, over_team, team_metrics
-from dsac_cli.recording.plane import Plane
-from dsac_cli.recording.scene import Scene
+from dsac_cli.recording.scenes import scene_of
 from dsac_cli.run.assembly import Experiment
 from dsac_cli.run.diagnosis import Diagnosis
 from dsac_cli.run.evaluation import fresh_episodes
@@ -28,7 +27,7 @@ class Recorder:
         if self.truth.note:
             observer.warn(self.truth.note)
         writes = self.parts.rollout.ranks.rank == 0
-        self.logs = Logs(folder.path, folder.manifest()["config"], lengths) if writes else None
+        self.logs = Logs(folder.path, folder.manifest(), lengths) if writes else None
         self.diagnosis = Diagnosis(experiment)
 
     def _metrics(self, episodes: Episodes) -> dict[str, np.ndarray]:
@@ -64,17 +63,29 @@ class Recorder:
                 self.observer.warn(message)
             if scored:
                 self.logs.evaluation(iteration, metrics)
-            if last and (occupancy := heatmaps.occupancy_file(self.parts, episodes)):
-                write_atomically(self.folder.path / OCCUPANCY_FILE, occupancy)
+        if last:
+            self._save_occupancy(episodes)
         return metrics
+
+    def rescore(self) -> dict[str, float]:
+        """The final metrics of a finished run, for a new `eval.episodes`. The logs have that step already."""
+        episodes = fresh_episodes(self.experiment, self.experiment.config.eval.episodes)
+        self._save_occupancy(episodes)
+        return over_team(self._metrics(episodes))
+
+    def _save_occupancy(self, episodes: Episodes) -> None:
+        if self.logs and (occupancy := heatmaps.occupancy_file(self.parts, episodes)):
+            write_atomically(self.folder.path / OCCUPANCY_FILE, occupancy)
 
     def _draw(self, iteration: int, episodes: Episodes) -> None:
         experiment, arrays = self.experiment, heatmaps.heatmaps(self.parts, episodes)
         if self.logs:
             write_atomically(self.folder.path / "heatmaps" / f"{iteration:08}.npz", heatmaps.packed(arrays))
-            pictures = {f"maps/{name}": heatmap(arrays[name]) for name in ("occupancy", "shadow_reward")}
-            scene = Scene(experiment.env, Plane(experiment.env, self.parts.local), episodes)
-            pictures["maps/trajectories"] = scene.trajectories()
+            pictures = {
+                f"maps/{name}": heatmap(arrays[name], arrays["extent"], arrays["landmarks"])
+                for name in ("occupancy", "shadow_reward")
+            }
+            pictures["maps/trajectories"] = scene_of(experiment.env, self.parts.local, episodes).trajectories()
             if iteration == 0:
                 pictures["consensus/graph"] = graph_picture(experiment.graph, experiment.setting.rho)
             self.logs.pictures(iteration, pictures)

@@ -1,0 +1,98 @@
+"""TensorBoard's tags: what each is called, what it means, and which are shown first."""
+
+import math
+
+EXACT = "computed from the env's model and not from samples"
+# The Time Series tab sorts its groups by name and opens the first, so these copies must sort before `consensus/`.
+GLANCE = {
+    "entropy": "at_a_glance/1_entropy",
+    "cost": "at_a_glance/2_cost",
+    "return": "at_a_glance/3_return",
+    "consensus_error": "at_a_glance/4_log10_consensus_error",
+}
+COLUMN_TAGS = {
+    "consensus_error": "consensus/error",
+    "relative_consensus_error": "consensus/relative_error",
+    "explained": "consensus/explained",
+    "bytes_sent": "run/bytes_sent",
+    "env_steps": "run/env_steps",
+}
+# Metrics of the critics, which an evaluation of the policies does not report.
+ABOUT_CRITICS = ("consensus_error", "relative_consensus_error", "explained")
+METRICS = {
+    "utility": "The utility, which the agent maximises.",
+    "entropy": "The entropy of the occupancy over local states, in nats. Higher means that more ground is covered.",
+    "return": "The undiscounted sum of an episode's rewards.",
+    "cost": "The discounted sum of an episode's costs, which is what a budget bounds.",
+    "success": "The share of episodes that end with the agent at its goal.",
+    "consensus_error": "The squared distance from the agent's copy of the critic to the mean copy, after mixing.",
+    "relative_consensus_error": "The agent's consensus error, relative to the squared norm of the mean critic.",
+    "explained": "The share of the team's shadow reward that the agent's copy of the critic explains.",
+}
+SOURCES = {
+    "team": "The mean over agents, on the training batch.",
+    "eval": "The mean over agents, on fresh episodes.",
+    "per_agent": "One agent's value, on the training batch.",
+}
+DESCRIPTIONS = {
+    "consensus/error": "How far the copies of the critic disagree after mixing: the sum over agents of the squared "
+    "distance to the mean copy. More mixing rounds lower it. Read it on a log axis.",
+    "consensus/relative_error": "The consensus error, relative to the squared norm of the mean critic, so that "
+    "critics of different sizes compare.",
+    "consensus/explained": "The share of the team's shadow reward that an agent's copy of the critic explains, "
+    "averaged over agents. Near 1, each agent knows what the team gains. Only the log sees this; no agent does.",
+    "consensus/graph": "Who exchanges critics with whom. One round of mixing shrinks disagreement by rho or more.",
+    "exact/utility": f"The policy's true utility, {EXACT}.",
+    "exact/gap": "The optimum less the policy's true utility. For a team the optimum is an upper bound.",
+    "exact/squared_gradient": f"The squared norm of the policy gradient, {EXACT}.",
+    "learner/policy_entropy": "The entropy of the choice of action, in nats. An early collapse ends exploration.",
+    "learner/critic_loss": "The squared error of the mixed critic on its targets.",
+    "learner/baseline_loss": "The squared error of the private baseline, the value of a state.",
+    "learner/actor_gradient_norm": "The norm of the policy's gradient. Spikes call for a lower train.actor_lr.",
+    "learner/critic_gradient_norm": "The norm of the critic's gradient. Spikes call for a lower train.critic_lr.",
+    "learner/clipped_share": "The share of steps whose probability ratio was clipped. It grows with the step size.",
+    "learner/actor_step_size": "train.actor_lr, as the schedule has shaped it.",
+    "learner/critic_step_size": "train.critic_lr, as the schedule has shaped it.",
+    "learner/batch": "The number of episodes in the batch.",
+    "learner/multiplier": "The Lagrange multiplier of this constraint, averaged over agents. It rises while the "
+    "budget is broken.",
+    "maps/occupancy": "Where each of the first agents spends its discounted time. Each panel has its own scale.",
+    "maps/shadow_reward": "What the utility pays for one more visit to each cell. Grey cells were not visited.",
+    "maps/trajectories": "Fresh episodes of the current policies.",
+    "run/bytes_sent": "Bytes sent along all edges of the graph so far, in both directions.",
+    "run/env_steps": "Joint steps of the env so far.",
+    "run/rho": "The factor by which one round of mixing shrinks disagreement, at worst. It is 0 on a complete graph.",
+    "run/steps_per_second": "Steps of the env for each second of the run so far.",
+    **{tag: f"{METRICS[name]} {SOURCES['team']}" for name, tag in GLANCE.items()},
+    GLANCE["consensus_error"]: "The logarithm of consensus/error: one unit lower is ten times less disagreement.",
+}
+# The Custom Scalars tab: sections, their charts, and a regular expression for each chart's tags.
+LAYOUT = {
+    "Overview": {
+        "Entropy (nats)": "team/entropy",
+        "Discounted cost": "team/cost",
+        "Return": "team/return",
+        "Consensus error (log10)": GLANCE["consensus_error"],
+    },
+    "On fresh episodes": {name.capitalize(): f"eval/{name}" for name in ("utility", "return", "cost", "success")},
+    "Each agent": {name.capitalize(): rf"per_agent_\d+/{name}" for name in ("utility", "return", "cost", "explained")},
+}
+
+
+def scalars_of(row: dict[str, float]) -> dict[str, float]:
+    """A row of metrics.csv, by tag."""
+    scalars = {GLANCE[name]: row[name] for name in ("entropy", "cost", "return")}
+    # A run cannot ask TensorBoard for a log axis.
+    if row["consensus_error"] > 0:
+        scalars[GLANCE["consensus_error"]] = math.log10(row["consensus_error"])
+    return scalars | {_tag(column): value for column, value in row.items() if column != "iteration"}
+
+
+def _tag(column: str) -> str:
+    return COLUMN_TAGS.get(column) or (column.replace("_", "/", 1) if column.startswith("exact_") else f"team/{column}")
+
+
+def description(tag: str) -> str:
+    group, _, name = tag.partition("/")
+    source = SOURCES.get(group.rstrip("_0123456789"))
+    return f"{METRICS[name]} {source}" if source and name in METRICS else DESCRIPTIONS.get(tag.partition(".")[0], "")
