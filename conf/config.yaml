@@ -7,6 +7,7 @@ defaults:
   - schedule: default
   - actor: mlp
   - critic: mlp
+  - view: global
   - env: coop_nav
   - optional tuned: ${env}_${utility}
   - algo: dsac
@@ -21,6 +22,7 @@ train:
   iterations: 2000
   steps: null  # train until this many real steps of the env are done, in place of iterations
   batch: 32  # episodes in an iteration, the paper's B
+  batch_steps: 2048  # with batch=auto, a batch holds about this many steps
   horizon: null  # steps in an episode, the paper's H; null takes the env's time limit
   actor_lr: 0.001  # the paper's η_θ, before the schedule shapes it
   critic_lr: 0.002  # η_w
@@ -30,7 +32,18 @@ train:
 # The departures from the paper; docs/method.md explains and measures each.
 algo:
   optimizer: adam  # or sgd
-  critic_form: additive  # V(s) + Σ_j A_j(s, a_j); or joint, with the joint action as an input
+  critic_steps: 3
+  critic_minibatch: null
+  critic_pace: 3.0
+  critic_contrast: 0.0
+  scale_decay: 0.99
+  passes: 1
+  minibatch: null
+  clip: 0.2
+  discount_weights: true
+  normalize_inputs: true
+  initial_deviation: 0.6
+  critic_form: ${if_equal:${oc.select:critic.name,mlp},mlp,one_step,additive}  # V(s) + Σ_j A_j(s, a_j); or joint, with the joint action as an input
   own_returns: true  # additive: the own targets value an action for the agent, and the critic values it for the others
   baseline: true  # subtract a private value of the state from the critic's target
   trace_decay: 1.0  # λ of the λ-return over that value; 1 is Monte Carlo

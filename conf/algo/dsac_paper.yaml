@@ -6,6 +6,10 @@ defaults:
 algo:
   name: dsac_paper
   critic_form: joint
+  critic_steps: 1
+  passes: 1
+  minibatch: null
+  discount_weights: true
   own_returns: false
   baseline: false
   trace_decay: 1.0

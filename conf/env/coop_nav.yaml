@@ -11,6 +11,7 @@ env:
     - {low: [-0.3, -0.3], high: [0.3, 0.3]}
   unsafe_cost: 1.0
   collision_penalty: 1.0  # for each agent touched
+  reward_shift: 0  # agent i gets the rewards and costs of agent (i + shift) mod N
   radius: 0.05
   wall: 1.0
   dt: 0.1
@@ -18,6 +19,9 @@ env:
   force: 5.0
   contact_force: 100.0
   contact_margin: 0.001
+
+algo:
+  critic_contrast: 0.9
 
 train:
   horizon: 50

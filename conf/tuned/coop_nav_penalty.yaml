@@ -1,12 +1,16 @@
 # @package _global_
 # Many small batches, each with its own estimate of the cost. Squaring that noisy estimate errs on the safe side.
 train:
-  iterations: 6000
+  iterations: 4500
   batch: 6
-  critic_lr: 0.0015
+  actor_lr: 0.002
+  critic_lr: 0.003
 
 algo:
-  smoothing: 0.0
+  smoothing: 0.5
+  scale_decay: 0.95
+  entropy_bonus: 0.15
+  critic_steps: 2
 
 log:
   every: 50

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from dsac_cli.algorithms.rollout import Rollout
-from dsac_cli.algorithms.schedules import StepSizes
+from dsac_cli.algorithms.schedules import Iteration, StepSizes
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.envs.base import Episodes
@@ -18,9 +19,12 @@ from dsac_cli.mixing.gossip import Gossip
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.batch import Batch
+from dsac_cli.networks.scales import RunningMean
 from dsac_cli.utilities.local_state import LocalState
 from dsac_cli.utilities.measure import Steps
 from dsac_cli.utilities.shadow import Utilities
+
+Average = TypeVar("Average", bound=RunningMean)
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,10 @@ class Parts:
     def private_rngs(self, stream: Stream) -> dict[int, np.random.Generator]:
         return {agent: stream.rng(self.config.seed, agent) for agent in self.own}
 
+    def running(self, kind: type[Average], rows: int | None = None) -> Average:
+        """A running average for each of the own agents, or for so many copies."""
+        return kind(rows or len(self.own), self.config.algo.scale_decay, self.rollout.device)
+
     def new_actors(self) -> Actors:
         return Actors(self.actor, self.spec, self.config.algo, self.private_rngs(Stream.ACTOR))
 
@@ -58,10 +66,31 @@ class Algorithm(ABC):
     def __init__(self, parts: Parts) -> None:
         self.parts, self.config = parts, parts.config.algo
         self.rollout, self.actors = parts.rollout, parts.new_actors()
+        # The recent mean, which sizes the batch under `train.batch=auto`.
+        self.episode_length = torch.tensor([float(parts.actor.horizon)])
+        self._sizes: StepSizes | None = None
 
-    @abstractmethod
     def iterate(self, k: int, step: StepSizes, rng: np.random.Generator) -> Episodes:
         """Improve the policies with one batch of episodes, and return it."""
+        self._sizes, episodes = step, self.improve(Iteration(k, step, rng))
+        if self.parts.config.train.batch == "auto":
+            self.episode_length += (episodes.steps / episodes.count - self.episode_length) * (0.5 if k else 1.0)
+        return episodes
+
+    @abstractmethod
+    def improve(self, now: Iteration) -> Episodes: ...
+
+    def collect(self, now: Iteration) -> Batch:
+        """A batch to learn from."""
+        batch = self.rollout(self.actors, now.sizes.batch, now.sizes.horizon, now.rng, learning=True)
+        if (dense := self.parts.actor.dense).statistics and self.adapts_inputs:
+            dense.statistics.update(batch.episodes.states[:-1][batch.live])
+            dense.refresh()
+        return batch
+
+    @property
+    def adapts_inputs(self) -> bool:
+        return True
 
     def shadow_rewards(self, batch: Batch) -> Tensor:
         return self.parts.utilities.shadow_rewards(*self.parts.measured(batch.episodes), training=True).to(batch.device)
@@ -91,6 +120,13 @@ class Algorithm(ABC):
             for name, value in memory.values.items():
                 if name.startswith("multiplier."):
                     found[name].append(value.ravel())
+        if step := self._sizes:
+            for name, size in (
+                ("actor_step_size", step.actor),
+                ("critic_step_size", step.critic),
+                ("batch", step.batch),
+            ):
+                found[name].append(torch.tensor([size]))
         return {name: torch.cat(values) for name, values in found.items()}
 
     def tensors(self) -> dict[str, Tensor]:
@@ -99,7 +135,13 @@ class Algorithm(ABC):
 
     def public_tensors(self) -> dict[str, Tensor]:
         """The rest of it: what is the same for all agents."""
-        return {}
+        statistics, sized = self.parts.actor.dense.statistics, self.parts.config.train.batch == "auto"
+        tensors = prefixed("inputs", statistics.tensors()) if statistics else {}
+        return tensors | ({"episode_length": self.episode_length} if sized else {})
+
+    def make_room(self, public: dict[str, Tensor]) -> dict[str, Tensor]:
+        """Prepare for a checkpoint with these public tensors, and return them with any that its format lacks."""
+        return public
 
 
 def prefixed(prefix: str, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
@@ -107,11 +149,11 @@ def prefixed(prefix: str, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
 
 
 class Random(Algorithm):
-    """Uniform over the legal actions."""
+    """Uniform over the legal actions; a continuous one is drawn from the untrained Gaussian."""
 
     def __init__(self, parts: Parts) -> None:
         super().__init__(parts)
         self.actors.stack.parameters.zero_()
 
-    def iterate(self, k: int, step: StepSizes, rng: np.random.Generator) -> Episodes:
-        return self.play(step.batch, step.horizon, rng)
+    def improve(self, now: Iteration) -> Episodes:
+        return self.play(now.sizes.batch, now.sizes.horizon, now.rng)

@@ -1,14 +1,16 @@
 """MaxEnt (Hazan, Kakade, Singh and Van Soest, 2019): Frank-Wolfe over a mixture of policies."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from dsac_cli.algorithms.base import Parts
-from dsac_cli.algorithms.dsac import CentralReturns
-from dsac_cli.algorithms.schedules import StepSizes
+from dsac_cli.algorithms.critics.base import Critics
+from dsac_cli.algorithms.dsac import Dsac
+from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.envs.base import Episodes
 from dsac_cli.errors import require
@@ -36,15 +38,16 @@ class SmoothedEntropy:
         return -(occupancy * (occupancy + SMOOTHING / cells**n).log()).sum(-1)
 
 
-class MaxEnt(CentralReturns):
+class MaxEnt(Dsac):
     """Each phase fixes the reward at ∇F of the mixture so far, and trains one more member on it by policy gradient.
 
     The first member is the untrained policy, and member p joins with the weight 2 / (p + 2). The mixture's occupancy
     is the utilities' memory: it is frozen while a member trains, and moves toward the member's while that is measured.
+    A finished run that is extended trains one more member.
     """
 
-    def __init__(self, parts: Parts) -> None:
-        super().__init__(parts)
+    def __init__(self, parts: Parts, critics: Critics) -> None:
+        super().__init__(parts, critics)
         utilities, n = parts.utilities, parts.spec.n_agents
         if isinstance(utilities.groups[0][1], Entropy) and len(utilities.groups) == 1:
             require(
@@ -58,31 +61,48 @@ class MaxEnt(CentralReturns):
             self.objective = utilities
         self.members = [parts.new_actors() for _ in range(self.config.members)]
         self.weights = torch.eye(self.config.members, dtype=torch.float64)[0]
+        # The member in training, and the share of its weight that has been measured.
+        self.progress = torch.zeros(2, dtype=torch.float64)
 
-    def _place(self, k: int) -> tuple[int, int, int]:
-        """The phase that iteration k is in, how many iterations of it are left, and how many of those estimate."""
-        total, phases = self.parts.config.train.iterations, self.config.members - 1
+    def _grow(self, count: int) -> None:
+        self.members += [self.parts.new_actors() for _ in range(len(self.members), count)]
+        self.weights = torch.nn.functional.pad(self.weights, (0, len(self.members) - len(self.weights)))
+
+    def _place(self, now: Iteration) -> tuple[int, float, int, int]:
+        """The phase, the share of it that has been measured, its iterations left, and how many of a phase's measure."""
+        total, phases = math.ceil(now.sizes.iterations - 1e-6), self.config.members - 1
         estimating = max(1, round(ESTIMATION_SHARE * total / phases))
         length = max((total - estimating) // phases, estimating + 1)
-        if k < estimating:
-            return 0, estimating - k, estimating
-        phase = min((k - estimating) // length + 1, phases)
-        end = total if phase == phases else estimating + phase * length
-        return phase, end - k, estimating
+        phase, measured = self.progress.tolist()
+        if recorded := not math.isnan(phase):
+            phase = int(phase)
+        else:  # A checkpoint of format 1 does not say.
+            phase = int(self.weights.count_nonzero()) if now.k >= estimating or self.weights[0] < 1 else 0
+        left = max((total if phase >= phases else estimating + phase * length) - now.k, 1)
+        measured = measured if recorded else max(1 - left / estimating, 0.0)
+        return phase, measured, min(left, max(round((1 - measured) * estimating), 1)) if measured else left, estimating
 
-    def iterate(self, k: int, step: StepSizes, rng: np.random.Generator) -> Episodes:
-        phase, left, estimating = self._place(k)
+    @property
+    def adapts_inputs(self) -> bool:
+        """Not once a trained member relies on them."""
+        return bool(self.weights[0] == 1)
+
+    def improve(self, now: Iteration) -> Episodes:
+        phase, measured, left, estimating = self._place(now)
+        self.progress[0], self.progress[1] = phase, measured
         if left > estimating:
-            return super().iterate(k, step, rng)
-        episodes = self.rollout(self.actors, step.batch, step.horizon, rng).episodes
+            return super().improve(now)
+        episodes = self.collect(now).episodes
         # Each batch gets an equal part of the member's weight.
-        share, done = 2 / (phase + 2), estimating - left
-        before, after = (1 - share + share * batches / estimating for batches in (done, done + 1))
-        self._rewards(episodes, decay=max(before / after, 1e-30))
+        share, more = 2 / (phase + 2), measured + (1 - measured) / left
+        self._rewards(episodes, decay=max((1 - share + share * measured) / (1 - share + share * more), 1e-30))
+        self.progress[1] = more
         if left == 1:
+            self._grow(phase + 1)
             self.members[phase].stack.parameters.copy_(self.actors.stack.parameters)
             self.weights *= 1 - share
             self.weights[phase] += share
+            self.progress[0], self.progress[1] = phase + 1, 0.0
         return episodes
 
     def shadow_rewards(self, batch: Batch) -> Tensor:
@@ -93,9 +113,9 @@ class MaxEnt(CentralReturns):
             memory.decay = decay
         return self.objective.shadow_rewards(*self.parts.measured(episodes), training=True)
 
-    def entropy_bonus(self, k: int) -> float:
+    def entropy_bonus(self, now: Iteration) -> float:
         """Constant: each member starts from the one before, which must not have saturated."""
-        return super().entropy_bonus(0)
+        return super().entropy_bonus(replace(now, k=0))
 
     @property
     def mixture(self) -> list[tuple[float, Actors]]:
@@ -118,4 +138,8 @@ class MaxEnt(CentralReturns):
         return super().tensors() | {f"member{k}.parameters": m.stack.parameters for k, m in enumerate(self.members)}
 
     def public_tensors(self) -> dict[str, Tensor]:
-        return {"mixture.weights": self.weights}
+        return super().public_tensors() | {"mixture.weights": self.weights, "mixture.progress": self.progress}
+
+    def make_room(self, public: dict[str, Tensor]) -> dict[str, Tensor]:
+        self._grow(len(public["mixture.weights"]))
+        return {"mixture.progress": torch.tensor([math.nan] * 2, dtype=torch.float64)} | public

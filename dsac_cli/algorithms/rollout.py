@@ -8,10 +8,11 @@ import torch
 from dsac_cli.envs.base import Env, Episodes
 from dsac_cli.envs.builtin.compiled import CompiledEnv
 from dsac_cli.kernels.rollout import roll
+from dsac_cli.kernels.threads import spread
 from dsac_cli.mixing.ranks import Ranks
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.batch import Batch
-from dsac_cli.networks.compiled_mlp import TunedMlp
+from dsac_cli.networks.compiled_mlp import CompiledMlp
 from dsac_cli.networks.features import Dense
 
 
@@ -21,43 +22,70 @@ class Rollout:
 
     env: Env
     ranks: Ranks
-    gamma: float
+    discount: float  # of a step's weight in learning
     device: torch.device
 
     def __post_init__(self) -> None:
         self.agents = self.ranks.agents(self.env.spec.n_agents)
 
     def __call__(
-        self, actors: Actors, count: int, horizon: int, rng: np.random.Generator, greedy: bool = False
+        self,
+        actors: Actors,
+        count: int,
+        horizon: int,
+        rng: np.random.Generator,
+        greedy: bool = False,
+        learning: bool = False,
     ) -> Batch:
+        """With `learning`, the batch may hold the actors' forward pass, which lasts until their next one."""
         env, stack, encoder = self.env, actors.stack, actors.encoder
         episodes = env.start(count, horizon, rng)
-        batch = Batch(episodes, self.agents, self.gamma, self.device)
-        # In (0, 1], so that an action of probability zero is never drawn.
-        draws = 1 - rng.random(episodes.actions.shape)[self.agents]
+        noise = actors.distribution.noise(episodes.actions.shape, rng)[self.agents]
         simple = self.ranks.size == 1 and episodes.masks is None and not greedy
-        if simple and isinstance(env, CompiledEnv) and isinstance(stack, TunedMlp) and isinstance(encoder, Dense):
-            inputs = np.zeros((horizon * count, encoder.width), np.float32)
-            policy = np.empty((len(draws), env.spec.choices, horizon * count, 1), np.float32)
-            clocks = encoder.clocks(np.arange(horizon))
-            roll(env.physics, env.arrays, encoder.layout, clocks, stack.buffers(inputs), draws, policy)
-            batch.encoded[encoder], batch.policy = torch.from_numpy(inputs), torch.from_numpy(policy)
-        else:
-            for t in range(horizon):
-                if env.ended(episodes, t):
-                    env.skip(episodes, t)
-                    break
-                self._act(actors, episodes, t, None if greedy else draws[:, t])
-                env.step(episodes, t)
+        if not (
+            simple and isinstance(env, CompiledEnv) and isinstance(stack, CompiledMlp) and isinstance(encoder, Dense)
+        ):
+            self._play(actors, episodes, None if greedy else noise)
+            env.finish(episodes)
+            return Batch(episodes, self.agents, self.discount, self.device)
+
+        inputs = np.zeros((encoder.views, horizon * count, encoder.width), np.float32)
+        policy = np.zeros((len(noise), env.spec.choices, horizon * count, 1), np.float32)
+        clocks, network = encoder.clocks(np.arange(horizon)).repeat(count), stack.network(inputs, keep=learning)
+        spread(
+            roll,
+            count,
+            noise.size * stack.size,
+            env.physics,
+            env.arrays,
+            encoder.layout,
+            clocks,
+            network,
+            noise,
+            policy,
+        )
         env.finish(episodes)
+        batch = Batch(episodes, self.agents, self.discount, self.device)
+        if learning and batch.whole:
+            batch.encoded[encoder], batch.policy = torch.from_numpy(inputs), torch.from_numpy(policy)
         return batch
 
-    def _act(self, actors: Actors, episodes: Episodes, t: int, draws: np.ndarray | None) -> None:
-        masks = None if episodes.masks is None else episodes.masks[self.agents, t]
-        policy = actors.probabilities(episodes.states[t], t, masks)
-        if draws is None:
-            episodes.actions[self.agents, t] = policy.argmax(1)
-        else:
-            cumulative = policy.cumsum(1)
-            episodes.actions[self.agents, t] = (cumulative < draws[:, None] * cumulative[:, -1:]).sum(1)
-        self.ranks.share_actions(episodes.actions[:, t])
+    def _play(self, actors: Actors, episodes: Episodes, noise: np.ndarray | None) -> None:
+        for t in range(episodes.horizon):
+            if self.env.ended(episodes, t):
+                self.env.skip(episodes, t)
+                return
+            going = np.logical_or.reduce(episodes.acting[:, t])
+            if going.any():
+                self._act(actors, episodes, t, slice(None) if going.all() else going, noise)
+            self.env.step(episodes, t)
+
+    def _act(
+        self, actors: Actors, episodes: Episodes, t: int, going: slice | np.ndarray, noise: np.ndarray | None
+    ) -> None:
+        masks = None if episodes.masks is None else episodes.masks[self.agents, t][:, going]
+        drawn = actors.draw(episodes.states[t, going], t, masks, None if noise is None else noise[:, t][:, going])
+        for array, values in zip((episodes.actions, episodes.controls), drawn, strict=True):
+            if array is not None:
+                array[self.agents, t][:, going] = values
+                self.ranks.share_actions(array[:, t])

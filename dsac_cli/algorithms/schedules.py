@@ -4,6 +4,8 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from dsac_cli.config.schema import at_least, fractions, positive
 from dsac_cli.errors import require
 from dsac_cli.mixing.weights import rounds_for
@@ -16,6 +18,16 @@ class StepSizes:
     batch: int  # B
     horizon: int  # H
     rounds: int  # m
+    iterations: float  # T; under `train.steps`, an estimate from the steps of the iterations so far
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """Iteration k, from 0. All agents draw the same numbers from `rng`."""
+
+    k: int
+    sizes: StepSizes
+    rng: np.random.Generator
 
 
 @dataclass(frozen=True)
@@ -23,7 +35,6 @@ class Setting:
     """What a schedule may depend on. `base` holds the values under `train` and `mixing`."""
 
     base: StepSizes
-    iterations: int
     n_agents: int
     gamma: float
     rho: float
@@ -53,7 +64,7 @@ class WarmupDecay(Schedule):
         fractions("schedule", self, "warmup", "final")
 
     def __call__(self, k: int, setting: Setting) -> StepSizes:
-        base, total = setting.base, max(setting.iterations, 1)
+        base, total = setting.base, max(setting.base.iterations, 1)
         decay = 1 - (1 - self.final) * k / total
         rise = min(1.0, (k + 1) / max(self.warmup * total, 1))
         return replace(base, actor=base.actor * rise * decay, critic=base.critic * decay)
@@ -101,9 +112,9 @@ class TheoremConstant(_Theorem):
     def __call__(self, k: int, setting: Setting) -> StepSizes:
         fractions("schedule", self, "epsilon", below_one=True)
         actor = self.actor_step(self.critic_step(), setting)
-        delta = self.delta / (3 * setting.n_agents * (setting.iterations + 1))
+        delta = self.delta / (3 * setting.n_agents * (setting.base.iterations + 1))
         batch, horizon = self.sizes(delta, 1 / self.epsilon, 1 / self.epsilon, setting)
-        return StepSizes(actor, self.critic_step(), batch, horizon, setting.base.rounds)
+        return replace(setting.base, actor=actor, critic=self.critic_step(), batch=batch, horizon=horizon)
 
 
 @dataclass(frozen=True)
@@ -130,7 +141,7 @@ class TheoremAdaptive(_Theorem):
         actor = self.actor_step(self.critic_step(k + 1), setting)
         delta = 2 * self.delta / (setting.n_agents * math.pi**2 * (k + 1) ** 2)
         batch, horizon = self.sizes(delta, (k + 1) ** (2 / 3), k + 1, setting)
-        return StepSizes(actor, self.critic_step(k), batch, horizon, setting.base.rounds)
+        return replace(setting.base, actor=actor, critic=self.critic_step(k), batch=batch, horizon=horizon)
 
 
 SCHEDULES: dict[str, type[Schedule]] = {

@@ -15,7 +15,8 @@ import torch
 from torch import Tensor
 
 from dsac_cli.algorithms.base import Parts
-from dsac_cli.algorithms.dsac import CentralReturns
+from dsac_cli.algorithms.critics.base import Critics
+from dsac_cli.algorithms.dsac import Dsac
 from dsac_cli.errors import UserError, require
 from dsac_cli.networks.batch import Batch
 from dsac_cli.utilities.functions import Entropy, Penalty, Return
@@ -71,15 +72,15 @@ class PenaltyDual(Dual):
         return measure.rewards - self.variable * measure.costs
 
 
-class Vpg(CentralReturns):
+class Vpg(Dsac):
     """The batch is split into `inner_steps` parts, each of which makes one step on y and one on x.
 
     With β = 1/j at step j, x is the mean of the parts' gradients, each under the y of its moment. That is one policy
     gradient of the whole batch, with those rewards.
     """
 
-    def __init__(self, parts: Parts) -> None:
-        super().__init__(parts)
+    def __init__(self, parts: Parts, critics: Critics) -> None:
+        super().__init__(parts, critics)
         (agents, utility), n = parts.utilities.groups[0], parts.spec.n_agents
         require(isinstance(agents, slice), "algo=vpg needs one built-in utility for all agents. Use algo=dsac.")
         match utility:

@@ -3,7 +3,21 @@
 from typing import Any
 
 ADDED_IN_FORMAT_2: dict[str, dict[str, Any]] = {
-    "train": {"steps": None},
+    "train": {"steps": None, "batch_steps": 2048},
+    "view": {"name": "global"},
+    "algo": {
+        "critic_steps": 1,
+        "critic_minibatch": None,
+        "critic_pace": 1.0,
+        "critic_contrast": 0.0,
+        "scale_decay": 0.99,
+        "passes": 1,
+        "minibatch": None,
+        "clip": 0.2,
+        "discount_weights": True,
+        "normalize_inputs": False,
+        "initial_deviation": 0.6,
+    },
 }
 
 

@@ -10,12 +10,17 @@ from typing import Any
 from dsac_cli.errors import require, require_choice
 
 ALGORITHMS = ("dsac", "dsac_paper", "cen_ac", "cen_r", "dec_r", "maxent", "vpg", "random")
+MAX_ROUNDS = 100_000
 
 
 def at_least(minimum: float, section: str, settings: object, *names: str) -> None:
+    """A setting of None passes: its type says whether it may be left open."""
     for name in names:
         value = getattr(settings, name)
-        require(minimum <= value < float("inf"), f"{section}.{name} must be at least {minimum}, not {value}.")
+        require(
+            value is None or minimum <= value < float("inf"),
+            f"{section}.{name} must be at least {minimum}, not {value}.",
+        )
 
 
 def fractions(section: str, settings: object, *names: str, below_one: bool = False) -> None:
@@ -29,6 +34,15 @@ def positive(section: str, settings: object, *names: str) -> None:
     for name in names:
         value = getattr(settings, name)
         require(0 < value < float("inf"), f"{section}.{name} must be positive, not {value}.")
+
+
+def _count_or_auto(key: str, value: Any, least: int) -> Any:
+    whole = (type(value) is float and value.is_integer()) or type(value) is int or str(value).isdecimal()
+    count = int(value) if whole else least - 1
+    require(
+        value == "auto" or count >= least, f"{key} must be a whole number of at least {least}, or auto, not {value}."
+    )
+    return count if whole else value
 
 
 @dataclass
@@ -48,16 +62,39 @@ class AlgoConfig:
     members: int
     inner_steps: int
     dual_step: float
+    critic_steps: int
+    critic_minibatch: int | None
+    critic_pace: float
+    critic_contrast: float
+    scale_decay: float
+    passes: int
+    minibatch: int | None
+    clip: float
+    discount_weights: bool
+    normalize_inputs: bool
+    initial_deviation: float
 
     def __post_init__(self) -> None:
         require_choice("algo.name", self.name, ALGORITHMS)
         require_choice("algo.optimizer", self.optimizer, ("adam", "sgd"))
-        require_choice("algo.critic_form", self.critic_form, ("additive", "joint"))
-        fractions("algo", self, "trace_decay", "dual_step")
-        fractions("algo", self, "smoothing", below_one=True)
+        require_choice("algo.critic_form", self.critic_form, ("one_step", "additive", "joint"))
+        fractions("algo", self, "trace_decay", "dual_step", "critic_contrast")
+        fractions("algo", self, "smoothing", "scale_decay", below_one=True)
         at_least(0, "algo", self, "entropy_bonus", "focus")
         at_least(2, "algo", self, "members")
-        at_least(1, "algo", self, "inner_steps")
+        at_least(1, "algo", self, "inner_steps", "critic_steps", "passes", "minibatch", "critic_minibatch")
+        positive("algo", self, "critic_pace", "clip", "initial_deviation")
+
+
+@dataclass
+class ViewConfig:
+    name: str
+    hops: int = 1
+    nearest: int = 3
+
+    def __post_init__(self) -> None:
+        require_choice("view.name", self.name, ("global", "local"))
+        at_least(0, "view", self, "hops", "nearest")
 
 
 @dataclass
@@ -84,8 +121,11 @@ class MixingConfig:
     drop: float
 
     def __post_init__(self) -> None:
-        whole = type(self.rounds) is int and self.rounds >= 0
-        require(whole or self.rounds == "auto", f"mixing.rounds must be 0, 1, 2, ... or auto, not {self.rounds}.")
+        self.rounds = _count_or_auto("mixing.rounds", self.rounds, 0)
+        require(
+            self.rounds == "auto" or self.rounds <= MAX_ROUNDS,
+            f"mixing.rounds must be at most {MAX_ROUNDS:,}, not {self.rounds}. Or use graph=complete.",
+        )
         require(0 < self.tolerance < 1, f"mixing.tolerance must be between 0 and 1, not {self.tolerance}.")
         require_choice("mixing.weights", self.weights, ("metropolis", "lazy", "laplacian"))
         fractions("mixing", self, "drop")
@@ -94,7 +134,8 @@ class MixingConfig:
 @dataclass
 class TrainConfig:
     iterations: int
-    batch: int
+    batch: Any
+    batch_steps: int
     horizon: int | None
     actor_lr: float
     critic_lr: float
@@ -103,9 +144,9 @@ class TrainConfig:
     steps: int | None
 
     def __post_init__(self) -> None:
-        at_least(0, "train", self, "iterations", "actor_lr", "critic_lr")
-        at_least(1, "train", self, "batch", "threads", *([] if self.horizon is None else ["horizon"]))
-        at_least(0, "train", self, *([] if self.steps is None else ["steps"]))
+        at_least(0, "train", self, "iterations", "steps", "actor_lr", "critic_lr")
+        at_least(1, "train", self, "batch_steps", "threads", "horizon")
+        self.batch = _count_or_auto("train.batch", self.batch, 1)
 
     def share(self, iterations: int, env_steps: int) -> float:
         """How much of the training is done by then, from 0 to 1. `steps`, where it is set, replaces `iterations`."""
@@ -161,6 +202,7 @@ class RunConfig:
     schedule: dict[str, Any]
     actor: dict[str, Any]
     critic: dict[str, Any]
+    view: ViewConfig
     algo: AlgoConfig
     local_state: LocalStateConfig
     mixing: MixingConfig

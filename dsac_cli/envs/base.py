@@ -6,7 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from dsac_cli.config.schema import ViewConfig
 from dsac_cli.envs.spec import Spec
+from dsac_cli.kernels.views import Surroundings
 
 
 @dataclass
@@ -73,8 +75,27 @@ def _discounts(gamma: float, horizon: int, count: int) -> np.ndarray:
     return (gamma ** np.arange(horizon) / count).astype(np.float32).repeat(count).reshape(horizon, count)
 
 
+@dataclass(frozen=True)
+class LocalView:
+    """What each agent sees under `view=local`."""
+
+    # (N, coordinates) of the global state, with -1 for a blank; or what a navigating agent makes of them.
+    seen: np.ndarray | Surroundings
+    # (N, agents), with -1 for none: those whose actions enter each agent's reward, where the env knows them.
+    involved: np.ndarray | None = None
+
+    @classmethod
+    def of_own_coordinates(cls, spec: Spec) -> "LocalView":
+        own = spec.own_coordinates or [tuple(range(len(spec.state)))] * spec.n_agents
+        width = max(map(len, own))
+        return cls(np.array([[*coordinates, *[-1] * (width - len(coordinates))] for coordinates in own]))
+
+
 class Env(ABC):
     spec: Spec
+
+    def local_view(self, config: ViewConfig) -> LocalView:
+        return LocalView.of_own_coordinates(self.spec)
 
     @abstractmethod
     def start(self, count: int, horizon: int, rng: np.random.Generator) -> Episodes:

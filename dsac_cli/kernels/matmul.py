@@ -3,15 +3,18 @@
 BLAS spends longer packing and dispatching a 10×64×64 product than multiplying it, and cannot fuse the bias and the
 ReLU. Here a tile of the result stays in registers from its bias to its activation. Matrices are passed as addresses
 and strides (in floats), so a transposed operand or a block of rows costs nothing. Callers own the bounds.
+The twin is `torch.baddbmm` in `networks.stacked.AutogradMlp`.
 """
 
 import os
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from dsac_cli.kernels.jit import kernel
 
 FLOAT_BYTES = 4
 IDENTITY, RELU, GATE = 0, 1, 2
@@ -102,12 +105,13 @@ def _tile(rows: int, vectors: int, lanes: int = LANES) -> Any:
 
 
 _wide6, _wide4, _wide1 = (_tile(rows, VECTORS) for rows in (6, 4, 1))
-_narrow10, _narrow4, _narrow1 = (_tile(rows, 1) for rows in (10, 4, 1))
+_half10, _half6, _half4, _half1 = (_tile(rows, VECTORS // 2) for rows in (10, 6, 4, 1))
+_narrow10, _narrow6, _narrow4, _narrow1 = (_tile(rows, 1) for rows in (10, 6, 4, 1))
 # For a layer of a few outputs. Some processors take twice as long over a 16-lane vector, however few lanes are used.
 _slim10 = _tile(10, 1, SLIM)
 
 
-@njit("void(" + ", ".join(["int64"] * 12) + ")", cache=True)
+@kernel("void(" + ", ".join(["int64"] * 12) + ")")
 def matmul(
     rows: int,
     columns: int,
@@ -129,25 +133,25 @@ def matmul(
     """
     column = 0
     while column < columns:
-        wide = columns - column >= PANEL
-        width = PANEL if wide else min(LANES, columns - column)
+        wide, half = columns - column >= PANEL, PANEL > columns - column >= PANEL // 2
+        width = PANEL if wide else PANEL // 2 if half else min(LANES, columns - column)
         row = 0
         while row < rows:
             offset = FLOAT_BYTES * (row * columns + column)
             left, right = a + FLOAT_BYTES * row * a_row, b + FLOAT_BYTES * column
-            first = start + FLOAT_BYTES * (row * start_row + column)
-            args = (width, depth, left, a_row, a_column, right, c + offset, columns, first, start_row, finish)
+            first, at, test = start + FLOAT_BYTES * (row * start_row + column), c + offset, gate + offset
+            args = (width, depth, left, a_row, a_column, right, at, columns, first, start_row, finish, test)
             remaining = rows - row
-            if wide and remaining >= 6 and remaining != 8:
-                _wide6(*args, gate + offset)
-                row += 6
-            elif not wide and remaining >= 10:
-                _narrow10(*args, gate + offset) if width > SLIM else _slim10(*args, gate + offset)
+            if remaining >= 10 and not wide:
+                _half10(*args) if half else _narrow10(*args) if width > SLIM else _slim10(*args)
                 row += 10
+            elif remaining >= 6 and remaining != 8:
+                _wide6(*args) if wide else _half6(*args) if half else _narrow6(*args)
+                row += 6
             elif remaining >= 4:
-                _wide4(*args, gate + offset) if wide else _narrow4(*args, gate + offset)
+                _wide4(*args) if wide else _half4(*args) if half else _narrow4(*args)
                 row += 4
             else:
-                _wide1(*args, gate + offset) if wide else _narrow1(*args, gate + offset)
+                _wide1(*args) if wide else _half1(*args) if half else _narrow1(*args)
                 row += 1
         column += width

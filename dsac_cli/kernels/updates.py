@@ -1,42 +1,48 @@
-"""The elementwise parts of an update, each in one pass: tuned twins of the torch code in `actors` and `optimizers`.
+"""The elementwise parts of an update, each in one pass. The twins are in `networks/{optimizers,distributions}.py`.
 
 At the paper's batch size, dispatching a dozen small torch operations takes longer than their arithmetic.
 """
 
 import numpy as np
-from numba import njit
 
-_FAST = {"contract", "arcp", "nsz", "afn"}
+from dsac_cli.kernels.jit import FAST, kernel
 
 
-@njit(cache=True, error_model="numpy", fastmath=_FAST)
+@kernel(fastmath=FAST)
 def adam(
     state: tuple[np.ndarray, ...],
     gradient: np.ndarray,
     pace: np.ndarray | None,
-    step: float,
-    floor: float,
-    beta1: float,
-    beta2: float,
+    constants: tuple[float, ...],
+    first: int,
+    last: int,
 ) -> None:
-    """`state` is the parameters and both moments. All arrays are flat."""
-    parameters, first, second = state
-    size, least, rate1, rate2 = np.float32(step), np.float32(floor), np.float32(1 - beta1), np.float32(1 - beta2)
-    for k in range(len(parameters)):
-        first[k] += rate1 * (gradient[k] - first[k])
-        second[k] += rate2 * (gradient[k] * gradient[k] - second[k])
-        move = size * first[k] / np.sqrt(second[k] + least)
-        parameters[k] -= move if pace is None else move * pace[k]
+    """`state` is the parameters and both moments, and `constants` the step, the floor under the root, β1 and β2."""
+    size, least = np.float32(constants[0]), np.float32(constants[1])
+    rate1, rate2 = np.float32(1 - constants[2]), np.float32(1 - constants[3])
+    for i in range(first, last):
+        parameters, mean, square, slope = state[0][i], state[1][i], state[2][i], gradient[i]
+        for k in range(len(parameters)):
+            mean[k] += rate1 * (slope[k] - mean[k])
+            square[k] += rate2 * (slope[k] * slope[k] - square[k])
+            move = size * mean[k] / np.sqrt(square[k] + least)
+            parameters[k] -= move if pace is None else move * pace[i, k]
 
 
-@njit(cache=True, fastmath=_FAST)
+@kernel(fastmath=FAST)
 def logit_gradient(
-    policy: np.ndarray, actions: np.ndarray, taken: np.ndarray | None, each: np.ndarray | None, weights: np.ndarray
-) -> np.ndarray:
-    """(agents, samples, choices), for a policy and `each` (agents, choices, samples), the rest (agents, samples)."""
-    agents, choices, samples = policy.shape
-    gradient = np.empty((agents, samples, choices), np.float32)
-    for i in range(agents):
+    policy: np.ndarray,
+    actions: np.ndarray,
+    taken: np.ndarray | None,
+    each: np.ndarray | None,
+    weights: np.ndarray,
+    gradient: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    """Fill (agents, samples, choices), from a policy and `each` (agents, choices, samples)."""
+    _, choices, samples = policy.shape
+    for i in range(first, last):
         for s in range(samples):
             sampled = np.float32(0) if taken is None else taken[i, s]
             mean = sampled
@@ -47,4 +53,3 @@ def logit_gradient(
                 value = np.float32(0) if each is None else each[i, a, s]
                 gradient[i, s, a] = weights[i, s] * policy[i, a, s] * (value - mean)
             gradient[i, s, actions[i, s]] += weights[i, s] * sampled
-    return gradient

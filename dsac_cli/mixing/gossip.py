@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
+from dsac_cli.kernels.gossip import STRIP, average
+from dsac_cli.kernels.threads import spread
 from dsac_cli.mixing.ranks import Ranks
 
 
@@ -15,32 +19,48 @@ from dsac_cli.mixing.ranks import Ranks
 class _Round:
     """This rank's rows of M, compressed. Sources index its own rows, followed by those received, peer by peer."""
 
-    sources: Tensor
-    offsets: Tensor
-    weights: Tensor
+    matrix: tuple[np.ndarray, np.ndarray, np.ndarray]  # offsets, sources, weights
     outgoing: dict[int, Tensor]
     messages: int
 
+    @cached_property
+    def compiled_matrix(self) -> tuple[np.ndarray, ...]:
+        return *self.matrix[:2], self.matrix[2].astype(np.float32)
+
 
 class Gossip:
-    def __init__(self, matrix: np.ndarray, drop: float, ranks: Ranks, device: torch.device | str = "cpu") -> None:
-        self.drop, self.ranks, self.device = drop, ranks, device
-        self.owners, self.agents = ranks.owners(len(matrix)), ranks.agents(len(matrix))
-        self.edges = np.argwhere(np.triu(matrix, 1))
-        self.edge_weights = matrix[tuple(self.edges.T)]
+    def __init__(self, matrix: scipy.sparse.csr_array, drop: float, ranks: Ranks, compiled: bool = True) -> None:
+        n, upper = matrix.shape[0], scipy.sparse.triu(matrix, 1, "csr").sorted_indices().tocoo()
+        self.drop, self.ranks, self.compiled = drop, ranks, compiled
+        self.owners, self.agents = ranks.owners(n), ranks.agents(n)
+        self.edges, self.edge_weights = np.stack([upper.row, upper.col], 1).astype(np.int64), upper.data
         self._reliable = self._plan(np.ones(len(self.edges), bool))
         self.bytes_sent = 0
 
     def mix(self, tensors: Sequence[Tensor], rounds: int, rng: np.random.Generator) -> None:
         """Replace each tensor (own agents, size) by M^rounds times it, all rows read before any is written."""
-        for _ in range(rounds if len(self.edges) else 0):
+        if not (rounds and tensors and len(self.edges)):
+            return
+        # With nothing to draw or to receive between rounds, the kernel makes them all in one call.
+        at_once = rounds if self.compiled and not self.drop and self.ranks.size == 1 else 1
+        for _ in range(rounds // at_once):
             plan = self._plan(rng.random(len(self.edges)) >= self.drop) if self.drop else self._reliable
             for tensor in tensors:
                 received = self.ranks.exchange({peer: tensor[rows] for peer, rows in plan.outgoing.items()})
-                table = torch.cat([tensor, *received]) if received else tensor
-                weights = plan.weights.to(tensor.dtype)
-                tensor.copy_(embedding_bag(plan.sources, table, plan.offsets, mode="sum", per_sample_weights=weights))
-                self.bytes_sent += plan.messages * tensor.shape[1] * tensor.element_size()
+                self._average(plan, tensor, received, at_once)
+                self.bytes_sent += at_once * plan.messages * tensor.shape[1] * tensor.element_size()
+
+    def _average(self, plan: _Round, tensor: Tensor, received: list[Tensor], rounds: int) -> None:
+        if self.compiled and tensor.dtype == torch.float32 and tensor.is_contiguous():
+            rows, work = tensor.numpy(), 10 * rounds * len(plan.matrix[1]) * tensor.shape[1]
+            others = torch.cat(received).numpy() if received else rows[:0]
+            spread(average, -(-rows.shape[1] // STRIP), work, plan.compiled_matrix, rows, others, rounds)
+            return
+        offsets, sources, weights = (torch.from_numpy(array) for array in plan.matrix)
+        offsets, sources, weights = offsets[:-1].to(tensor.device), sources.to(tensor.device), weights.to(tensor)
+        for _ in range(rounds):
+            table = torch.cat([tensor, *received])
+            tensor.copy_(embedding_bag(sources, table, offsets, mode="sum", per_sample_weights=weights))
 
     def _plan(self, alive: np.ndarray) -> _Round:
         """A lost edge's weight stays on both of its ends, which keeps M doubly stochastic."""
@@ -59,6 +79,5 @@ class Gossip:
             rows += incoming.sum()
             outgoing[peer] = torch.from_numpy(senders[(to_rank == peer) & (from_rank == rank)] - first)
         own = to_rank == rank
-        offsets = np.searchsorted(receivers[own], nodes[self.agents])
-        tensors = [torch.from_numpy(array).to(self.device) for array in (sources[own], offsets, weights[own])]
-        return _Round(tensors[0], tensors[1], tensors[2], outgoing, messages=2 * len(ends))
+        offsets = np.searchsorted(receivers[own], np.arange(first, self.agents.stop + 1))
+        return _Round((offsets, sources[own], weights[own]), outgoing, messages=2 * len(ends))

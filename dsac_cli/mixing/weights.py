@@ -11,7 +11,7 @@ MAX_DENSE_AGENTS = 256
 RESTARTS = 30
 
 
-def sparse_mixing_matrix(graph: nx.Graph, rule: str) -> sparse.csr_array:
+def mixing_matrix(graph: nx.Graph, rule: str) -> sparse.csr_array:
     """M, by the rule `metropolis`, `lazy` (half Metropolis, half identity) or `laplacian` (equal weights)."""
     n, ends = len(graph), np.array(list(graph.edges()), np.int64).reshape(-1, 2)
     rows, columns = np.concatenate([ends, ends[:, ::-1]]).T
@@ -20,10 +20,6 @@ def sparse_mixing_matrix(graph: nx.Graph, rule: str) -> sparse.csr_array:
     weights = (0.5 if rule == "lazy" else 1.0) / (1 + larger)
     edges = sparse.csr_array((weights, (rows, columns)), shape=(n, n))
     return sparse.csr_array(edges + sparse.diags_array(1 - edges.sum(1)))
-
-
-def mixing_matrix(graph: nx.Graph, rule: str) -> np.ndarray:
-    return sparse_mixing_matrix(graph, rule).toarray()
 
 
 def contraction(matrix: sparse.csr_array) -> float:

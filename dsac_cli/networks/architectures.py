@@ -12,9 +12,10 @@ from dsac_cli.config.components import build, custom, is_custom
 from dsac_cli.config.schema import at_least
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import require
-from dsac_cli.networks.compiled_mlp import TunedMlp
+from dsac_cli.networks.compiled_mlp import CompiledMlp
 from dsac_cli.networks.features import Dense, Encoder, Index, require_table
-from dsac_cli.networks.stacked import AutogradMlp, Modules, Stack, Table
+from dsac_cli.networks.stacked import AutogradMlp, Stack, Table
+from dsac_cli.networks.user_modules import Modules
 
 # The inputs that are about other agents learn, all together, as fast as this many own inputs.
 FOREIGN_PACE = 2
@@ -47,9 +48,14 @@ class Architecture:
         self.kind = custom(config, section) if is_custom(config) else build(ARCHITECTURES, config, section)
         self.hidden = self.kind.hidden if isinstance(self.kind, Mlp) else []
         require(min(self.hidden, default=1) >= 1, f"{section}.hidden must list positive widths, not {self.hidden}.")
+        self.dense = dense
         self.encoder: Encoder = dense
-        self.own, self.horizon = spec.own_coordinates, dense.horizon
+        self.own, self.horizon, self.dim = spec.own_coordinates, dense.horizon, len(spec.state)
         if isinstance(self.kind, Tabular):
+            require(
+                dense.view is None,
+                f"{section}=tabular is a table over the global state. Use view=global, or {section}=mlp.",
+            )
             at_least(1, section, self.kind, "bins")
             coordinates = range(len(spec.state)) if spec.state.discrete.all() else spec.table_coordinates
             require(coordinates, f"{section}=tabular needs a discrete state, and this env's is not. Use {section}=mlp.")
@@ -59,19 +65,35 @@ class Architecture:
     def parameter_count(self, inputs: int, outputs: int) -> int:
         return sum((fan_in + 1) * width for fan_in, width in pairwise([inputs, *self.hidden, outputs]))
 
-    def private_stack(self, outputs: int, rngs: Mapping[int, np.random.Generator], focus: float) -> Stack:
-        """A network of the state for each agent in `rngs`. See `Dense.focused_layer` for a `focus` above zero."""
+    def private_stack(
+        self, outputs: int, rngs: Mapping[int, np.random.Generator], focus: float, team: float = 0.0
+    ) -> Stack:
+        """A network of the view for each agent in `rngs`. See `Dense.focused_layer` for a `focus` above zero.
+
+        The share `team` of the first layer's units start out on the agents in turn, and the rest on the network's own.
+        """
         stack = self.stack(self.encoder.width, outputs, list(rngs.values()))
         if focus and self.hidden and isinstance(self.encoder, Dense):
-            stack.pace = torch.ones_like(stack.parameters)
-            for row, pace, (agent, rng) in zip(stack.parameters, stack.pace, rngs.items(), strict=True):
-                layer = self.encoder.focused_layer(self.own[agent] if self.own else None, focus, self.hidden[0], rng)
-                row[: layer.size] = torch.from_numpy(layer.ravel())
+            units, pace = self.hidden[0], torch.ones_like(stack.parameters)
+            for row, (agent, rng) in enumerate(rngs.items()):
+                layer = self.focused_layer(
+                    np.where(np.arange(units) < team * units, np.arange(units), agent), focus, rng
+                )
+                stack.parameters[row, : layer.size] = torch.from_numpy(layer.ravel()).float()
                 # Adam moves every weight at one speed, so many foreign inputs would together outrun the few own ones.
-                foreign = ~layer[:-1].any(1)
-                paces = np.where(foreign, FOREIGN_PACE / max(foreign.sum(), FOREIGN_PACE), 1)
-                pace[: layer[:-1].size] = torch.from_numpy(paces.repeat(self.hidden[0]))
+                foreign = layer[:-1] == 0
+                paces = np.where(foreign, FOREIGN_PACE / np.maximum(foreign.sum(0), FOREIGN_PACE), 1)
+                pace[row, : paces.size] = torch.from_numpy(paces.ravel()).float()
+            stack.pace = None if (pace == 1).all() else pace
         return stack
+
+    def focused_layer(self, agents: np.ndarray, focus: float, rng: np.random.Generator) -> np.ndarray:
+        """A first layer whose unit u starts out on the coordinates of `agents[u]`, modulo the team's size."""
+        assert isinstance(self.encoder, Dense)
+        own = np.zeros((self.dim if self.encoder.view is None else 0, len(agents)), bool)
+        for unit, agent in enumerate(agents if len(own) else []):
+            own[list(self.own[agent % len(self.own)]) if self.own else slice(None), unit] = True
+        return self.encoder.focused_layer(own, focus, rng)
 
     def stack(self, inputs: int, outputs: int, rngs: Sequence[np.random.Generator]) -> Stack:
         if isinstance(self.kind, Tabular):
@@ -80,4 +102,4 @@ class Architecture:
         if callable(self.kind):
             return Modules(lambda: self.kind(inputs, outputs), rngs, self.device)
         sizes = [inputs, *self.hidden, outputs]
-        return TunedMlp(sizes, rngs) if self.compiled else AutogradMlp(sizes, rngs, self.device)
+        return CompiledMlp(sizes, rngs) if self.compiled else AutogradMlp(sizes, rngs, self.device)

@@ -4,83 +4,147 @@ from functools import cached_property
 
 import numpy as np
 import torch
-from numba import njit
 from torch import Tensor
 
 from dsac_cli.envs.base import Episodes
+from dsac_cli.envs.spec import Spec
+from dsac_cli.kernels.batches import with_actions
+from dsac_cli.kernels.threads import spread
 from dsac_cli.networks.features import Encoder
 
-
-@njit(cache=True)
-def _one_hot(actions: np.ndarray, choices: int) -> np.ndarray:
-    agents, horizon, count, parts = actions.shape
-    rows = np.zeros((horizon * count, agents * parts * choices), np.float32)
-    for i, t, b, part in np.ndindex(actions.shape):
-        rows[t * count + b, (i * parts + part) * choices + actions[i, t, b, part]] = 1
-    return rows
-
-
-@njit(cache=True)
-def _while_acting(weights: np.ndarray, acting: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weights while any agent acts, (samples,), and while each does, (agents, samples)."""
-    each = acting.reshape(len(acting), -1) * weights.ravel()
-    team = each[0].copy()
-    for row in each:
-        np.maximum(team, row, team)
-    return team, each
+# Leaving out less padding than this share of the steps costs more than it saves.
+MIN_PADDING = 0.1
 
 
 class Batch:
-    """`agents` are those of this process. States and actions are everyone's."""
+    """`agents` are those of this process. States and actions are everyone's.
 
-    def __init__(self, episodes: Episodes, agents: slice, gamma: float, device: torch.device) -> None:
-        self.episodes, self.agents, self.gamma, self.device = episodes, agents, gamma, device
+    The samples leave out the padding after an episode's end, but for its first step: that stands for a terminal state,
+    which absorbs, or gives the value of a truncated one. `discount` weighs step t by its t-th power.
+    """
+
+    def __init__(self, episodes: Episodes, agents: slice, discount: float, device: torch.device) -> None:
+        self.episodes, self.agents, self.discount, self.device = episodes, agents, discount, device
         self._on_cpu = device.type == "cpu"
         self.encoded: dict[Encoder, Tensor] = {}
         # Set by a rollout that leaves the actors' activations ready for the backward pass.
         self.policy: Tensor | None = None
+        self.live = episodes.live
+        self._kept: np.ndarray | None = None
+        if not self.live[-1].all():
+            steps = np.arange(episodes.horizon)[:, None]
+            ends = np.where(self.live, steps + 1, 0).max(0)
+            kept = steps <= ends
+            if kept.mean() < 1 - MIN_PADDING:
+                self._kept = np.flatnonzero(kept)
+                numbers = kept.cumsum().reshape(kept.shape) - 1
+                self._standing_in = self.tensor(np.take_along_axis(numbers, np.minimum(steps, ends), 0).ravel())
+
+    @property
+    def whole(self) -> bool:
+        """Whether every step is a sample."""
+        return self._kept is None
 
     def tensor(self, array: np.ndarray) -> Tensor:
         tensor = torch.from_numpy(array)
         return tensor if self._on_cpu else tensor.to(self.device)
 
+    def samples(self, array: np.ndarray) -> np.ndarray:
+        """(agents, samples, ...), from (agents, steps, episodes, ...)."""
+        flat = array.reshape(len(array), -1, *array.shape[3:])
+        return flat if self._kept is None else flat.take(self._kept, 1)
+
+    def at_samples(self, values: Tensor) -> Tensor:
+        """(agents, samples), from (agents, steps · episodes)."""
+        return values if self._kept is None else values.index_select(1, self.tensor(self._kept))
+
+    def at_steps(self, values: Tensor) -> Tensor:
+        """The reverse of `at_samples`: an episode's last sample repeats to the horizon."""
+        return values if self._kept is None else values.index_select(1, self._standing_in)
+
+    @cached_property
+    def _steps(self) -> np.ndarray:
+        episodes = self.episodes
+        return (np.arange(episodes.horizon * episodes.count) if self._kept is None else self._kept) // episodes.count
+
+    @property
+    def steps(self) -> Tensor:
+        """(samples,): each one's step within its episode."""
+        return self.tensor(self._steps)
+
     def inputs(self, encoder: Encoder) -> Tensor:
+        """Every view of the samples."""
         if encoder not in self.encoded:
-            self.encoded[encoder] = encoder(self.episodes.states[:-1], np.arange(self.episodes.horizon)).to(self.device)
+            states = self.samples(self.episodes.states[None, :-1])[0]
+            self.encoded[encoder] = encoder(states, self._steps).to(self.device)
         return self.encoded[encoder]
+
+    def own_inputs(self, encoder: Encoder) -> Tensor:
+        return own_views(self.inputs(encoder), self.agents)
 
     @cached_property
     def actions(self) -> Tensor:
         """(all agents, samples, parts)."""
-        return self.tensor(self.episodes.actions).flatten(1, 2)
+        return self.tensor(self.samples(self.episodes.actions))
 
-    def one_hot(self, choices: int) -> Tensor:
-        """The joint action, (samples, all agents · parts · choices)."""
-        return self.tensor(_one_hot(self.episodes.actions, choices))
+    def joined(
+        self, inputs: Tensor, members: np.ndarray, spec: Spec, levels: bool = False, idle: bool = True
+    ) -> Tensor:
+        """`inputs` (views, samples, width), followed by the actions of each view's `members`, (views, agents).
+
+        An action is its controls, or one-hot if it has none or with `levels`. Without `idle`, that of an agent which is
+        not acting is all zeros.
+        """
+        episodes, start = self.episodes, inputs.contiguous().numpy(force=True)
+        actions, choices = (
+            (episodes.actions, spec.choices) if levels or episodes.controls is None else (episodes.controls, 0)
+        )
+        joined = np.empty(
+            (*start.shape[:2], start.shape[2] + members.shape[1] * spec.parts * max(choices, 1)), np.float32
+        )
+        acting = self.samples(episodes.acting | idle)
+        spread(
+            with_actions, len(start), 25 * joined.size, start, self.samples(actions), acting, members, choices, joined
+        )
+        return self.tensor(joined)
 
     @cached_property
     def masks(self) -> Tensor | None:
         masks = self.episodes.masks
-        return None if masks is None else self.tensor(masks[self.agents, :-1]).flatten(1, 2)
+        return None if masks is None else self.tensor(self.samples(masks[self.agents, :-1]))
 
     @cached_property
-    def _weights(self) -> tuple[np.ndarray, np.ndarray]:
-        return _while_acting(self.episodes.weights(self.gamma), self.episodes.acting)
+    def _weights(self) -> np.ndarray:
+        return self.episodes.weights(self.discount)
+
+    @cached_property
+    def observed_weights(self) -> Tensor:
+        """(samples,): each step's weight, a terminal state's included."""
+        return self.tensor(self.samples(self._weights[None])[0])
 
     @cached_property
     def weights(self) -> Tensor:
-        """(samples,): each step's weight in a critic's loss; zero once the episode is over."""
-        return self.tensor(self._weights[0])
+        """(samples,): each step's weight in the loss of a value; zero once the episode is over."""
+        return self.tensor(self.samples((self._weights * self.live)[None])[0])
 
     @cached_property
     def own_weights(self) -> Tensor:
         """(agents, samples): each step's weight in an actor's gradient; zero once the agent has left."""
-        return self.tensor(self._weights[1][self.agents])
+        return self.tensor(self.samples(self.episodes.acting[self.agents] * self._weights))
 
     def mean(self, values: Tensor) -> Tensor:
         """(agents, 1): the weighted mean of (agents, samples)."""
         return (values * self._shares).sum(1, keepdim=True)
 
+    def observed_mean(self, values: Tensor) -> Tensor:
+        """As `mean`, with terminal states included."""
+        return (values * self.observed_weights).sum(1, keepdim=True) / self.observed_weights.sum()
+
     @cached_property
     def _shares(self) -> Tensor:
         return self.weights / self.weights.sum()
+
+
+def own_views(inputs: Tensor, agents: slice) -> Tensor:
+    """Those agents' views, unless one view serves all."""
+    return inputs if len(inputs) == 1 else inputs[agents]

@@ -7,40 +7,59 @@ import torch
 from torch import Tensor
 
 from dsac_cli.kernels import mlp
+from dsac_cli.kernels.threads import spread
 from dsac_cli.networks.stacked import AutogradMlp, padded_rows
 
+_NOT_KEPT = np.empty((0, 0), np.float32)
 
-class TunedMlp(AutogradMlp):
-    """Gives `AutogradMlp`'s results from buffers that are allocated once and reused."""
+
+class CompiledMlp(AutogradMlp):
+    """Gives `AutogradMlp`'s results, from memory for the activations that is allocated once and reused."""
 
     compiled = True
 
     def __init__(self, sizes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
         super().__init__(sizes, rngs, "cpu")
         self._gradient = torch.zeros_like(self.parameters)
-        self._scratch = padded_rows(4, max(self.size, mlp.BLOCK * max(sizes))).numpy()
-        self._arrays = self.parameters.numpy(), self._gradient.numpy()
-        self._samples = -1
+        self._parameters, self._hidden_width = self.parameters.numpy(), sum(sizes[1:-1])
+        self._hidden = padded_rows(len(rngs), 1).numpy()
 
-    def buffers(self, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The leading arguments of `forward_rows`. A caller that fills all rows with it may call `backward`."""
-        if inputs.dtype != np.float32 or inputs.shape[1:] != (self.sizes[0],) or not inputs.flags.c_contiguous:
+    def network(self, inputs: np.ndarray, keep: bool) -> tuple[np.ndarray, ...]:
+        """The first argument of the kernels. With `keep`, a caller that fills the rows with it may call `backward`."""
+        if inputs.dtype != np.float32 or inputs.shape[2:] != (self.sizes[0],) or not inputs.flags.c_contiguous:
             raise ValueError(f"Expected contiguous float32 inputs of width {self.sizes[0]}, got {inputs.shape}.")
-        if len(inputs) != self._samples:
-            self._samples = len(inputs)
-            self._hidden = padded_rows(len(self.parameters), self._samples * int(self.sizes[1:-1].sum())).numpy()
-            self.outputs = torch.empty(len(self.parameters), self._samples, int(self.sizes[-1]))
-            self._outputs_array = self.outputs.numpy()
-        self._inputs = inputs
-        return self.sizes, self._arrays[0], inputs, self._hidden, self._outputs_array
+        count, samples = len(self._parameters), inputs.shape[1]
+        outputs = np.empty((count, samples, self.sizes[-1]), np.float32)
+        if not keep:
+            return self.sizes, self._parameters, inputs, _NOT_KEPT, outputs
+        if samples * self._hidden_width > self._hidden.shape[1]:
+            self._hidden = padded_rows(count, samples * self._hidden_width).numpy()
+        self._kept = self.sizes, self._parameters, inputs, self._hidden, outputs
+        return self._kept
+
+    def _outputs_of(self, inputs: Tensor, keep: bool) -> Tensor:
+        network, count, samples = self.network(inputs.contiguous().numpy(), keep), *self._extent(inputs)
+        spread(mlp.forward, count, count * samples * self.size, network, 0, samples)
+        return torch.from_numpy(network[-1])
+
+    def _extent(self, inputs: Tensor) -> tuple[int, int]:
+        return len(self._parameters), inputs.shape[1]
+
+    def read(self, inputs: Tensor) -> Tensor:
+        return self._outputs_of(inputs, keep=False)
 
     def forward(self, inputs: Tensor) -> Tensor:
-        mlp.forward_rows(*self.buffers(inputs.contiguous().numpy()), 0, len(inputs))
-        return self.outputs
+        return self._outputs_of(inputs, keep=True)
+
+    def sum_over_views(self, inputs: Tensor, offsets: np.ndarray, views: np.ndarray) -> Tensor:
+        network, count, samples = self.network(inputs.contiguous().numpy(), keep=False), *self._extent(inputs)
+        spread(mlp.sum_over_views, count, len(views) * samples * self.size, network, offsets, views)
+        return torch.from_numpy(network[-1])
 
     def backward(self, output_gradient: Tensor) -> Tensor:
-        if output_gradient.shape != self.outputs.shape or output_gradient.dtype != torch.float32:
-            raise ValueError(f"Expected a float32 gradient of shape {self.outputs.shape}.")
-        upstream, (parameters, gradient) = output_gradient.contiguous().numpy(), self._arrays
-        mlp.backward(self.sizes, parameters, self._inputs, self._hidden, upstream, gradient, self._scratch)
+        upstream = output_gradient.contiguous().numpy()
+        if upstream.shape != self._kept[-1].shape or upstream.dtype != np.float32:
+            raise ValueError(f"Expected a float32 gradient of shape {self._kept[-1].shape}.")
+        count, samples, _ = upstream.shape
+        spread(mlp.backward, count, 2 * count * samples * self.size, self._kept, upstream, self._gradient.numpy())
         return self._gradient

@@ -1,4 +1,4 @@
-"""What a network sees of the global state and the time."""
+"""What networks read of the state and the time: tensors (views, samples, ...), with one view for all or one each."""
 
 import math
 from collections.abc import Sequence
@@ -7,49 +7,79 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from dsac_cli.envs.base import LocalView
 from dsac_cli.envs.spec import Space
 from dsac_cli.errors import require
-from dsac_cli.kernels.views import encode
+from dsac_cli.kernels.dispatch import encode
+from dsac_cli.kernels.threads import spread
+from dsac_cli.kernels.views import COLUMNS_PER_NEIGHBOUR, OWN_COLUMNS, Coordinates, Surroundings
+from dsac_cli.networks.scales import InputStatistics
 
 MAX_TABLE_ROWS = 5_000_000
+MAX_DEVIATIONS = 10.0
 
 
 class Dense:
-    """Discrete coordinates one-hot, bounded ones scaled to [-1, 1], and unbounded ones as they are."""
+    """Discrete coordinates one-hot, bounded ones scaled to [-1, 1], and unbounded ones as they are.
 
-    def __init__(self, space: Space, horizon: int, timed: bool) -> None:
+    With `normalize`, running statistics take the place of the bounds. Without a `view`, all read the whole state.
+    """
+
+    def __init__(self, space: Space, horizon: int, timed: bool, normalize: bool, view: LocalView | None) -> None:
         bounded = ~space.discrete & np.isfinite(space.low) & np.isfinite(space.high) & (space.low < space.high)
         low, high = np.where(bounded, space.low, -1), np.where(bounded, space.high, 1)
-        self.layout = (space.counts, np.where(space.discrete, space.low, (low + high) / 2), 2 / (high - low))
-        self.width = int(np.maximum(space.counts, 1).sum()) + timed
-        self.horizon = horizon
+        self._origin, self._scale = np.where(space.discrete, space.low, (low + high) / 2), 2 / (high - low)
+        self._continuous, self.horizon, self.view = ~space.discrete, horizon, view
+        self.statistics = InputStatistics(len(space)) if normalize else None
+        seen = np.arange(len(space))[None] if view is None else view.seen
+        self.layout: Coordinates | Surroundings
+        if isinstance(seen, Surroundings):
+            self.layout, self.views = seen._replace(timed=timed), len(seen.goals)
+            self.width = OWN_COLUMNS + COLUMNS_PER_NEIGHBOUR * seen.nearest + timed
+        else:
+            limit = MAX_DEVIATIONS if normalize else math.inf
+            self.layout = Coordinates(seen, space.counts, self._origin, self._scale, limit, timed)
+            self.views, self.width = len(seen), int(self._columns().sum(1).max()) + timed
+        self.refresh()
 
-    def focused_layer(
-        self, own: Sequence[int] | None, focus: float, units: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        """A first layer, (width + 1, units) with the bias last, that starts out reading only `own` and the clock.
+    def _columns(self) -> np.ndarray:
+        """(views, coordinates): how many inputs each coordinate becomes."""
+        assert isinstance(self.layout, Coordinates)
+        return np.where(self.layout.chosen < 0, 1, np.maximum(self.layout.counts[self.layout.chosen], 1))
 
-        Its slopes are `focus` times the usual and its kinks are spread over the own coordinates' range, so that fine
-        control is within reach at once, while the rest of the state adds no noise until it proves useful.
+    def refresh(self) -> None:
+        """Take up a change in the statistics."""
+        if self.statistics:
+            np.copyto(self._origin, self.statistics.mean, where=self._continuous)
+            np.copyto(self._scale, self.statistics.inverse_deviation(), where=self._continuous)
+
+    def focused_layer(self, own: np.ndarray, focus: float, rng: np.random.Generator) -> np.ndarray:
+        """A first layer, (width + 1, units) with the bias last, whose units start out reading the clock and `own`.
+
+        `own` is (dim, units), and says which coordinates of the state each unit reads; a local view is read whole.
+        Slopes are `focus` times the usual and kinks are spread over the coordinates' range, so that fine control is
+        within reach at once, while the rest of the state adds no noise until it proves useful.
         """
-        counts = self.layout[0]
-        mine = np.isin(np.arange(len(counts)), range(len(counts)) if own is None else own)
-        gains = np.repeat(mine * np.where(counts, 1.0, focus), np.maximum(counts, 1))
-        continuous = np.repeat(counts == 0, np.maximum(counts, 1))
-        gains = np.pad(gains, (0, self.width - len(gains)), constant_values=1.0)
-        weights = rng.normal(0, math.sqrt(2 / (mine.sum() + 1)), (self.width, units)) * gains[:, None]
+        units, timed = own.shape[1], self.layout.timed
+        if self.view is None and isinstance(self.layout, Coordinates):
+            columns = self._columns()[0]
+            reads, continuous, fan_in = own.repeat(columns, 0), (self.layout.counts == 0).repeat(columns), own.sum(0)
+        else:
+            reads, fan_in = np.ones((self.width - timed, units)), np.full(units, self.width - timed)
+            continuous = np.full(len(reads), self._continuous.all())
+        gains = np.pad(reads * np.where(continuous, focus, 1.0)[:, None], ((0, int(timed)), (0, 0)), constant_values=1)
+        weights = rng.normal(0, np.sqrt(2 / (fan_in + 1)), (self.width, units)) * gains
         kinks = rng.uniform(-0.7, 0.7, (len(continuous), units)) * continuous[:, None]
         return np.vstack([weights, -(weights[: len(kinks)] * kinks).sum(0)])
 
     def clocks(self, steps: np.ndarray) -> np.ndarray:
-        return 2 * steps / self.horizon - 1
+        return steps * (2 / self.horizon) - 1
 
     def __call__(self, states: np.ndarray, steps: np.ndarray) -> Tensor:
-        """(steps · rows, width), from states (steps, rows, dim)."""
-        features = np.zeros((*states.shape[:2], self.width), np.float32)
-        for at_step, clock, out in zip(states, self.clocks(steps), features, strict=True):
-            encode(self.layout, at_step, clock, out)
-        return torch.from_numpy(features.reshape(-1, self.width))
+        """(views, rows, width), from states (rows, dim) and their steps (rows,)."""
+        features = np.zeros((self.views, len(states), self.width), np.float32)
+        spread(encode, len(states), 50 * features.size, self.layout, states, self.clocks(steps), features)
+        return torch.from_numpy(features)
 
 
 class Index:
@@ -66,8 +96,8 @@ class Index:
     def __call__(self, states: np.ndarray, steps: np.ndarray) -> Tensor:
         unit = (states[..., self.coordinates] - self.low) / (self.high - self.low)
         cells = np.moveaxis((unit * self.bins).astype(np.int64), -1, 0)
-        rows = np.ravel_multi_index((*cells, steps[:, None]), (*self.bins, self.steps), mode="clip")
-        return torch.from_numpy(rows.ravel())
+        rows = np.ravel_multi_index((*cells, steps), (*self.bins, self.steps), mode="clip")
+        return torch.from_numpy(rows[None])
 
 
 Encoder = Dense | Index

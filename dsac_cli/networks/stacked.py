@@ -2,14 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 import torch
-from torch import Tensor, nn
-
-from dsac_cli.errors import UserError, require
+from torch import Tensor
 
 CACHE_LINE_FLOATS = 16
 
@@ -20,9 +18,10 @@ def padded_rows(rows: int, size: int, device: torch.device | str = "cpu") -> Ten
 
 
 class Stack(ABC):
-    """Maps inputs that all agents see, (samples, ...), to outputs (agents, samples, width).
+    """Maps inputs (views, samples, ...) to outputs (networks, samples, width).
 
-    Optimizers and gossip update `parameters` in place. Rows may end in padding, which stays zero.
+    Network k reads view k modulo their number. Optimizers and gossip update `parameters` in place. Its
+    rows may end in padding, which stays zero.
     """
 
     parameters: Tensor
@@ -33,11 +32,29 @@ class Stack(ABC):
     def __init__(self, rows: Sequence[np.ndarray], device: torch.device | str) -> None:
         self.size = len(rows[0])
         self.parameters = padded_rows(len(rows), self.size, device)
-        self.parameters[:, : self.size] = torch.from_numpy(np.stack(rows))
+        self.parameters[:, : self.size] = torch.from_numpy(np.stack(rows, dtype=np.float32))
 
     @abstractmethod
     def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
         """The outputs, as a differentiable function of the parameters."""
+
+    def read(self, inputs: Tensor) -> Tensor:
+        """The outputs, with no `backward` to follow. They are valid until the next call."""
+        with torch.no_grad():
+            return self.apply(self.parameters, inputs)
+
+    def sum_over_views(self, inputs: Tensor, offsets: np.ndarray, views: np.ndarray) -> Tensor:
+        """The sum of network k's outputs on `views[offsets[k] : offsets[k + 1]]`."""
+        terms, counts = [], np.diff(offsets)
+        for place in range(max(counts.max(), 1)):
+            chosen = np.append(views, 0)[np.minimum(offsets[:-1] + place, len(views))]
+            present = torch.from_numpy(place < counts).to(inputs.device)
+            terms.append(self.read(inputs[torch.from_numpy(chosen)]) * present[:, None, None])
+        return torch.stack(terms).sum(0)
+
+    def buffers(self) -> dict[str, Tensor]:
+        """What the networks hold beside their parameters, with a row for each."""
+        return {}
 
     def forward(self, inputs: Tensor) -> Tensor:
         """The outputs, valid until the next call."""
@@ -66,7 +83,7 @@ class AutogradMlp(Stack):
         return np.concatenate(pieces)
 
     def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
-        values, offset = inputs.expand(len(parameters), -1, -1), 0
+        values, offset = inputs.repeat(len(parameters) // len(inputs), 1, 1), 0
         for fan_in, width in pairwise(self.sizes.tolist()):
             layer = parameters[:, offset : offset + (fan_in + 1) * width].unflatten(1, (fan_in + 1, width))
             values = torch.baddbmm(layer[:, fan_in:], values.relu() if offset else values, layer[:, :fan_in])
@@ -82,32 +99,4 @@ class Table(Stack):
         super().__init__([np.zeros(rows * width, dtype=np.float32)] * agents, device)
 
     def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
-        return parameters[:, : self.size].unflatten(1, self.shape).index_select(1, inputs)
-
-
-class Modules(Stack):
-    """A user's torch module for each agent. Only parameters are saved and mixed, so it must hold no other state."""
-
-    def __init__(
-        self, make: Callable[[], nn.Module], rngs: Sequence[np.random.Generator], device: torch.device | str
-    ) -> None:
-        rows = []
-        for rng in rngs:
-            with torch.random.fork_rng(devices=[]):
-                torch.manual_seed(int(rng.integers(2**62)))
-                self.module = make()
-            if not isinstance(self.module, nn.Module):
-                raise UserError("An actor's or critic's _target_ must make a torch.nn.Module from inputs and outputs.")
-            require(list(self.module.parameters()), f"{type(self.module).__name__} has no parameters to train.")
-            rows.append(nn.utils.parameters_to_vector(self.module.parameters()).detach().numpy())
-        self.module.to(device).eval()
-        self.shapes = {name: parameter.shape for name, parameter in self.module.named_parameters()}
-        super().__init__(rows, device)
-
-    def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
-        outputs = []
-        for row in parameters[:, : self.size]:
-            pieces = row.split([shape.numel() for shape in self.shapes.values()])
-            named = {name: piece.view(shape) for (name, shape), piece in zip(self.shapes.items(), pieces, strict=True)}
-            outputs.append(torch.func.functional_call(self.module, named, (inputs,)))
-        return torch.stack(outputs)
+        return parameters[:, : self.size].unflatten(1, self.shape).index_select(1, inputs[0])

@@ -4,10 +4,13 @@ import numpy as np
 import torch
 
 from dsac_cli.algorithms.base import Algorithm, Parts
+from dsac_cli.algorithms.critics.one_step import OneStepCritics
+from dsac_cli.algorithms.dsac import Dsac
 from dsac_cli.envs.base import Episodes
 from dsac_cli.utilities.measure import Measure
 
 HEADLINE = ("utility", "entropy", "return", "cost", "success")
+TINY = 1e-30
 
 
 def agent_metrics(parts: Parts, episodes: Episodes, counts: np.ndarray | None = None) -> dict[str, np.ndarray]:
@@ -35,8 +38,7 @@ def team_metrics(parts: Parts, episodes: Episodes, critics: torch.Tensor | None)
     pieces = parts.rollout.ranks.gather(own)
     metrics = {name: np.concatenate([piece[name] for piece in pieces]) for name in own if pieces}
     if metrics:
-        copies = metrics.pop("critics", np.zeros((parts.spec.n_agents, 1))).astype(float)
-        metrics["consensus_error"] = np.square(copies - copies.mean(0)).sum(1)
+        metrics["consensus_error"] = _disagreement(metrics.pop("critics", np.zeros((parts.spec.n_agents, 1))))
     return metrics
 
 
@@ -51,3 +53,36 @@ def learner_metrics(algorithm: Algorithm) -> dict[str, float]:
     pieces = algorithm.rollout.ranks.gather(own)
     names = dict.fromkeys(name for piece in pieces for name in piece)
     return {name: float(np.concatenate([piece[name] for piece in pieces if name in piece]).mean()) for name in names}
+
+
+def cooperation_metrics(algorithm: Algorithm) -> dict[str, np.ndarray]:
+    """On rank 0, whether mixing is doing its work, as arrays (agents,). All ranks take part, and no agent sees them.
+
+    `relative_consensus_error` is ‖w_i - w̄‖² / ‖w̄‖². `explained` is the share of the variance of the team's shadow
+    reward over the last batch that each agent's copy of a one-step critic accounts for.
+    """
+    if not isinstance(algorithm, Dsac) or (parameters := algorithm.critic_parameters) is None:
+        return {}
+    critics, own = algorithm.critics, {"copies": parameters}
+    if isinstance(critics, OneStepCritics):
+        own |= {"rewards": critics.batch.at_samples(critics.rewards), "estimates": torch.add(*critics.estimated)}
+    pieces = algorithm.rollout.ranks.gather({name: values.cpu().numpy() for name, values in own.items()})
+    if not pieces:
+        return {}
+    team = {name: np.concatenate([piece[name] for piece in pieces]) for name in own}
+    mean = team["copies"].mean(0, dtype=float)
+    metrics = {"relative_consensus_error": _disagreement(team["copies"]) / max(np.square(mean).sum(), TINY)}
+    if isinstance(critics, OneStepCritics):
+        weights, truth = critics.batch.observed_weights.cpu().numpy(), critics.team_rewards(team["rewards"])
+        metrics["explained"] = 1 - (_variance(truth - team["estimates"], weights) + TINY) / (
+            _variance(truth, weights) + TINY
+        )
+    return metrics
+
+
+def _disagreement(copies: np.ndarray) -> np.ndarray:
+    return np.square(copies - copies.mean(0, dtype=float)).sum(1)
+
+
+def _variance(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.average(np.square(values - np.average(values, 1, weights)[:, None], dtype=float), 1, weights)

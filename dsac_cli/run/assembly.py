@@ -1,6 +1,7 @@
 """Builds everything that a config describes, and refuses what cannot run."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import networkx as nx
 import torch
@@ -10,10 +11,12 @@ from dsac_cli.algorithms.catalogue import make_algorithm
 from dsac_cli.algorithms.rollout import Rollout
 from dsac_cli.algorithms.schedules import SCHEDULES, Schedule, Setting, StepSizes
 from dsac_cli.config.components import build
-from dsac_cli.config.schema import RunConfig
-from dsac_cli.envs.base import Env
-from dsac_cli.envs.catalogue import make_env
-from dsac_cli.errors import UserError
+from dsac_cli.config.schema import MAX_ROUNDS, RunConfig
+from dsac_cli.envs.base import Env, LocalView
+from dsac_cli.envs.catalogue import is_built_in, make_env
+from dsac_cli.envs.spec import Spec
+from dsac_cli.errors import UserError, require
+from dsac_cli.kernels.threads import use_threads
 from dsac_cli.mixing.gossip import Gossip
 from dsac_cli.mixing.graphs import make_graph
 from dsac_cli.mixing.ranks import Ranks
@@ -23,6 +26,9 @@ from dsac_cli.networks.features import Dense
 from dsac_cli.run.memory import require_memory
 from dsac_cli.utilities.catalogue import Catalogue
 from dsac_cli.utilities.local_state import LocalState
+
+# The fewest and the most episodes of `train.batch=auto`. Each needs a copy of the env.
+AUTO_BATCH = (2, 64)
 
 
 @dataclass
@@ -40,35 +46,69 @@ class Experiment:
         return self.setting.base.horizon
 
     def step_sizes(self, k: int, env_steps: int = 0) -> StepSizes:
-        return self.schedule(k, self.setting)
+        """Those of iteration k, which starts after so many steps."""
+        train, base = self.config.train, self.setting.base
+        if train.batch == "auto":
+            base = replace(base, batch=_episodes_for(train.batch_steps, self.algorithm.episode_length.item()))
+        if train.steps is not None and env_steps:
+            base = replace(base, iterations=k * train.steps / env_steps)
+        return self.schedule(k, self.setting if base is self.setting.base else replace(self.setting, base=base))
 
 
 def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | None = None) -> Experiment:
     """`graph` is that of a stored run, in place of the one that the config would make."""
     ranks, device = ranks or Ranks(), _device(config.device)
-    env = make_env(config.env, config.seed)
+    env = make_env(config.env, config.seed, own_observations=config.view.name == "local")
     spec, train, algo = env.spec, config.train, config.algo
     horizon = train.horizon or spec.horizon
-    base = StepSizes(train.actor_lr, train.critic_lr, train.batch, horizon, rounds=0)
-    setting = Setting(base, train.iterations, spec.n_agents, config.gamma, rho=0.0)
+    batch = _episodes_for(train.batch_steps, horizon) if train.batch == "auto" else train.batch
+    iterations = train.iterations if train.steps is None else train.steps / (batch * horizon)
+    base = StepSizes(train.actor_lr, train.critic_lr, batch, horizon, rounds=0, iterations=iterations)
+    setting = Setting(base, spec.n_agents, config.gamma, rho=0.0)
     schedule = build(SCHEDULES, config.schedule, "schedule")
-    dense = Dense(spec.state, horizon, algo.time_input)
+    dense = encoder_for(config, spec, horizon, env)
     actor = Architecture(config.actor, "actor", spec, dense, device, train.compiled)
     critic = Architecture(config.critic, "critic", spec, dense, device, train.compiled)
-    rollout = Rollout(env, ranks, config.gamma, device)
+    rollout = Rollout(env, ranks, config.gamma if algo.discount_weights else 1.0, device)
     # Before the graph, whose spectrum is slow for a team that is too large anyway.
-    require_memory(config, rollout, actor, critic, schedule(max(train.iterations - 1, 0), setting).batch)
+    require_memory(config, rollout, actor, critic, schedule(max(int(iterations) - 1, 0), setting).batch)
 
     graph = make_graph(config.graph, spec.n_agents, config.seed) if graph is None else graph
     matrix = mixing_matrix(graph, config.mixing.weights)
     rho, rounds = contraction(matrix), config.mixing.rounds
     rounds = rounds_for(rho, config.mixing.tolerance) if rounds == "auto" else rounds
     setting = replace(setting, base=replace(base, rounds=rounds), rho=rho)
+    require(
+        (needed := schedule(0, setting).rounds) <= MAX_ROUNDS,
+        f"This graph mixes so slowly that mixing.rounds comes to {needed:,}, and the limit is {MAX_ROUNDS:,}. "
+        "Set mixing.rounds to a number, raise mixing.tolerance, or choose a better connected graph.",
+    )
 
     local = LocalState(spec, config.local_state)
     utilities = Catalogue(spec, local, config.gamma).utilities(config.utility, rollout.agents, algo.smoothing)
-    parts = Parts(config, rollout, local, utilities, Gossip(matrix, config.mixing.drop, ranks, device), actor, critic)
-    return Experiment(config, env, graph, schedule, setting, parts, make_algorithm(parts))
+    gossip = Gossip(matrix, config.mixing.drop, ranks, actor.compiled)
+    parts = Parts(config, rollout, local, utilities, gossip, actor, critic)
+    algorithm = make_algorithm(parts)
+    # Where the kernels do the work, torch keeps to one thread: its sums depend on how many it has.
+    torch.set_num_threads(1 if algorithm.actors.stack.compiled else train.threads)
+    use_threads(train.threads, prepare=partial(torch.set_flush_denormal, True))
+    return Experiment(config, env, graph, schedule, setting, parts, algorithm)
+
+
+def encoder_for(config: RunConfig, spec: Spec, horizon: int, env: Env | None = None) -> Dense:
+    """How the networks read a state. A built-in env is made if its local view is needed, and an outside one never."""
+    view = None
+    if config.view.name == "local":
+        env = env or (make_env(config.env) if is_built_in(config.env) else None)
+        view = env.local_view(config.view) if env else LocalView.of_own_coordinates(spec)
+    return Dense(
+        spec.state, horizon, config.algo.time_input, config.algo.normalize_inputs and not spec.trusted_bounds, view
+    )
+
+
+def _episodes_for(steps: int, length: float) -> int:
+    least, most = AUTO_BATCH
+    return min(max(round(steps / max(length, 1)), least), most)
 
 
 def _device(name: str) -> torch.device:

@@ -1,10 +1,10 @@
 """Refuses a run that cannot fit in memory, by a rough count of the floats that it holds at once."""
 
+from dsac_cli.algorithms.catalogue import critic_form
 from dsac_cli.algorithms.rollout import Rollout
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.errors import require
 from dsac_cli.networks.architectures import Architecture
-from dsac_cli.networks.critics import CRITICS
 from dsac_cli.networks.features import Dense
 from dsac_cli.run.limits import available_memory
 
@@ -14,17 +14,20 @@ GIGABYTE = 2**30
 def require_memory(config: RunConfig, rollout: Rollout, actor: Architecture, critic: Architecture, batch: int) -> None:
     spec, agents, horizon = rollout.env.spec, rollout.agents.stop - rollout.agents.start, actor.horizon
     choices = spec.parts * spec.choices
-    inputs, outputs = CRITICS[config.algo.critic_form].sizes(critic, spec)
-    parameters = actor.parameter_count(actor.encoder.width, choices) + 2 * critic.parameter_count(inputs, outputs)
+    form = critic_form(config, spec.n_agents)
+    inputs, outputs = form.sizes(critic, spec) if form else (0, 0)
+    parameters = actor.parameter_count(actor.encoder.width, choices) + critic.parameter_count(critic.encoder.width, 1)
+    parameters += critic.parameter_count(inputs, outputs)
     kernel = 6 * config.local_state.features * (config.local_state.estimator == "kernel")
     recorded = agents * (24 + 4 * max(map(len, spec.observations)) + kernel) + 4 * len(spec.state)
     trained = agents * (sum(actor.hidden) + 2 * sum(critic.hidden) + 3 * outputs + 6 * choices)
-    trained += 3 * actor.encoder.width * isinstance(actor.encoder, Dense)
+    trained += 3 * actor.dense.views * actor.dense.width * isinstance(actor.encoder, Dense)
     needed = 4 * (6 * agents * parameters + horizon * (batch * trained + (batch + config.eval.episodes) * recorded))
     available = available_memory()
     require(
         needed <= available,
         f"{spec.n_agents:,} agents with a batch of {batch:,} episodes of {horizon:,} steps need about "
-        f"{needed / GIGABYTE:,.0f} GB of memory, and {available / GIGABYTE:.0f} GB is free. "
-        "Lower train.batch, train.horizon, eval.episodes, env.n_agents or the networks' size.",
+        f"{needed / GIGABYTE:,.1f} GB of memory, and {available / GIGABYTE:.1f} GB is available to this job. "
+        "Lower train.batch, train.horizon, eval.episodes, env.n_agents or the networks' size. "
+        "A large team needs view=local.",
     )

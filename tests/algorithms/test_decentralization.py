@@ -12,26 +12,46 @@ def changed_agents(first, second):
     return {name: (t != tensors[1][name]).any(1).nonzero().ravel().tolist() for name, t in tensors[0].items()}
 
 
-@pytest.mark.parametrize("algo", ["dsac", "dsac_paper"])
+@pytest.mark.parametrize(
+    "algo",
+    ["dsac", "dsac view=local", "dsac algo.passes=2 algo.minibatch=8", "dsac algo.critic_form=additive", "dsac_paper"],
+)
 @pytest.mark.parametrize(("rounds", "reached"), [(0, [0]), (1, [0, 1, 7]), (2, [0, 1, 2, 6, 7])])
 def test_one_agents_utility_reaches_exactly_m_hops(build, iterate, algo, rounds, reached):
     roles = [{"name": "roles", "agents": [role], "default": "return"} for role in ("return", "entropy")]
-    runs = [build(f"{RING} algo={algo} mixing.rounds={rounds}", utility=utility) for utility in roles]
+    runs = [
+        build(f"{RING} algo={algo} algo.critic_steps=1 mixing.rounds={rounds}", utility=utility) for utility in roles
+    ]
     for run in runs:
         iterate(run, 1)
     changed = changed_agents(*runs)
     assert changed["critic.parameters"] == reached
     assert all(set(agents) <= set(reached) for agents in changed.values())
-    assert all(agents == [0] for name, agents in changed.items() if name.startswith("baseline"))
+    if "additive" in algo:
+        assert all(agents == [0] for name, agents in changed.items() if name.startswith("baseline"))
+    assert all(agents == [0] for name, agents in changed.items() if name.startswith("rewards"))
 
 
-def test_only_the_critic_and_its_statistics_are_sent(build, iterate, monkeypatch):
-    experiment, sent = build(RING), []
+@pytest.mark.parametrize(
+    ("overrides", "statistics"),
+    [("", ["mean_square"]), ("algo.critic_form=additive", ["mean_square"]), ("view=local", ["mean_square", "mean"])],
+)
+def test_only_the_critic_and_its_statistics_are_sent(build, iterate, monkeypatch, overrides, statistics):
+    experiment, sent = build(f"{RING} {overrides} algo.critic_steps=3"), []
     monkeypatch.setattr(experiment.parts.gossip, "mix", lambda tensors, *_: sent.extend(tensors))
     iterate(experiment, 1)
     names = [name for name, tensor in experiment.algorithm.tensors().items() if any(tensor is other for other in sent)]
-    assert len(sent) == 3
-    assert names == ["critic.parameters", "critic.second_moment", "critic.mean_square"]
+    assert names == [f"critic.{name}" for name in ("parameters", "second_moment", *statistics)]
+    assert len(sent) == 3 * len(names)
+
+
+def test_a_local_view_hides_the_rest_of_the_state_and_the_size_of_the_team(build):
+    small, large = (build(f"env=wireless view=local env.side={side}").algorithm for side in (3, 6))
+    assert [t.shape[1:] for t in small.tensors().values()] == [t.shape[1:] for t in large.tensors().values()]
+    states = np.zeros((2, 72))
+    states[1, 2 * 14] = 1  # Agent (2, 2).
+    policy = large.actors.probabilities(states, 0)
+    assert (policy[:, :, 0] != policy[:, :, 1]).any((1, 2)).nonzero()[0].tolist() == [7, 8, 9, 13, 14, 15, 19, 20, 21]
 
 
 def consensus_error(experiment, iterate):

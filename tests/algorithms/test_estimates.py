@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from dsac_cli.algorithms.streams import Stream
+from dsac_cli.recording.metrics import cooperation_metrics
 from dsac_cli.run.ground_truth import finite_problem
 
 CORRIDOR = {"name": "grid", "map": "1!A\n2.B\n", "slip": 0.2}
@@ -45,7 +46,7 @@ def test_the_sampled_gradients_mean_is_the_exact_gradient(build, algo, utility):
 
 def test_own_returns_and_the_mixed_critic_add_up_to_the_teams_gradient(build):
     """Nearly all of agent 1's gradient is its effect on agent 0, which it can learn of only through the critic."""
-    sizes = "train.batch=500 train.iterations=900 train.critic_lr=0.02 critic=tabular"
+    sizes = "train.batch=500 train.iterations=900 train.critic_lr=0.02 critic=tabular algo.critic_form=additive algo.critic_steps=1"
     experiment = build(f"{STILL} {sizes} critic.per_step=true", env=CORRIDOR, utility=UNEQUAL)
     exact = skew_policy(experiment).gradient(experiment.algorithm.actors)
     sampled = mean_gradient(experiment, 300) * experiment.algorithm.critics.scale.root()
@@ -53,9 +54,52 @@ def test_own_returns_and_the_mixed_critic_add_up_to_the_teams_gradient(build):
     assert relative_error(sampled[1], exact[1]) < 0.2
 
 
+@pytest.mark.parametrize("overrides", ["", "algo.own_returns=false", "algo=cen_ac"])
+def test_with_an_exact_one_step_critic_the_actors_mean_step_is_the_teams_gradient(build, overrides):
+    """Nearly all of agent 1's gradient is its effect on agent 0, which it can learn of only through the critic."""
+    critic = "critic=tabular critic.per_step=false algo.critic_form=one_step algo.critic_pace=1e-30 algo.critic_steps=1"
+    sizes = "train.batch=2000 train.iterations=150 train.critic_lr=0.3 algo.scale_targets=false"
+    experiment = build(f"{STILL} {critic} {sizes} {overrides}", env=CORRIDOR, utility=UNEQUAL)
+    problem, critics = skew_policy(experiment), experiment.algorithm.critics
+    model, table = problem.model, critics.stack.parameters[:, : critics.stack.size].unflatten(1, (-1, 25, 2))
+    rewards = problem.shadow_rewards(problem.visits(problem.policy(experiment.algorithm.actors)).sum(0))
+    rows = critics.encoder(model.states, np.zeros(len(model.states), int))[0]
+    table[:, rows[:, None], model.actions[0] + 5 * model.actions[1]] = (
+        torch.from_numpy(rewards).permute(1, 2, 0).float()
+    )
+    exact, sampled = problem.gradient(experiment.algorithm.actors), mean_gradient(experiment, 10)
+    assert relative_error(sampled[0], exact[0]) < 0.05
+    assert relative_error(sampled[1], exact[1]) < 0.3
+
+
+@pytest.mark.parametrize(("rounds", "low", "high"), [(1, 0.97, 1.0), (0, -0.1, 0.1)])
+def test_a_copy_explains_the_teams_reward_only_through_mixing(build, iterate, rounds, low, high):
+    sizes = f"train.batch=100 train.iterations=150 train.critic_lr=0.003 mixing.rounds={rounds}"
+    experiment = build(f"{STILL} {sizes}", env=CORRIDOR, utility=UNEQUAL)
+    iterate(experiment)
+    assert low < cooperation_metrics(experiment.algorithm)["explained"][1] <= high
+
+
+def test_on_a_ring_every_copy_gives_each_agent_its_due_weight_despite_scales_a_hundred_times_apart(build, iterate):
+    still = "env.n_agents=12 env.layout=random train.actor_lr=0 train.horizon=2 train.batch=32 train.iterations=500 algo.critic_steps=3"
+    experiment = build(f"{still} critic=linear algo.critic_form=one_step train.critic_lr=0.02", utility=UNEQUAL)
+    critics, rng = experiment.algorithm.critics, np.random.default_rng(0)
+    # Rewards that a linear critic can hold: each agent's own x, and for agent 0 a hundred times that.
+    factors = torch.tensor([100.0] + [1.0] * 11)[:, None]
+    experiment.algorithm.shadow_rewards = lambda batch: (
+        factors * torch.from_numpy(batch.episodes.observations[:, :-1, :, 0]).flatten(1).float()
+    )
+    iterate(experiment)
+    batch = experiment.parts.rollout(experiment.algorithm.actors, 200, 2, rng)
+    critics.inputs, rewards = critics.joint_inputs(batch, idle=False), experiment.algorithm.shadow_rewards(batch)
+    regressors = np.vstack([rewards, np.ones(400)]).T
+    weights = np.linalg.lstsq(regressors, torch.add(*critics.estimates()).T, rcond=None)[0][:-1]
+    np.testing.assert_allclose(weights, 1, atol=0.25)
+
+
 @pytest.mark.parametrize(("share_moments", "converges"), [(True, True), (False, False)])
 def test_mixed_critics_reach_the_teams_shadow_q_despite_unequal_scales(build, iterate, share_moments, converges):
-    critic = f"critic=tabular critic.per_step=true algo.critic_form=joint algo.share_moments={share_moments}"
+    critic = f"critic=tabular critic.per_step=true algo.critic_form=joint algo.share_moments={share_moments} algo.critic_steps=1"
     sizes = "train.horizon=3 train.batch=1000 train.iterations=700 train.critic_lr=0.05 schedule.final=0"
     env = {"name": "grid", "map": "1A#2B\n", "slip": 0.2}
     experiment = build(f"{STILL} {critic} {sizes} algo.baseline=false", env=env, utility=UNEQUAL)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import dsac_cli
 from dsac_cli.recording.metrics import agent_metrics
 from dsac_cli.run.evaluation import fresh_episodes
 from dsac_cli.run.ground_truth import GroundTruth
@@ -78,3 +79,33 @@ def test_maxent_keeps_to_one_member_for_a_whole_episode(build):
     actions = algorithm.play(1000, 6, np.random.default_rng(0)).actions[0, ..., 0]
     assert (actions == actions[0]).all()
     assert actions.mean() == pytest.approx(0.75, abs=0.05)
+
+
+def test_extending_a_finished_maxent_run_adds_a_member_and_keeps_the_rest(dsac, tiny, tmp_path):
+    dsac(
+        "train",
+        *tiny,
+        "env=grid",
+        "utility=entropy",
+        "algo=maxent",
+        "algo.members=3",
+        "train.iterations=20",
+        "hydra.run.dir=run",
+    )
+    before = dsac_cli.load_policy(tmp_path / "run")
+    dsac("resume", "run", "train.iterations=40")
+    after, start = dsac_cli.load_policy(tmp_path / "run"), np.array([[0, 4]])
+    assert before.weights == pytest.approx([1 / 6, 2 / 6, 3 / 6])
+    assert after.weights == pytest.approx([0.1, 0.2, 0.3, 0.4])
+    for old, new in zip(before.members, after.members, strict=False):
+        np.testing.assert_array_equal(old.probabilities(start), new.probabilities(start))
+
+
+def test_a_lone_agent_is_told_that_it_has_no_use_for_the_critic(build):
+    with pytest.warns(dsac_cli.errors.Notice, match="algo.own_returns=false"):
+        build("env.n_agents=1 algo.critic_form=joint")
+
+
+def test_the_schedule_follows_the_share_of_train_steps(build):
+    experiment = build("train.steps=1000 train.critic_lr=1")
+    assert [experiment.step_sizes(k, 250).critic for k in (1, 7)] == pytest.approx([0.75, 0.75])

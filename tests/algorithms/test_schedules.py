@@ -4,7 +4,7 @@ import pytest
 
 from dsac_cli.algorithms.schedules import MultiRound, Setting, StepSizes, TheoremAdaptive, TheoremConstant, WarmupDecay
 
-SETTING = Setting(StepSizes(1.0, 2.0, 10, 500, 1), iterations=999, n_agents=4, gamma=0.9, rho=0.8)
+SETTING = Setting(StepSizes(1.0, 2.0, 10, 500, 1, iterations=999), n_agents=4, gamma=0.9, rho=0.8)
 PLAIN = {"critic_smoothness": 20.0, "actor_smoothness": 0.1, "batch_scale": 1.0}
 
 

@@ -74,3 +74,22 @@ def test_a_random_layout_carries_its_goals_in_the_state():
 def test_it_passes_pettingzoos_api_tests():
     parallel_api_test(NavigationEnv(n_agents=3), num_cycles=60)
     parallel_seed_test(NavigationEnv, num_cycles=10)
+
+
+def test_a_shift_pays_each_agent_for_another_and_changes_nothing_else():
+    actions = np.random.default_rng(0).integers(5, size=(4, 20))
+    plain, shifted = (play(Navigation(reward_shift=k, start_radius=0.4), actions) for k in (0, 1))
+    np.testing.assert_array_equal(shifted.states, plain.states)
+    np.testing.assert_array_equal(shifted.rewards, plain.rewards[[1, 2, 3, 0]])
+    np.testing.assert_array_equal(shifted.costs, plain.costs[[1, 2, 3, 0]])
+    assert len(set(plain.costs.sum((1, 2)))) > 1
+
+
+def test_the_search_by_cells_finds_every_collision_in_a_crowd():
+    env = Navigation(n_agents=300, layout="random", unsafe=[])
+    episodes = play(env, np.zeros((300, 1)))
+    positions = episodes.observations[:, 0, 0, :2]
+    touched = (np.linalg.norm(positions[:, None] - positions, axis=-1) < 0.1).sum(1) - 1
+    distances = np.linalg.norm(positions - env.goals(episodes.states[0])[:, 0], axis=-1)
+    np.testing.assert_allclose(episodes.rewards[:, 0, 0], -distances - touched, atol=1e-5)
+    assert touched.max() > 3

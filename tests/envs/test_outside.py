@@ -2,8 +2,8 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
-
 from dsac_cli.algorithms.targets import tail_sums
+
 from dsac_cli.envs.builtin.finite import TableEnv
 from dsac_cli.errors import UserError
 

@@ -27,7 +27,7 @@ def mixed(matrix, values, rounds, drop=0.0, seed=0):
 @seeded
 def test_weights_are_symmetric_and_doubly_stochastic_on_the_graph(name, n, rule, seed):
     graph = make_graph({"name": name}, n, seed)
-    matrix = mixing_matrix(graph, rule)
+    matrix = mixing_matrix(graph, rule).toarray()
     assert sorted(graph) == list(range(n))
     assert nx.is_connected(graph)
     np.testing.assert_array_equal(matrix, matrix.T)
@@ -41,7 +41,7 @@ def test_gossip_applies_the_matrix_and_shrinks_disagreement_by_rho_each_round(na
     matrix = mixing_matrix(make_graph({"name": name}, n, 0), rule)
     before = np.random.default_rng(n).normal(size=(n, 3))
     after, rho = mixed(matrix, before, rounds), contraction(matrix)
-    np.testing.assert_allclose(after, np.linalg.matrix_power(matrix, rounds) @ before, atol=1e-12)
+    np.testing.assert_allclose(after, np.linalg.matrix_power(matrix.toarray(), rounds) @ before, atol=1e-12)
     assert rho < 1
     assert np.linalg.norm(after - before.mean(0)) <= rho**rounds * np.linalg.norm(before - before.mean(0)) + 1e-10
 
@@ -72,3 +72,12 @@ def test_bytes_count_each_direction_of_each_edge():
     gossip = Gossip(mixing_matrix(nx.cycle_graph(5), "metropolis"), 0.0, Ranks())
     gossip.mix([torch.zeros(5, 100)], 3, np.random.default_rng(0))
     assert gossip.bytes_sent == 3 * 10 * 100 * 4
+
+
+@pytest.mark.parametrize("drop", [0.0, 0.3])
+def test_the_kernel_mixes_as_torch_does(drop):
+    matrix, results = mixing_matrix(nx.wheel_graph(7), "metropolis"), []
+    for compiled in (True, False):
+        results.append(torch.randn(7, 600, generator=torch.Generator().manual_seed(0)))
+        Gossip(matrix, drop, Ranks(), compiled).mix(results[-1:], 3, np.random.default_rng(0))
+    torch.testing.assert_close(*results)

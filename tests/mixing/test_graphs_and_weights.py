@@ -9,7 +9,7 @@ import torch
 from dsac_cli.errors import Notice, UserError
 from dsac_cli.mixing import graphs
 from dsac_cli.mixing.graphs import make_graph
-from dsac_cli.mixing.weights import contraction, sparse_mixing_matrix
+from dsac_cli.mixing.weights import contraction, mixing_matrix
 
 LARGE = {
     "complete": lambda: nx.complete_graph(260),
@@ -29,20 +29,20 @@ def test_each_rule_weighs_an_edge_by_its_formula(rule, weights):
     expected = np.zeros((5, 5))
     expected[0, 1:4], expected[3, 4] = weights
     expected += expected.T
-    matrix = sparse_mixing_matrix(nx.Graph([(3, 4), (0, 1), (0, 2), (0, 3)]), rule)
+    matrix = mixing_matrix(nx.Graph([(3, 4), (0, 1), (0, 2), (0, 3)]), rule)
     assert matrix.toarray() == pytest.approx(expected + np.diag(1 - expected.sum(1)))
 
 
 @pytest.mark.parametrize("name", LARGE)
 def test_the_contraction_of_a_large_graph_is_that_of_its_dense_matrix(name):
-    matrix = sparse_mixing_matrix(LARGE[name](), "metropolis")
+    matrix = mixing_matrix(LARGE[name](), "metropolis")
     dense = matrix.toarray()
     assert contraction(matrix) == pytest.approx(np.abs(np.linalg.eigvalsh(dense - 1 / len(dense))).max(), abs=1e-10)
 
 
 def test_a_long_ring_and_a_wide_grid_have_their_known_gaps():
-    ring = contraction(sparse_mixing_matrix(nx.cycle_graph(4096), "metropolis"))
-    grid = contraction(sparse_mixing_matrix(make_graph({"name": "grid"}, 4096, 0), "laplacian"))
+    ring = contraction(mixing_matrix(nx.cycle_graph(4096), "metropolis"))
+    grid = contraction(mixing_matrix(make_graph({"name": "grid"}, 4096, 0), "laplacian"))
     assert 1 - ring == pytest.approx((2 - 2 * math.cos(2 * math.pi / 4096)) / 3, rel=1e-5)
     assert 1 - grid == pytest.approx((2 - 2 * math.cos(math.pi / 64)) / 5, rel=1e-7)
 

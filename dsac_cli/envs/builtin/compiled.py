@@ -32,4 +32,4 @@ class CompiledEnv(Env):
         return episodes
 
     def step(self, episodes: Episodes, t: int) -> None:
-        advance(self.physics, self.arrays, t)
+        advance(self.physics, self.arrays, t, 0, episodes.count)

@@ -2,15 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from dsac_cli.envs.base import Episodes
 from dsac_cli.envs.builtin.compiled import CompiledEnv
 from dsac_cli.envs.spec import Space, Spec
-from dsac_cli.kernels.dispatch import kernel_of
+from dsac_cli.kernels.physics.table import Physics
 
 MAX_TRANSITIONS = 2_000_000
 
@@ -39,28 +37,6 @@ class FiniteEnv(CompiledEnv):
     @abstractmethod
     def model(self) -> Model:
         """Raises UserError, before any long work, if the problem has more than MAX_TRANSITIONS."""
-
-
-class Physics(NamedTuple):
-    successors: np.ndarray
-    cumulative: np.ndarray
-    rewards: np.ndarray
-    terminal: np.ndarray
-
-
-@kernel_of(Physics)
-@njit(cache=True)
-def _advance(p: Physics, arrays: tuple[np.ndarray, ...], t: int) -> None:
-    states, actions, rewards, _, acting, noise = arrays
-    successors, cumulative, payoffs, terminal = p
-    for b in range(states.shape[1]):
-        state = int(states[t, b, 0])
-        if terminal[state]:
-            acting[0, t, b], actions[0, t, b, 0] = False, 0
-        action, outcome = actions[0, t, b, 0], 0
-        while outcome < cumulative.shape[2] - 1 and noise[t, b, 0] >= cumulative[state, action, outcome]:
-            outcome += 1
-        states[t + 1, b, 0], rewards[0, t, b] = successors[state, action, outcome], payoffs[state, action, outcome]
 
 
 Transitions = dict[int, dict[int, list[tuple[float, int, float, bool]]]]

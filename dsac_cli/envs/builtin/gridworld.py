@@ -3,18 +3,17 @@
 import itertools
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from dsac_cli.config.schema import fractions
-from dsac_cli.envs.base import Episodes
+from dsac_cli.config.schema import ViewConfig, fractions
+from dsac_cli.envs.base import Episodes, LocalView
 from dsac_cli.envs.builtin.finite import MAX_TRANSITIONS, FiniteEnv, Model
 from dsac_cli.envs.spec import Space, Spec
 from dsac_cli.errors import require
 from dsac_cli.files.grid_map import parse_map, read_map
-from dsac_cli.kernels.dispatch import kernel_of
+from dsac_cli.kernels.dispatch import advance
+from dsac_cli.kernels.physics.gridworld import Physics
 
 MAPS = {
     # The short way to each goal is hazardous, and the two agents get in each other's way.
@@ -24,35 +23,6 @@ MAPS = {
     "room": "1...#...\n....#...\n..!!....\n....#..A",
 }
 MOVES = np.array([[0, 0], [0, -1], [0, 1], [1, 0], [-1, 0]])  # stay, left, right, down, up
-
-
-class Physics(NamedTuple):
-    moves: np.ndarray  # (cells, 5): where each action leads on an empty map
-    hazards: np.ndarray
-    switches: np.ndarray
-    goals: np.ndarray  # (N,), -1 for none
-    slip: float
-
-
-@kernel_of(Physics)
-@njit(cache=True)
-def _advance(p: Physics, arrays: tuple[np.ndarray, ...], t: int) -> None:
-    states, actions, rewards, costs, _, noise = arrays
-    moves, hazards, switches, goals, slip = p
-    n, always_powered = len(actions), not switches.any()
-    wanted = np.empty(n, np.int64)
-    for b in range(states.shape[1]):
-        powered = always_powered
-        for i in range(n):
-            cell = int(states[t, b, i])
-            wanted[i] = cell if noise[t, b, i] < slip else moves[cell, actions[i, t, b, 0]]
-            powered |= switches[cell]
-        for i in range(n):
-            cell, blocked = int(states[t, b, i]), False
-            for j in range(n):
-                blocked |= j != i and (wanted[i] == wanted[j] or wanted[i] == states[t, b, j])
-            states[t + 1, b, i] = cell if blocked else wanted[i]
-            rewards[i, t, b], costs[i, t, b] = powered and cell == goals[i], hazards[cell]
 
 
 @dataclass
@@ -84,6 +54,9 @@ class Gridworld(FiniteEnv):
         self.noise_per_step = n
         state, observation = Space.integers(*[len(index)] * n), Space.integers(columns, rows)
         self.spec = Spec(state, (observation,) * n, ((len(MOVES),),) * n, horizon=20, has_cost=True)
+
+    def local_view(self, config: ViewConfig) -> LocalView:
+        return LocalView(np.arange(self.spec.n_agents)[:, None])
 
     def initial_states(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return np.tile(self.starts, (count, 1))
@@ -141,5 +114,5 @@ class Gridworld(FiniteEnv):
         step = Episodes.empty(self.spec, path, path)
         step.actions[:, 0, :, 0] = actions[action].T
         noise = np.where(slipped[outcome], 0.0, 1.0)[None]
-        _advance(self.physics, (path, step.actions, step.rewards, step.costs, step.acting, noise), 0)
+        advance(self.physics, (path, step.actions, step.rewards, step.costs, step.acting, noise), 0, 0, len(state))
         return path[1].astype(np.int64), step.rewards[:, 0].astype(float), step.costs[:, 0].astype(float)

@@ -1,83 +1,21 @@
 """Cooperative navigation: MPE's physics, a goal for each agent, and unsafe regions."""
 
-import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numba import njit
 
-from dsac_cli.config.schema import at_least, fractions, positive
-from dsac_cli.envs.base import Episodes
+from dsac_cli.config.schema import ViewConfig, at_least, fractions, positive
+from dsac_cli.envs.base import Episodes, LocalView
 from dsac_cli.envs.builtin.compiled import CompiledEnv
 from dsac_cli.envs.spec import Space, Spec
 from dsac_cli.errors import UserError, require, require_choice
-from dsac_cli.kernels.dispatch import kernel_of
+from dsac_cli.kernels.physics.navigation import Physics
+from dsac_cli.kernels.views import Surroundings
 
 MAX_AGENTS = 4096
-
-
-class Physics(NamedTuple):
-    dt: float
-    damping: float
-    force: float
-    contact_force: float
-    contact_margin: float
-    radius: float
-    wall: float
-    collision_penalty: float
-    unsafe_cost: float
-    goals: np.ndarray  # (N, 2); unused when the state carries the goals
-    rectangles: np.ndarray  # rows of (x0, y0, x1, y1)
-    discs: np.ndarray  # rows of (x, y, radius)
-
-
-@njit(cache=True, inline="always")
-def _unsafe(rectangles: np.ndarray, discs: np.ndarray, x: float, y: float) -> bool:
-    inside = False
-    for k in range(len(rectangles)):
-        inside |= rectangles[k, 0] < x < rectangles[k, 2] and rectangles[k, 1] < y < rectangles[k, 3]
-    for k in range(len(discs)):
-        inside |= (x - discs[k, 0]) ** 2 + (y - discs[k, 1]) ** 2 < discs[k, 2] ** 2
-    return inside
-
-
-@kernel_of(Physics)
-@njit(cache=True, error_model="numpy")
-def _advance(p: Physics, arrays: tuple[np.ndarray, ...], t: int) -> None:
-    states, actions, rewards, costs, _, _ = arrays
-    n, goals, rectangles, discs = len(actions), p.goals, p.rectangles, p.discs
-    goals_in_state = states.shape[2] > 4 * n
-    # Past 40 margins the soft contact force is below double precision.
-    reach = (2 * p.radius + 40 * p.contact_margin) ** 2
-    for b in range(states.shape[1]):
-        for i in range(n):
-            x, y, action = states[t, b, 4 * i], states[t, b, 4 * i + 1], actions[i, t, b, 0]
-            push_x, push_y = p.force * ((action == 2) - (action == 1)), p.force * ((action == 4) - (action == 3))
-            touched = 0
-            for j in range(n):
-                dx, dy = x - states[t, b, 4 * j], y - states[t, b, 4 * j + 1]
-                if j != i and dx * dx + dy * dy < reach:
-                    distance = math.sqrt(dx * dx + dy * dy)
-                    touched += distance < 2 * p.radius
-                    # Two agents clamped into one corner coincide, and the force has no direction.
-                    if distance > 0:
-                        depth = np.logaddexp(0.0, (2 * p.radius - distance) / p.contact_margin) * p.contact_margin
-                        push_x += p.contact_force * dx / distance * depth
-                        push_y += p.contact_force * dy / distance * depth
-            for axis in range(2):
-                velocity = states[t, b, 4 * i + 2 + axis]
-                position = states[t, b, 4 * i + axis] + velocity * p.dt
-                velocity = velocity * (1 - p.damping) + (push_y if axis else push_x) * p.dt
-                if abs(position) > p.wall:
-                    position, velocity = math.copysign(p.wall, position), 0.0
-                states[t + 1, b, 4 * i + axis], states[t + 1, b, 4 * i + 2 + axis] = position, velocity
-            goal_x = states[t, b, 4 * n + 2 * i] if goals_in_state else goals[i, 0]
-            goal_y = states[t, b, 4 * n + 2 * i + 1] if goals_in_state else goals[i, 1]
-            rewards[i, t, b] = -math.sqrt((x - goal_x) ** 2 + (y - goal_y) ** 2) - p.collision_penalty * touched
-            costs[i, t, b] = p.unsafe_cost * _unsafe(rectangles, discs, x, y)
-        for k in range(4 * n, states.shape[2]):
-            states[t + 1, b, k] = states[t, b, k]
+# A local view shows other agents up to this many radii away; they touch at two.
+SIGHT = 8
 
 
 @dataclass
@@ -99,6 +37,7 @@ class Navigation(CompiledEnv):
     force: float = 5.0
     contact_force: float = 100.0
     contact_margin: float = 0.001
+    reward_shift: int = 0
 
     def __post_init__(self) -> None:
         n = self.n_agents
@@ -109,8 +48,8 @@ class Navigation(CompiledEnv):
         fractions("env", self, "damping")
         angles = 1.25 * np.pi + 2 * np.pi * np.arange(n) / max(n, 4)
         self.starts = self.start_radius * np.stack([np.cos(angles), np.sin(angles)], -1)
-        constants = [float(getattr(self, name)) for name in Physics._fields[:-3]]
-        self.physics = Physics._make([*constants, -self.starts, *_regions(self.unsafe)])
+        constants = [float(getattr(self, name)) for name in Physics._fields[:-4]]
+        self.physics = Physics._make([*constants, self.reward_shift % n, -self.starts, *_regions(self.unsafe)])
         speed = self.force * self.dt / max(self.damping, 0.05)
         bounds = np.array([self.wall, self.wall, speed, speed])
         state = np.concatenate([np.tile(bounds, n), np.full(2 * n * (self.layout == "random"), self.wall)])
@@ -124,6 +63,12 @@ class Navigation(CompiledEnv):
             has_cost=True,
             local_coordinates=(0, 1),
             table_coordinates=tuple(4 * i + axis for i in range(n) for axis in range(2)),
+        )
+
+    def local_view(self, config: ViewConfig) -> LocalView:
+        speed, nearest = float(self.spec.state.high[2]), min(config.nearest, self.n_agents - 1)
+        return LocalView(
+            Surroundings(self.physics.goals, float(self.wall), speed, SIGHT * float(self.radius), nearest, False)
         )
 
     def initial_states(self, count: int, rng: np.random.Generator) -> np.ndarray:

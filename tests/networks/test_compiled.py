@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from dsac_cli.networks.compiled_mlp import TunedMlp
+from dsac_cli.networks.compiled_mlp import CompiledMlp
 from dsac_cli.networks.optimizers import Adam
 from dsac_cli.networks.stacked import AutogradMlp
 
@@ -10,17 +10,19 @@ from dsac_cli.networks.stacked import AutogradMlp
 def twins(sizes):
     plain = AutogradMlp(sizes, [np.random.default_rng(i) for i in range(3)], "cpu")
     plain.parameters[:, : plain.size] += 0.1 * torch.randn(3, plain.size, generator=torch.Generator().manual_seed(0))
-    tuned = TunedMlp(sizes, [np.random.default_rng(0)] * 3)
+    tuned = CompiledMlp(sizes, [np.random.default_rng(0)] * 3)
     tuned.parameters.copy_(plain.parameters)
     return plain, tuned
 
 
-@pytest.mark.parametrize("sizes", [[1, 1], [7, 3], [17, 64, 64, 5], [9, 70, 33, 128, 21], [130, 16, 81]])
+@pytest.mark.parametrize(
+    "sizes", [[1, 1], [7, 3], [17, 64, 64, 5], [9, 70, 33, 128, 21], [130, 16, 81], [19, 32, 32, 48]]
+)
 def test_kernels_equal_autograd_for_any_shape(sizes):
     plain, tuned = twins(sizes)
     torch.manual_seed(0)
-    for samples in (1, 8, 10, 61, 133):
-        inputs, upstream = torch.randn(samples, sizes[0]), torch.randn(3, samples, sizes[-1])
+    for samples in (1, 6, 8, 10, 61, 133):
+        inputs, upstream = torch.randn(1 + 2 * (samples % 2), samples, sizes[0]), torch.randn(3, samples, sizes[-1])
         torch.testing.assert_close(tuned.forward(inputs), plain.forward(inputs), rtol=1e-4, atol=1e-4)
         torch.testing.assert_close(tuned.backward(upstream), plain.backward(upstream), rtol=1e-4, atol=1e-3)
 
@@ -38,7 +40,17 @@ def test_both_adams_equal_torchs():
         torch.testing.assert_close(stack.parameters, reference.detach(), rtol=0, atol=1e-4)
 
 
-@pytest.mark.parametrize("overrides", ["algo=dsac", "algo=dsac_paper", "env=mountain_car", "env=grid algo=dec_r"])
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        "algo=dsac",
+        "algo=dsac_paper",
+        "env=mountain_car",
+        "env=grid algo=dec_r",
+        "view=local algo.passes=2",
+        "env=wireless env.side=3 view=local",
+    ],
+)
 def test_compiled_training_equals_training_by_autograd(build, iterate, overrides):
     runs = [build(f"{overrides} train.batch=5 train.horizon=20 train.compiled={on}") for on in (True, False)]
     tuned, plain = (iterate(run, 4) for run in runs)

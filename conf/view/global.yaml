@@ -1,0 +1,2 @@
+# Every network reads the global state, as in the paper.
+name: global

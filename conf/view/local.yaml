@@ -1,0 +1,4 @@
+# An agent's networks read its own view only, so that their size does not depend on the team's.
+name: local
+hops: 1  # wireless: how many rows and columns away it sees
+nearest: 3  # coop_nav: how many of the nearest agents it sees

@@ -1,0 +1,182 @@
+"""From an actor's outputs to a distribution over actions: its draws, its density and its gradient."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dsac_cli.envs.spec import Spec
+from dsac_cli.kernels import updates
+from dsac_cli.kernels.threads import spread
+
+TINY = 1e-30
+
+
+class Advantages(NamedTuple):
+    """Two terms that add up. For the second, a sum over the agent's actions replaces the sample."""
+
+    taken: Tensor | None = None  # (agents, samples), of the action taken
+    each: Tensor | None = None  # (agents, choices, samples, parts), of every action
+
+
+class Distribution(ABC):
+    """Outputs are (agents, samples, width), actions (agents, samples, parts), and masks have a last axis of choices.
+
+    A `policy` is (agents, ..., samples, parts), so that sums over the few choices run along a long axis.
+    """
+
+    parts: int
+    width: int
+
+    @abstractmethod
+    def policy(self, outputs: Tensor, masks: Tensor | None) -> Tensor: ...
+
+    @abstractmethod
+    def shares(self, policy: Tensor) -> Tensor:
+        """The probability of each choice, (agents, choices, samples, parts)."""
+
+    @abstractmethod
+    def noise(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        """The random numbers that `draw` turns into actions of that shape."""
+
+    @abstractmethod
+    def draw(
+        self, outputs: np.ndarray, masks: np.ndarray | None, noise: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Actions, and their controls if they are continuous. Without noise, the likeliest."""
+
+    @abstractmethod
+    def log_probability(self, policy: Tensor, actions: Tensor) -> Tensor:
+        """(agents, samples), up to a constant."""
+
+    @abstractmethod
+    def entropy(self, policy: Tensor) -> Tensor:
+        """(agents, samples), in nats."""
+
+    @abstractmethod
+    def gradient(
+        self, policy: Tensor, actions: Tensor, advantages: Advantages, bonus: float, weights: Tensor
+    ) -> Tensor:
+        """Of Σ weight · (advantage · log π(action) + bonus · entropy), in the outputs."""
+
+
+class Categorical(Distribution):
+    """An independent softmax for each part of the action. The policy holds its probabilities."""
+
+    def __init__(self, spec: Spec, compiled: bool) -> None:
+        self.parts, self.width = spec.parts, spec.parts * spec.choices
+        self.shape, self.compiled = (spec.parts, spec.choices), compiled
+
+    def policy(self, outputs: Tensor, masks: Tensor | None) -> Tensor:
+        logits = outputs.unflatten(2, self.shape)
+        if masks is not None:
+            logits = logits.masked_fill(~masks, -torch.inf)
+        return logits.permute(0, 3, 1, 2).softmax(1)
+
+    def shares(self, policy: Tensor) -> Tensor:
+        return policy
+
+    def noise(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        # In (0, 1], so that an action of probability zero is never drawn.
+        return 1 - rng.random(shape)
+
+    def draw(self, outputs: np.ndarray, masks: np.ndarray | None, noise: np.ndarray | None) -> tuple[np.ndarray, None]:
+        logits = outputs.reshape(*outputs.shape[:2], *self.shape)
+        if masks is not None:
+            logits = np.where(masks, logits, -np.inf)
+        if noise is None:
+            return logits.argmax(-1), None
+        cumulative = np.exp(logits - logits.max(-1, keepdims=True)).cumsum(-1)
+        return (cumulative >= noise[..., None] * cumulative[..., -1:]).argmax(-1), None
+
+    def log_probability(self, policy: Tensor, actions: Tensor) -> Tensor:
+        return policy.gather(1, actions[:, None]).clamp_(min=TINY).log_().sum((1, 3))
+
+    def entropy(self, policy: Tensor) -> Tensor:
+        return torch.special.entr(policy).sum((1, 3))
+
+    def gradient(
+        self, policy: Tensor, actions: Tensor, advantages: Advantages, bonus: float, weights: Tensor
+    ) -> Tensor:
+        taken, each = advantages
+        if bonus:
+            surprise = policy.clamp(min=TINY).log_().mul_(-bonus)
+            each = surprise if each is None else surprise.add_(each)
+        if self.compiled and self.parts == 1:
+            gradient = np.empty((*weights.shape, self.width), np.float32)
+            arguments = (
+                policy.numpy()[..., 0],
+                actions.contiguous().numpy()[..., 0],
+                None if taken is None else taken.contiguous().numpy(),
+                None if each is None else each.numpy()[..., 0],
+                weights.contiguous().numpy(),
+            )
+            spread(updates.logit_gradient, len(gradient), 100 * gradient.size, *arguments, gradient)
+            return torch.from_numpy(gradient)
+        pull = torch.zeros_like(policy) if each is None else policy * each
+        if taken is not None:
+            pull.scatter_add_(1, actions[:, None], taken[:, None, :, None].expand(actions[:, None].shape))
+        pull.addcmul_(policy, pull.sum(1, keepdim=True), value=-1).mul_(weights[:, None, :, None])
+        return pull.permute(0, 2, 3, 1).flatten(2)
+
+
+class Gaussian(Distribution):
+    """An independent normal for each control, which the env clips to ±1. The policy holds its mean and log deviation.
+
+    The outputs are all the means, and then how far each log deviation has moved from its start.
+    """
+
+    LOG_DEVIATIONS = (-4.0, 1.0)
+
+    def __init__(self, spec: Spec, agents: list[int], deviation: float, device: torch.device) -> None:
+        self.parts, self.width, self.start = spec.parts, 2 * spec.parts, math.log(deviation)
+        levels = np.linspace(-1, 1, spec.choices)
+        self.edges = (levels[1:] + levels[:-1]) / 2
+        # An agent with fewer controls than others has parts of a single choice, which take no part in learning.
+        self.used = (spec.counts[agents] > 1)[:, None]
+        self._used = torch.from_numpy(self.used).to(device, torch.float32)
+
+    def policy(self, outputs: Tensor, masks: Tensor | None) -> Tensor:
+        mean, moved = outputs.chunk(2, 2)
+        return torch.stack([mean, (moved + self.start).clamp_(*self.LOG_DEVIATIONS)], 1)
+
+    def shares(self, policy: Tensor) -> Tensor:
+        edges = torch.tensor([-math.inf, *self.edges, math.inf], dtype=policy.dtype, device=policy.device)
+        return torch.special.ndtr((edges[:, None, None] - policy[:, :1]) / policy[:, 1:].exp()).diff(dim=1)
+
+    def noise(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        return rng.standard_normal(shape, np.float32)
+
+    def draw(
+        self, outputs: np.ndarray, masks: np.ndarray | None, noise: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        controls, (least, most) = outputs[..., : self.parts], self.LOG_DEVIATIONS
+        if noise is not None:
+            controls = controls + noise * np.exp(
+                np.minimum(np.maximum(outputs[..., self.parts :] + self.start, least), most)
+            )
+        return self.edges.searchsorted(controls) * self.used, controls * self.used
+
+    def log_probability(self, policy: Tensor, actions: Tensor) -> Tensor:
+        mean, log_deviation = policy.unbind(1)
+        z = (actions - mean).div_(log_deviation.exp())
+        return torch.addcmul(log_deviation, z, z, value=0.5).mul_(self._used).sum(2).neg_()
+
+    def entropy(self, policy: Tensor) -> Tensor:
+        return ((policy[:, 1] + math.log(2 * math.pi * math.e) / 2) * self._used).sum(2)
+
+    def gradient(
+        self, policy: Tensor, actions: Tensor, advantages: Advantages, bonus: float, weights: Tensor
+    ) -> Tensor:
+        assert advantages.taken is not None and advantages.each is None
+        (mean, log_deviation), (least, most) = policy.unbind(1), self.LOG_DEVIATIONS
+        deviation, taken = log_deviation.exp(), advantages.taken[..., None]
+        z = (actions - mean).div_(deviation)
+        widen = (z * z).sub_(1).mul_(taken).add_(bonus)
+        # At a limit, only a step back inside counts.
+        widen *= torch.where(widen > 0, log_deviation < most, log_deviation > least)
+        gradient = torch.stack([z.mul_(taken).div_(deviation), widen], 2)
+        return gradient.mul_((weights[..., None] * self._used)[:, :, None]).flatten(2)

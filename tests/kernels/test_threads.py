@@ -1,0 +1,24 @@
+import pytest
+import torch
+
+from dsac_cli.kernels import jit, threads
+
+
+@pytest.mark.parametrize("overrides", ["env=wireless env.side=3 view=local", "env.n_agents=5 train.horizon=10"])
+def test_any_number_of_threads_gives_the_same_bits(build, iterate, monkeypatch, overrides):
+    monkeypatch.setattr(threads, "WORTH_SHARING", 0)
+    results = []
+    for count in (3, 2, 1):
+        experiment = build(f"{overrides} train.threads={count}")
+        iterate(experiment, 3)
+        results.append(experiment.algorithm.tensors())
+        assert (threads._pool is None) == (count == 1)
+    for name, tensor in results[0].items():
+        assert all(torch.equal(tensor, other[name]) for other in results[1:]), name
+
+
+def test_a_kernel_runs_where_no_cache_can_be_written():
+    names = {}
+    # Numba finds no place for the cache of a function without a file, as it finds none in a read-only container.
+    exec("def double(x):\n    return 2 * x", names)
+    assert jit.kernel()(names["double"])(21) == 42
