@@ -1,65 +1,21 @@
 """Demonstrations: a CSV file with a row for each episode, step and agent."""
 
 import csv
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from dsac_cli.errors import UserError, require
-from dsac_cli.files.labels import canonical, listing, natural_ranks
+from dsac_cli.files.demonstration_columns import KEYS, Columns
+from dsac_cli.files.labels import listing, natural_ranks
 from dsac_cli.files.occupancy import read_occupancy
 from dsac_cli.files.table import MAX_TITLE_ROWS, Row, Table, is_number, split_table
 from dsac_cli.files.text import expanded, read_text
 
-__all__ = ["Columns", "Demonstrations", "read_demonstrations", "read_occupancy", "write_demonstrations"]
+__all__ = ["Demonstrations", "read_demonstrations", "read_occupancy", "write_demonstrations"]
 
-_KEYS = ("episode", "step", "agent")
 _FORM = "Name the columns episode, step and agent, then the state's; or give their own names in utility.columns."
-# What logs hold beside the state: a heading with one of these words in it, or with nothing but one of the last few.
-_NOT_STATE = re.compile(
-    r"(?<![a-z])(rew|reward|cost|return|penalty|done|terminated|terminal|termination|truncated|truncation|trunc|timeout"
-    r"|success|info|next|action|mask|discount|advantage|log.?prob|episode|timestamp|seed|is.?first|is.?last)s?(?![a-z])"
-    r"|^(value|time|score|term|index|iteration)s?$"
-)
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The headings that the user has named. The others are known by the usual words."""
-
-    episode: str | None = None
-    step: str | None = None
-    agent: str | None = None
-    action: str | None = None
-    state: tuple[str, ...] | None = None
-
-    def role(self, heading: str) -> str:
-        """'Agent ID' and 'actions' are the agent and the action; any other heading is itself."""
-        name = canonical(heading)
-        named = {canonical(given): role for role in (*_KEYS, "action") if (given := getattr(self, role))}
-        known = re.fullmatch(r"(?:time[ _]?(?=step))?(episode|step|agent|action)(?:s|[ _-]?(?:id|no\.?|number))?", name)
-        if name in named or not known:
-            return named.get(name, name)
-        return f"unused {name}" if known[1] in named.values() else known[1]
-
-    def states(self, others: dict[str, int], source: str) -> dict[str, int]:
-        """Of the columns that are neither keys nor the action, those of the state, in its order."""
-        if self.state is None:
-            words = {heading: canonical(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading)) for heading in others}
-            return {
-                heading: column
-                for heading, column in others.items()
-                if not _NOT_STATE.search(words[heading]) and not self.role(heading).startswith("unused ")
-            }
-        headings = {canonical(heading): heading for heading in others}
-        for name in self.state:
-            require(
-                canonical(name) in headings,
-                f"{source} has no column '{name}'. In utility.columns, choose from: {listing(others, 30)}.",
-            )
-        return {heading: others[heading] for heading in (headings[canonical(name)] for name in self.state)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +38,14 @@ def read_demonstrations(path: Path, names: Columns | None = None) -> Demonstrati
         keys, states = _named_columns(header, table, names)
     else:
         used = table.used_columns()
-        keys, states = dict(zip(_KEYS, used, strict=False)), {f"s{k}": column for k, column in enumerate(used[3:])}
+        keys, states = dict(zip(KEYS, used, strict=False)), {f"s{k}": column for k, column in enumerate(used[3:])}
     require(not names.action or "action" in keys, f"{path} has no column '{names.action}'. Correct utility.columns.")
     states = names.states(states, str(path))
     require(states, f"{path} has no state column. {_FORM}")
+    for column in states.values():
+        if not any(is_number(row.cell(column)) for row in table.rows):
+            problem = "is not a number. If the column is no part of the state, list those that are in utility.columns."
+            table.check(column, [False], problem)
     step = table.whole_numbers(keys["step"])
     rows = Demonstrations(
         episode=_codes(table.texts(keys["episode"])),
@@ -99,7 +59,7 @@ def read_demonstrations(path: Path, names: Columns | None = None) -> Demonstrati
     triples = zip(rows.episode.tolist(), rows.step.tolist(), rows.agent.tolist(), strict=True)
     for row, triple in zip(table.rows, triples, strict=True):
         if seen.setdefault(triple, row.line) != row.line:
-            shown = ", ".join(f"{key} {row.cell(keys[key])}" for key in _KEYS)
+            shown = ", ".join(f"{key} {row.cell(keys[key])}" for key in KEYS)
             raise UserError(f"{path}, row {row.line}: {shown} is already in row {seen[triple]}. Keep one of them.")
     return rows
 
@@ -115,7 +75,7 @@ def write_demonstrations(
     try:
         with expanded(path).open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
-            writer.writerow([*_KEYS, *(f"s{k}" for k in range(columns)), *([] if actions is None else ["action"])])
+            writer.writerow([*KEYS, *(f"s{k}" for k in range(columns)), *([] if actions is None else ["action"])])
             for episode, step, agent in np.ndindex(episodes, steps, agents):
                 if observed is not None and not observed[step, episode]:
                     continue
@@ -134,7 +94,7 @@ def _uncommented(row: Row, separator: str) -> Row:
 def _header_and_body(table: Table, names: Columns) -> tuple[Row | None, Table]:
     top = [_uncommented(row, table.separator) for row in table.rows[: MAX_TITLE_ROWS + 1]]
     # The last one, since a title can mention the columns too.
-    headers = [row for row in top if set(_KEYS) <= set(map(names.role, row.cells))]
+    headers = [row for row in top if set(KEYS) <= set(map(names.role, row.cells))]
     rows = [row for row in table.rows if not row.is_comment]
     if headers:
         header = next(row for row in headers if row.cells == headers[-1].cells)
@@ -144,7 +104,7 @@ def _header_and_body(table: Table, names: Columns) -> tuple[Row | None, Table]:
         filled = [cell for cell in row.cells if cell]
         if 2 * sum(map(is_number, filled)) > len(filled) or (len(filled) > 3 and is_number(filled[1])):
             break
-        missing = [key for key in _KEYS if key not in map(names.role, filled)]
+        missing = [key for key in KEYS if key not in map(names.role, filled)]
         if len(filled) > 1 and (len(row.cells) == len(rows[-1].cells) or len(missing) == 1):
             raise UserError(
                 f"{table.source}, row {row.line}: the header ({listing(filled)}) lacks {listing(missing)}. {_FORM}"
@@ -165,7 +125,7 @@ def _named_columns(header: Row, table: Table, names: Columns) -> tuple[dict[str,
             table.check(column, [not row.cell(column) for row in table.rows], problem)
         elif columns.setdefault(role, column) != column:
             raise table.fault(header, column, f"'{header.cell(column)}' repeats an earlier heading. Rename one.")
-    keys = {role: columns.pop(role) for role in (*_KEYS, "action") if role in columns}
+    keys = {role: columns.pop(role) for role in (*KEYS, "action") if role in columns}
     return keys, {header.cell(column): column for column in columns.values()}
 
 

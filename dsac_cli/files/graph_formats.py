@@ -50,7 +50,7 @@ def _format(text: str, path: Path) -> tuple[str, Callable[[str], Parsed] | None]
         return ("GEXF", _gexf) if "<gexf" in start else ("GraphML", _graphml)
     if start.startswith((">>graph6<<", ">>sparse6<<")) or suffix in (".g6", ".s6"):
         return "graph6", _graph6
-    if start.startswith(("{", "[")):
+    if start.startswith(("{", "[")) or suffix == ".json":
         return "JSON", _json
     if re.search(r"^\s*graph\s*\[", start, re.IGNORECASE | re.MULTILINE):
         return "GML", _gml

@@ -11,7 +11,7 @@ from dsac_cli.config.components import TARGET, accepts, build, construct, custom
 from dsac_cli.config.schema import fractions, positive
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require, require_choice
-from dsac_cli.files.demonstrations import Columns
+from dsac_cli.files.demonstration_columns import Columns
 from dsac_cli.utilities.constrained import Budget, Constrained
 from dsac_cli.utilities.functions import Cost, Entropy, Mix, Penalty, Return, Risk, TimeIn, Utility
 from dsac_cli.utilities.local_state import LocalState

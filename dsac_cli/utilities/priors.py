@@ -11,7 +11,8 @@ from torch import Tensor
 
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require, warn
-from dsac_cli.files.demonstrations import Columns, read_demonstrations
+from dsac_cli.files.demonstration_columns import Columns
+from dsac_cli.files.demonstrations import read_demonstrations
 from dsac_cli.files.labels import listing
 from dsac_cli.files.occupancy import OCCUPANCY_FILE, read_occupancy
 from dsac_cli.files.text import expanded

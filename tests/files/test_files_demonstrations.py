@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from dsac_cli.errors import UserError
-from dsac_cli.files.demonstrations import Columns, read_demonstrations, write_demonstrations
+from dsac_cli.errors import Notice, UserError
+from dsac_cli.files.demonstration_columns import Columns
+from dsac_cli.files.demonstrations import read_demonstrations, write_demonstrations
 from dsac_cli.files.table import MAX_LINES
 
 HEADER = "episode,step,agent,x,y\n"
@@ -43,8 +44,9 @@ def test_every_spelling_of_a_table_gives_the_same_rows(read, text):
     assert rows.actions is None
 
 
-def test_the_action_is_not_a_state_column(read):
-    rows = read("episode,step,agent,Y,Action,X\n0,0,0,1,2,3")
+def test_the_action_is_not_a_state_column_and_swapped_axes_are_pointed_out(read):
+    with pytest.warns(Notice, match="its own order, y, x"):
+        rows = read("episode,step,agent,Y,Action,X\n0,0,0,1,2,3")
     assert (rows.columns, rows.states.tolist(), rows.actions.tolist()) == (("Y", "X"), [[1, 3]], [2])
 
 
@@ -70,6 +72,7 @@ def test_written_demonstrations_are_read_back_exactly(tmp_path, dtype, with_acti
         ("episode,step,agent,x,X\n" + BODY, "row 1, column 5.*repeats"),
         (HEADER + BODY + "\n0,1,0,9,9", "row 6.*already in row 3"),
         (HEADER + "0,0,0,nan,1", "row 2, column 4: 'nan'"),
+        (HEADER + "0,0,0,1,checked", "row 2, column 5.*utility.columns"),
         (HEADER + "0,0,0,1e999,1", "row 2, column 4.*too large"),
         (HEADER + BODY + "1,1,0,2", "row 5, column 5: the cell is empty"),
         (HEADER + "0,0,0,1,5,2", "row 2, column 6.*no heading"),
