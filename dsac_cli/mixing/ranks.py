@@ -32,7 +32,7 @@ class Ranks:
         return slice(int(own[0]), int(own[-1]) + 1)
 
     def share_actions(self, actions: np.ndarray) -> None:
-        """Fill in the other agents' actions, which are zero so far."""
+        """Fill in the other agents' actions, whole numbers or real ones, which are zero so far."""
 
     def exchange(self, outgoing: dict[int, Tensor]) -> list[Tensor]:
         """Send rows to each peer, and receive as many from it."""

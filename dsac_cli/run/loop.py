@@ -9,14 +9,15 @@ from typing import Any
 from dsac_cli import __version__
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.envs.base import Episodes
-from dsac_cli.errors import require
 from dsac_cli.run.assembly import Experiment
+from dsac_cli.run.divergence import require_finite
 from dsac_cli.run.observer import Observer
 from dsac_cli.run.recorder import Recorder
 from dsac_cli.run.signals import HeldSignals
 from dsac_cli.run.state import capture, restore
 from dsac_cli.storage.checkpoints import Checkpoints
 from dsac_cli.storage.folder import RunFolder
+from dsac_cli.storage.format_versions import counts_padding
 
 PACKAGES = ("torch", "numpy", "numba", "hydra-core", "networkx", "gymnasium", "pettingzoo")
 
@@ -46,6 +47,12 @@ class Loop:
             self.progress = Progress(self.saved["iteration"], self.saved["env_steps"], self.saved["seconds"])
         self.recorder = Recorder(experiment, folder, observer, self.saved["logs"] if self.saved else {})
         self.final: dict[str, float] = self.saved["final"] if self.saved else {}
+        self.counts_padding = self.ranks.broadcast(self.ranks.rank == 0 and counts_padding(folder.manifest()))
+        if self.counts_padding and self.config.train.steps is not None:
+            observer.warn(
+                "This run was begun in format version 1, so train.steps and env_steps count B × H steps for each "
+                "iteration, those after an episode's end included."
+            )
         self.versions = {"dsac": __version__, "python": platform.python_version()} | {p: version(p) for p in PACKAGES}
 
     def run(self) -> dict[str, Any]:
@@ -56,9 +63,12 @@ class Loop:
                 if not self.saved:
                     self.final = self.recorder.inspect(0, -1.0, self._share)
                     self._save()
+                elif self._share == 1 and self.saved["final_episodes"] != self.config.eval.episodes:
+                    self.final = self.recorder.rescore()
+                    self._save()
                 self._clock = time.perf_counter()
                 while self._share < 1:
-                    self._iterate(signals)
+                    self._iterate_unless_stopped(signals)
                 summary = self.summarise("finished", final=self.final | self.recorder.truth.metrics())
                 signals.deliver()
                 return summary
@@ -71,12 +81,21 @@ class Loop:
     def _share(self) -> float:
         return self.config.train.share(self.progress.iteration, self.progress.env_steps)
 
+    def _iterate_unless_stopped(self, signals: HeldSignals) -> None:
+        try:
+            self._iterate(signals)
+        except Exception:
+            if self.ranks.size == 1:
+                signals.deliver()  # A scheduler's signal also ends the env's workers, which is no failure of the run.
+            raise
+
     def _iterate(self, signals: HeldSignals) -> None:
         config, progress, k = self.config, self.progress, self.progress.iteration
         before, step = self._share, self.experiment.step_sizes(k, progress.env_steps)
         episodes = self.experiment.algorithm.iterate(k, step, Stream.ITERATION.rng(config.seed, k))
         now = time.perf_counter()
-        progress.iteration, progress.env_steps = k + 1, progress.env_steps + episodes.steps
+        steps = step.batch * step.horizon if self.counts_padding else episodes.steps
+        progress.iteration, progress.env_steps = k + 1, progress.env_steps + steps
         progress.seconds, self._clock = progress.seconds + now - self._clock, now
 
         last = self._share == 1
@@ -86,12 +105,12 @@ class Loop:
         self.final = self.recorder.inspect(progress.iteration, before, self._share)
         signalled = self.ranks.any(bool(signals.pending)) and not last
         if last or signalled or (config.checkpoint.every and progress.iteration % config.checkpoint.every == 0):
-            self._save()
+            self._save(episodes)
         if signalled:
             self._obey(signals, None if logged else episodes)
 
     def _log(self, episodes: Episodes) -> None:
-        self._require_finite()
+        require_finite(self.experiment, self.progress.iteration, episodes)
         self.recorder.row(self.progress.iteration, self.progress.env_steps, self.progress.rate, episodes)
 
     def _obey(self, signals: HeldSignals, unlogged: Episodes | None) -> None:
@@ -105,18 +124,11 @@ class Loop:
                 self._log(unlogged)
             raise
 
-    def _require_finite(self) -> None:
-        for name, tensor in self.experiment.algorithm.tensors().items():
-            require(
-                tensor.sum().isfinite(),
-                f"The loss is no longer finite by iteration {self.progress.iteration} ({name} holds NaN or infinity). "
-                "Lower train.actor_lr and train.critic_lr, and check that rewards and the utility are finite.",
-            )
-
-    def _save(self) -> None:
-        self._require_finite()
+    def _save(self, episodes: Episodes | None = None) -> None:
+        require_finite(self.experiment, self.progress.iteration, episodes)
         lengths = self.recorder.logs.sync() if self.recorder.logs else {}
-        state = capture(self.experiment) | asdict(self.progress) | {"logs": lengths, "final": self.final}
+        state = capture(self.experiment) | asdict(self.progress) | {"logs": lengths}
+        state |= {"final": self.final, "final_episodes": self.config.eval.episodes}
         self.checkpoints.save(state, self.config.checkpoint.keep)
         # This is what a kill leaves behind, so it must be true then.
         self.summarise("interrupted")

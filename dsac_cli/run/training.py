@@ -1,36 +1,41 @@
 """Starts and resumes runs, and sees that a failure is written down."""
 
 import contextlib
+import math
 import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import torch
 
 from dsac_cli.config.components import construct
 from dsac_cli.config.schema import RunConfig
-from dsac_cli.errors import UserError, describe, hearing_notices
+from dsac_cli.errors import UserError, describe, hearing_notices, require, warn
 from dsac_cli.mixing.ranks import Ranks, current_ranks
 from dsac_cli.run.assembly import Experiment, assemble
 from dsac_cli.run.loop import Loop
 from dsac_cli.run.observer import Observer
-from dsac_cli.run.signals import HeldSignals
+from dsac_cli.run.signals import HeldSignals, from_signal
 from dsac_cli.run.state import restore
 from dsac_cli.storage.checkpoints import Checkpoints
 from dsac_cli.storage.folder import RunFolder
+from dsac_cli.storage.format_versions import keeps_stored_horizon
+from dsac_cli.storage.shared_disk import require_shared
+from dsac_cli.storage.stored_graph import GRAPH_FILE, load_graph, save_graph
 
 
 @contextlib.contextmanager
-def running(config: dict[str, Any], ranks: Ranks | None = None) -> Iterator[Experiment]:
+def running(config: dict[str, Any], ranks: Ranks | None = None, graph: nx.Graph | None = None) -> Iterator[Experiment]:
     """The assembled experiment, with torch set up for it until the block ends."""
     settings, threads = construct(RunConfig, config), torch.get_num_threads()
     torch.set_num_threads(settings.train.threads)
     # Saturated policies and idle Adam moments decay into denormal numbers, which are many times slower.
     torch.set_flush_denormal(True)
     try:
-        experiment = assemble(settings, ranks)
+        experiment = assemble(settings, ranks, graph)
         with contextlib.closing(experiment.env):
             yield experiment
     finally:
@@ -42,7 +47,7 @@ def running(config: dict[str, Any], ranks: Ranks | None = None) -> Iterator[Expe
 def restored(folder: RunFolder, observer: Observer) -> Iterator[tuple[Experiment, int]]:
     """A run at its last checkpoint, and that iteration. Nothing is written."""
     state = Checkpoints(folder.path).latest(observer.warn)
-    with running(folder.config() | {"device": "cpu"}) as experiment:
+    with _reassembled(folder, folder.manifest(), Ranks(), device="cpu") as experiment:
         restore(experiment, state)
         yield experiment, state["iteration"]
 
@@ -51,6 +56,7 @@ def start(config: dict[str, Any], folder: RunFolder, overrides: list[str], obser
     """Bad settings are refused before anything is written."""
     ranks = current_ranks()
     folder.require_free()
+    require_shared(folder.path, ranks)
     with _logging_notices(folder, ranks) as log_notices, running(config, ranks) as experiment:
         _try_utilities(experiment)
         ranks.wait()  # Every rank has seen the folder free.
@@ -58,22 +64,51 @@ def start(config: dict[str, Any], folder: RunFolder, overrides: list[str], obser
             folder.create(config, overrides)
         log_notices()
         with _guarded(folder, ranks):
+            _keep_graph(experiment, folder, ranks)
             return Loop(experiment, folder, observer).run()
 
 
 def resume(folder: RunFolder, observer: Observer, manifest: dict[str, Any] | None = None) -> dict[str, Any]:
     """Continue a run, or start one that a sweep has prepared. `manifest` replaces the folder's."""
     ranks = current_ranks()
+    require_shared(folder.path, ranks)
     with (
         _guarded(folder, ranks),
         _logging_notices(folder, ranks),
-        running(folder.config(manifest), ranks) as experiment,
+        _reassembled(folder, manifest or folder.manifest(), ranks) as experiment,
     ):
+        _keep_graph(experiment, folder, ranks)
         loop = Loop(experiment, folder, observer)
         loop.summarise("interrupted")
         if manifest is not None and ranks.rank == 0:
             folder.record(manifest)
         return loop.run()
+
+
+@contextlib.contextmanager
+def _reassembled(folder: RunFolder, manifest: dict[str, Any], ranks: Ranks, **changes: Any) -> Iterator[Experiment]:
+    """A stored run's experiment, on the graph and with the horizon that it was trained with."""
+    config, graph = folder.config(manifest) | changes, load_graph(folder.path)
+    if keeps_stored_horizon(manifest) and (state := Checkpoints(folder.path).load(lambda _: None, slice(0, 0))):
+        config["train"]["horizon"] = state["horizon"]
+    with running(config, ranks, graph) as experiment:
+        rho = experiment.setting.rho
+        if graph is None and not math.isclose(trained_on := folder.summary().get("rho", rho), rho, abs_tol=1e-6):
+            warn(
+                f"{folder.path} holds no copy of its graph, and its config now makes another: rho was "
+                f"{trained_on:.4f} and is {rho:.4f}. The policies are as they were, but further training will differ."
+            )
+        yield experiment
+
+
+def _keep_graph(experiment: Experiment, folder: RunFolder, ranks: Ranks) -> None:
+    edges = {frozenset(edge) for edge in experiment.graph.edges()} if ranks.size > 1 else None
+    require(
+        not ranks.any(edges != ranks.broadcast(edges)),
+        "The ranks made different graphs. Give graph._target_ an argument named seed, and draw from that alone.",
+    )
+    if ranks.rank == 0 and not (folder.path / GRAPH_FILE).exists():
+        save_graph(folder.path, experiment.graph)
 
 
 def shared_path(path: Path) -> Path:
@@ -108,7 +143,7 @@ def _guarded(folder: RunFolder, ranks: Ranks) -> Iterator[None]:
                 yield
         except Exception as error:
             folder.note(traceback.format_exc())
-            if ranks.rank == 0:
+            if ranks.rank == 0 and not from_signal(error):
                 with contextlib.suppress(UserError):
                     if (summary := folder.summary())["status"] != "finished":
                         folder.write_summary(summary | {"status": "failed", "error": describe(error)})
@@ -119,8 +154,9 @@ def _guarded(folder: RunFolder, ranks: Ranks) -> Iterator[None]:
 def _exit_as_error() -> Iterator[None]:
     """A sys.exit in a user's env or utility must not end a sweep. One in a signal's handler is meant."""
     try:
-        yield
+        with HeldSignals(hold=False):
+            yield
     except SystemExit as error:
-        if any(frame.f_code is HeldSignals.deliver.__code__ for frame, _ in traceback.walk_tb(error.__traceback__)):
+        if from_signal(error):
             raise
         raise RuntimeError(f"The job called sys.exit({error.code!r}).") from error

@@ -2,16 +2,20 @@
 
 import io
 import pickle
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import torch
+from torch import Tensor
 
-from dsac_cli.errors import UserError
+from dsac_cli.errors import UserError, require
 from dsac_cli.mixing.ranks import Ranks
 from dsac_cli.storage.checkpoint_files import FOLDER, checkpoint_path, checkpoint_sets, is_intact
-from dsac_cli.storage.writing import FORMAT_VERSION, require_version, write_atomically
+from dsac_cli.storage.format_versions import FORMAT_VERSION, migrated_checkpoint, require_version
+from dsac_cli.storage.shared_disk import appears
+from dsac_cli.storage.writing import write_atomically
 
 # `agents` and `memory` have a row for each of a file's agents; the rest is the same in all of a checkpoint's files.
 State = dict[str, Any]
@@ -22,15 +26,22 @@ class Checkpoints:
         self.run, self.ranks = run, ranks or Ranks()
 
     def save(self, state: State, keep: int) -> None:
-        ranks, buffer = self.ranks, io.BytesIO()
-        torch.save({"format_version": FORMAT_VERSION, **state}, buffer)
-        write_atomically(checkpoint_path(self.run, state["iteration"], ranks.rank, ranks.size), buffer.getvalue())
-        ranks.wait()  # Until every rank's file is safe.
+        """Older checkpoints are removed only once every file of this one has been read back."""
+        ranks, iteration, buffer = self.ranks, state["iteration"], io.BytesIO()
+        torch.save(state | {"format_version": FORMAT_VERSION, "memory": _stacked(state["memory"])}, buffer)
+        files = [checkpoint_path(self.run, iteration, rank, ranks.size) for rank in range(ranks.size)]
+        write_atomically(files[ranks.rank], buffer.getvalue())
+        damaged = ranks.any(not is_intact(files[ranks.rank]))
+        require(
+            not (damaged or ranks.any(ranks.rank == 0 and not appears(*files))),
+            f"The checkpoint of iteration {iteration} cannot be read back from {self.run / FOLDER}. "
+            "The earlier ones are kept: check the disk, then continue with dsac resume.",
+        )
         if ranks.rank == 0:
-            sets = checkpoint_sets(self.run)
+            others = [(k, size, paths) for k, size, paths in checkpoint_sets(self.run) if paths != files]
             # A later checkpoint is one that this run fell back from.
-            kept = [files for k, size, files in sets if k <= state["iteration"] and len(files) == size][:keep]
-            for path in (path for _, _, files in sets if files not in kept for path in files):
+            kept = [paths for k, size, paths in others if k < iteration and len(paths) == size][: keep - 1]
+            for path in (path for _, _, paths in others if paths not in kept for path in paths):
                 path.unlink(missing_ok=True)
 
     def load(self, warn: Callable[[str], None], agents: slice = slice(0, None)) -> State | None:
@@ -39,6 +50,7 @@ class Checkpoints:
         for iteration, size, files in sets:
             try:
                 if len(files) == size:
+                    self._verify(files)
                     return _merge([_read(path, agents) for path in files])
                 if iteration == 0 and len(sets) == 1:
                     return None
@@ -59,26 +71,49 @@ class Checkpoints:
             raise UserError(f"{self.run} has no checkpoint yet. Train it with dsac resume.")
         return state
 
+    def _verify(self, files: list[Path]) -> None:
+        """The ranks share the reading, and reach one verdict."""
+        damaged = [path.name for path in files[self.ranks.rank :: self.ranks.size] if not is_intact(path)]
+        if self.ranks.any(bool(damaged)):
+            raise _Damaged(f"{damaged[0] if damaged else 'one of its files'} fails its checksum")
+
 
 class _Damaged(Exception):
     pass
 
 
+def _stacked(memory: list[dict[str, Tensor]]) -> list[dict[str, Any]]:
+    """Agents whose memories are alike share tensors, since an archive pays for each tensor in it."""
+    alike = defaultdict(list)
+    for row, values in enumerate(memory):
+        alike[tuple((key, value.shape, value.dtype) for key, value in values.items())].append(row)
+    return [
+        {"rows": rows, "values": {key: torch.stack([memory[row][key] for row in rows]) for key in memory[rows[0]]}}
+        for rows in alike.values()
+    ]
+
+
+def _unstacked(groups: list[dict[str, Any]], rows: slice) -> list[dict[str, Tensor]]:
+    places = {row: (group["values"], index) for group in groups for index, row in enumerate(group["rows"])}
+    chosen = (places[row] for row in range(len(places))[rows])
+    return [{key: value[index].clone() for key, value in values.items()} for values, index in chosen]
+
+
 def _read(path: Path, agents: slice) -> State:
-    if not is_intact(path):
-        raise _Damaged(f"{path.name} fails its checksum")
     try:
         state = torch.load(path, map_location="cpu", weights_only=True, mmap=True)
     except (pickle.UnpicklingError, OSError, RuntimeError, EOFError, ValueError):
         raise _Damaged(f"{path.name} cannot be read") from None
     require_version(state, path)
+    state = migrated_checkpoint(state)
     first = state["first_agent"]
     rows = slice(max(agents.start - first, 0), None if agents.stop is None else max(agents.stop - first, 0))
-    return state | {"agents": {name: t[rows] for name, t in state["agents"].items()}, "memory": state["memory"][rows]}
+    tensors = {name: tensor[rows] for name, tensor in state["agents"].items()}
+    return state | {"agents": tensors, "memory": _unstacked(state["memory"], rows)}
 
 
 def _merge(shards: list[State]) -> State:
     agents = {name: torch.cat([shard["agents"][name] for shard in shards]) for name in shards[0]["agents"]}
     public = {name: tensor.clone() for name, tensor in shards[0]["public"].items()}
-    memory = [{key: value.clone() for key, value in agent.items()} for shard in shards for agent in shard["memory"]]
+    memory = [agent for shard in shards for agent in shard["memory"]]
     return shards[0] | {"agents": agents, "public": public, "memory": memory}

@@ -1,16 +1,18 @@
 """A run's folder: what it was asked to do, and how far it got."""
 
 import contextlib
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import yaml
 
-from dsac_cli.config.added_keys import with_added_keys
 from dsac_cli.errors import UserError, require
+from dsac_cli.files.text import expanded
 from dsac_cli.storage import inputs
+from dsac_cli.storage.format_versions import FORMAT_VERSION, migrated_manifest
 from dsac_cli.storage.writing import read_json, write_atomically, write_error, write_json
 
 MANIFEST, SUMMARY, METRICS = "run.json", "summary.json", "metrics.csv"
@@ -24,7 +26,7 @@ class RunFolder:
 
     @classmethod
     def open(cls, path: str | Path) -> "RunFolder":
-        folder = cls(Path(path))
+        folder = cls(expanded(path))
         require(folder.path.is_dir(), f"{path} is not a folder. Give the folder of a run, such as one under outputs/.")
         if not folder.exists:
             inside = find_runs(folder.path)
@@ -47,7 +49,8 @@ class RunFolder:
     def create(self, config: dict[str, Any], overrides: list[str]) -> None:
         self.require_free()
         files, code = inputs.store_files(config, self.path), inputs.store_code(config, self.path)
-        self.record({"overrides": overrides, "inputs": files, "code_origins": code, "config": config})
+        about = {"first_format": FORMAT_VERSION, "overrides": overrides, "inputs": files, "code_origins": code}
+        self.record(about | {"config": config})
 
     def record(self, manifest: dict[str, Any]) -> None:
         write_json(self.path / MANIFEST, manifest)
@@ -59,7 +62,7 @@ class RunFolder:
         manifest = read_json(self.path / MANIFEST)
         whole = {"overrides", "inputs", "code_origins", "config"} <= set(manifest)
         require(whole, f"{self.path / MANIFEST} is incomplete. Restore it from a copy.")
-        return manifest | {"config": with_added_keys(manifest["config"])}
+        return migrated_manifest(manifest)
 
     def config(self, manifest: dict[str, Any] | None = None) -> dict[str, Any]:
         """The config, pointed at the folder's own copies of files and code."""
@@ -71,6 +74,20 @@ class RunFolder:
         """A run that has not started yet counts as interrupted."""
         path = self.path / SUMMARY
         return read_json(path) if path.exists() else {"status": "interrupted", "iterations": 0}
+
+    @property
+    def is_running(self) -> bool:
+        """Whether a process is training this run now. Nothing is written, and a trainer is not disturbed."""
+        try:
+            with (self.path / "train.log").open("rb") as log:
+                return not _lock(log, exclusive=False)
+        except OSError:
+            return False
+
+    @property
+    def status(self) -> str:
+        """For people. The stored status of a run that is going is "interrupted", which is what a kill would leave."""
+        return "running" if self.is_running else self.summary()["status"]
 
     def write_summary(self, summary: dict[str, Any]) -> None:
         write_json(self.path / SUMMARY, summary)
@@ -88,19 +105,30 @@ class RunFolder:
         except OSError as error:
             raise write_error(self.path / "train.log", error) from None
         with log:
-            try:
-                import fcntl
-
-                fcntl.flock(log, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise UserError(f"Another process is training {self.path}. Wait for it, or stop it.") from None
-            except (ImportError, OSError):
-                pass
+            deadline = time.monotonic() + 0.5  # `is_running` holds the lock for an instant.
+            while not _lock(log, exclusive=True):
+                if time.monotonic() > deadline:
+                    raise UserError(f"Another process is training {self.path}. Wait for it, or stop it.")
+                time.sleep(0.01)
             yield
+
+
+def _lock(file: IO[bytes], exclusive: bool) -> bool:
+    """False if another holds the lock. It lasts until the file is closed."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except (ImportError, OSError):
+        pass
+    return True
 
 
 def find_runs(path: Path) -> list[RunFolder]:
     """The run at `path`, or all runs below it."""
+    path = expanded(path)
     if (path / MANIFEST).exists():
         return [RunFolder(path)]
     try:

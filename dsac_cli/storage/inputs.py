@@ -1,6 +1,7 @@
 """Copies into a run's folder the files and code that its config names, so that the originals may vanish."""
 
 import copy
+import os
 import sys
 import sysconfig
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from dsac_cli.files.occupancy import OCCUPANCY_FILE
+from dsac_cli.files.text import expanded
 from dsac_cli.storage.writing import write_atomically
 
 CODE = "inputs/code"
@@ -24,21 +26,36 @@ def _entries(config: Any, prefix: str = "") -> Iterator[tuple[str, Any, Any]]:
             yield f"{prefix}{index}", config, index
 
 
+def _files(config: dict[str, Any]) -> Iterator[tuple[str, Any, Any]]:
+    """The entries that may name a file."""
+    for key, container, index in _entries(config):
+        if key in ("graph.path", "env.map") or (key.startswith("utility.") and index == "prior"):
+            yield key, container, index
+
+
+def anchored(config: dict[str, Any], base: Path) -> dict[str, Any]:
+    """The config with its files found from `base`, for a job that has changed its working folder."""
+    config = copy.deepcopy(config)
+    for _, container, index in _files(config):
+        if os.path.exists(path := base / container[index]):  # noqa: PTH110 (Path.exists raises on a long value)
+            container[index] = str(path)
+    return config
+
+
 def store_files(config: dict[str, Any], folder: Path) -> dict[str, str]:
     """Returns each key's copy, relative to the folder. A missing file is left for its reader to report."""
     copies: dict[str, str] = {}
-    for key, container, index in _entries(config):
-        if key in ("graph.path", "env.map") or (key.startswith("utility.") and index == "prior"):
-            source = Path(container[index])
-            try:
-                source = source / OCCUPANCY_FILE if source.is_dir() and index == "prior" else source
-                small_file = source.is_file() and source.stat().st_size <= MAX_COPY_BYTES
-                content = source.read_bytes() if small_file else None
-            except OSError:
-                content = None
-            if content is not None:
-                copies[key] = f"inputs/{len(copies)}/{source.name}"
-                write_atomically(folder / copies[key], content)
+    for key, container, index in _files(config):
+        source = expanded(container[index])
+        try:
+            source = source / OCCUPANCY_FILE if source.is_dir() and index == "prior" else source
+            small_file = source.is_file() and source.stat().st_size <= MAX_COPY_BYTES
+            content = source.read_bytes() if small_file else None
+        except OSError:
+            content = None
+        if content is not None:
+            copies[key] = f"inputs/{len(copies)}/{source.name}"
+            write_atomically(folder / copies[key], content)
     return copies
 
 

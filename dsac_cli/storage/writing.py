@@ -1,4 +1,4 @@
-"""Writes that survive a kill at any moment, and the version of what they write."""
+"""Writes that survive a kill at any moment."""
 
 import contextlib
 import json
@@ -6,9 +6,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from dsac_cli.errors import UserError, require
-
-FORMAT_VERSION = 1
+from dsac_cli.errors import UserError
+from dsac_cli.storage.format_versions import FORMAT_VERSION, require_version
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -42,7 +41,8 @@ def write_error(path: Path, error: OSError) -> UserError:
 
 
 def write_json(path: Path, values: dict[str, Any]) -> None:
-    write_atomically(path, json.dumps({"format_version": FORMAT_VERSION, **values}, indent=2).encode() + b"\n")
+    stamp = {"format_version": FORMAT_VERSION}  # It comes first, and replaces that of values which were read back.
+    write_atomically(path, json.dumps(stamp | values | stamp, indent=2).encode() + b"\n")
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -52,12 +52,3 @@ def read_json(path: Path) -> dict[str, Any]:
         raise UserError(f"{path} cannot be read ({error}). Restore it from a copy.") from None
     require_version(values, path)
     return values
-
-
-def require_version(values: Any, path: Path) -> None:
-    version = values.get("format_version") if isinstance(values, dict) else None
-    require(isinstance(version, int), f"{path} has no format_version, so dsac did not write it.")
-    require(
-        version == FORMAT_VERSION,
-        f"{path} has format version {version}, and this dsac reads version {FORMAT_VERSION}. Upgrade dsac.",
-    )

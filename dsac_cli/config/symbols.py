@@ -1,0 +1,21 @@
+"""The paper's symbols, and the keys that they stand for."""
+
+SYMBOLS = {
+    "utility.z": "z",
+    "utility.budget": "C",
+    "mixing.rounds": "m",
+    "train.iterations": "T",
+    "train.batch": "B",
+    "train.horizon": "H",
+    "train.actor_lr": "η_θ",
+    "train.critic_lr": "η_w",
+    "gamma": "γ",
+    "env.n_agents": "N",
+}
+_SPELLINGS = {"eta": "η", "lr": "η", "theta": "θ", "gamma": "γ", "discount": "γ"}
+
+
+def meant_by_symbol(word: str) -> list[str]:
+    """The keys for a symbol, in either case, in Greek or spelt out, and in whatever section it was looked for."""
+    parts = [_SPELLINGS.get(part, part) for part in word.rpartition(".")[2].lower().split("_")]
+    return [key for key, symbol in SYMBOLS.items() if symbol.lower().split("_")[: len(parts)] == parts]

@@ -1,0 +1,49 @@
+"""The version of what dsac stores, and the migrations that bring older files up to it as they are read."""
+
+from pathlib import Path
+from typing import Any
+
+from dsac_cli.config.added_keys import with_added_keys
+from dsac_cli.errors import require
+
+FORMAT_VERSION = 2
+
+
+def require_version(values: Any, path: Path) -> None:
+    version = values.get("format_version") if isinstance(values, dict) else None
+    require(type(version) is int and version >= 1, f"{path} has no format_version, so dsac did not write it.")
+    require(
+        values["format_version"] <= FORMAT_VERSION,
+        f"{path} has format version {version}, and this dsac reads versions up to {FORMAT_VERSION}. Upgrade dsac.",
+    )
+
+
+def migrated_manifest(manifest: dict[str, Any]) -> dict[str, Any]:
+    """`first_format` is the version in which the run was begun, and outlasts any rewriting of the manifest."""
+    if manifest["format_version"] == 1:
+        manifest = manifest | {"format_version": 2, "first_format": 1, "config": with_added_keys(manifest["config"])}
+    return {"first_format": 2} | manifest
+
+
+def migrated_checkpoint(state: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 kept each agent's memory apart, and did not say from how many episodes `final` came."""
+    if state["format_version"] == 1:
+        memory = [
+            {"rows": [row], "values": {key: value[None] for key, value in values.items()}}
+            for row, values in enumerate(state["memory"])
+        ]
+        state = state | {"format_version": 2, "memory": memory, "final_episodes": None}
+    return state
+
+
+def counts_padding(manifest: dict[str, Any]) -> bool:
+    """Version 1 counted B × H steps an iteration, however early episodes ended.
+
+    The real number is lost, so such a run goes on counting that way, and its column keeps one meaning.
+    """
+    return manifest["first_format"] == 1
+
+
+def keeps_stored_horizon(manifest: dict[str, Any]) -> bool:
+    """Version 1 read an outside env's time limit by other rules, and the networks know the horizon that it found."""
+    return manifest["first_format"] == 1 and manifest["config"]["train"]["horizon"] is None

@@ -1,0 +1,73 @@
+# The resolved config, for reading. dsac itself reads run.json.
+seed: 3
+gamma: 0.99
+device: cpu
+train:
+  iterations: 8
+  batch: 3
+  horizon: 12
+  actor_lr: 0.001
+  critic_lr: 0.002
+  threads: 1
+  compiled: true
+algo:
+  optimizer: adam
+  critic_form: additive
+  own_returns: true
+  baseline: true
+  trace_decay: 0.9
+  scale_targets: true
+  share_moments: true
+  entropy_bonus: 0.05
+  smoothing: 0.9
+  time_input: true
+  focus: 3.0
+  members: 3
+  inner_steps: 8
+  dual_step: 0.05
+  name: maxent
+mixing:
+  rounds: 1
+  tolerance: 0.01
+  weights: metropolis
+  drop: 0.0
+local_state:
+  coordinates: null
+  low: null
+  high: null
+  bins: null
+  estimator: grid
+  features: 128
+  bandwidth: 0.15
+log:
+  every: 1
+  figures: 0
+eval:
+  every: 1000
+  episodes: 4
+checkpoint:
+  every: 4
+  keep: 2
+exact:
+  enabled: true
+  gradient: false
+  max_variables: 300000
+utility:
+  name: entropy
+graph:
+  name: ring
+schedule:
+  name: constant
+actor:
+  name: mlp
+  hidden:
+  - 8
+critic:
+  name: mlp
+  hidden:
+  - 8
+env:
+  name: mountain_car
+  n_agents: 1
+  force: 0.001
+  gravity: 0.0025

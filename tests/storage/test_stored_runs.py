@@ -1,0 +1,96 @@
+"""Runs that released versions wrote. They are never made again: tests/data/store_runs.py adds a new version's."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+import dsac_cli
+from dsac_cli.storage.checkpoints import Checkpoints
+from dsac_cli.storage.folder import RunFolder
+
+DATA = Path(__file__).parents[1] / "data"
+RUNS = [DATA / "run_format_1", *sorted(DATA.glob("runs_format_*/*"))]
+each_run = pytest.mark.parametrize("stored", RUNS, ids=lambda path: str(path.relative_to(DATA)))
+
+
+def assert_as_released(run, stored):
+    """To the rounding of another processor."""
+    expected, found = pd.read_csv(stored / "metrics.csv"), pd.read_csv(run / "metrics.csv")
+    pd.testing.assert_frame_equal(found[list(expected)], expected, rtol=1e-3, atol=1e-5)
+    expected, found = (Checkpoints(path).latest(pytest.fail) for path in (stored, run))
+    for section in ("agents", "public", "final"):
+        shared = {name: found[section][name] for name in expected[section]}
+        torch.testing.assert_close(shared, expected[section], rtol=1e-3, atol=1e-4)
+    torch.testing.assert_close(found["memory"], expected["memory"], rtol=1e-3, atol=1e-4)
+
+
+def without_last_checkpoint(stored, destination):
+    run = shutil.copytree(stored, destination)
+    for path in run.glob(f"checkpoints/{RunFolder(run).summary()['iterations']:08}*"):
+        path.unlink()
+    return run
+
+
+@each_run
+def test_a_stored_run_opens_evaluates_and_goes_on(dsac, tmp_path, stored):
+    run = shutil.copytree(stored, tmp_path / "old")
+    expected, policy = json.loads((run / "expected_probabilities.json").read_text()), dsac_cli.load_policy(run)
+    states, members = np.array(expected["states"]), getattr(policy, "members", [policy])
+    found = [member.probabilities(states, expected["t"]) for member in members]
+    np.testing.assert_allclose(np.ravel(found), np.ravel(expected["probabilities"]), atol=1e-5)
+    dsac("eval", "old")
+    assert json.loads((run / "eval.json").read_text())["iteration"] == RunFolder(stored).summary()["iterations"]
+    assert not dsac("resume", "old", "train.iterations=22").stderr.count("graph")
+    assert (run / "metrics.csv").read_bytes().startswith((stored / "metrics.csv").read_bytes())
+    assert dsac_cli.load_runs(run)[["status", "iterations"]].to_numpy().tolist() == [["finished", 22]]
+    assert RunFolder(run).manifest()["first_format"] == json.loads((stored / "run.json").read_text())["format_version"]
+
+
+@each_run
+def test_a_resumed_run_computes_what_its_release_did(dsac, tmp_path, stored):
+    run = without_last_checkpoint(stored, tmp_path / "old")
+    assert "Resuming at iteration" in dsac("resume", "old").stdout
+    assert_as_released(run, stored)
+
+
+def test_a_sweep_that_a_release_only_prepared_computes_what_it_would_have(dsac, tmp_path):
+    jobs = {tmp_path / "sweep" / str(number): stored for number, stored in enumerate(RUNS)}
+    for job, stored in jobs.items():
+        shutil.copytree(stored, job, ignore=shutil.ignore_patterns("checkpoints", "summary.json", "*.csv", "events*"))
+    dsac("resume", "sweep")
+    for job, stored in jobs.items():
+        assert_as_released(job, stored)
+
+
+def test_all_stored_runs_go_into_one_report(dsac, tmp_path):
+    for number, stored in enumerate(RUNS):
+        shutil.copytree(stored, tmp_path / "all" / str(number))
+    dsac("report", "all")
+    found = pd.read_csv(tmp_path / "all/report/runs.csv")["utility"]
+    assert sorted(found) == pytest.approx(sorted(RunFolder(run).summary()["final"]["utility"] for run in RUNS))
+
+
+def test_a_run_of_version_1_keeps_its_horizon_whatever_the_env_now_says(dsac, tmp_path):
+    run = without_last_checkpoint(DATA / "runs_format_1/pendulum", tmp_path / "old")
+    manifest = run / "run.json"
+    manifest.write_text(manifest.read_text().replace('"max_episode_steps": 10', '"max_episode_steps": 17'))
+    assert "H = 10," in dsac("resume", "old").stdout
+
+
+def test_a_run_of_version_1_says_so_if_its_graph_cannot_be_made_again(dsac, tmp_path):
+    run = without_last_checkpoint(DATA / "runs_format_1/two_ranks", tmp_path / "old")
+    manifest = run / "run.json"
+    manifest.write_text(manifest.read_text().replace('"p": 0.5', '"p": 1.0'))
+    assert "rho was 0.6536 and is 0.0000" in dsac("resume", "old").stderr
+
+
+def test_a_later_format_is_refused(dsac, tmp_path):
+    manifest = shutil.copytree(RUNS[0], tmp_path / "new") / "run.json"
+    manifest.write_text(re.sub(r'"format_version": 1', '"format_version": 99', manifest.read_text()))
+    assert "Upgrade dsac" in dsac("resume", "new", status=1).stderr
