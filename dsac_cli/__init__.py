@@ -4,20 +4,21 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dsac_cli.api import train
+    from dsac_cli.api import resume, train
     from dsac_cli.errors import UserError
     from dsac_cli.report.runs import load_runs
     from dsac_cli.run.policy import load_policy
     from dsac_cli.utilities.measure import Measure
 
 __version__ = "0.1.0"
-__all__ = ["Measure", "UserError", "load_policy", "load_runs", "train"]
+__all__ = ["Measure", "UserError", "load_policy", "load_runs", "resume", "train"]
 
 _HOMES = {
     "Measure": "utilities.measure",
     "UserError": "errors",
     "load_policy": "run.policy",
     "load_runs": "report.runs",
+    "resume": "api",
     "train": "api",
 }
 

@@ -1,14 +1,21 @@
 """dsac from Python."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from dsac_cli.config.composition import compose
+from hydra.types import RunMode
+
+from dsac_cli.cli.jobs import observer_for
+from dsac_cli.cli.resume import finish_all, runs_in
+from dsac_cli.cli.train import folder_for, single_run
+from dsac_cli.config.composition import hydra_app
+from dsac_cli.config.overrides import Overrides, as_changes, as_list
+from dsac_cli.errors import require
+from dsac_cli.files.text import expanded
 from dsac_cli.run.observer import Observer
-from dsac_cli.run.training import start
+from dsac_cli.run.resuming import finish
 from dsac_cli.storage.folder import RunFolder
 
 
@@ -24,10 +31,31 @@ class Result:
 
 
 def train(
-    overrides: Sequence[str] | str = (), run_dir: str | Path | None = None, config_dir: str | Path | None = None
+    overrides: Overrides = (),
+    run_dir: str | Path | None = None,
+    config_dir: str | Path | None = None,
+    progress: bool = False,
 ) -> Result:
-    """One run, as `dsac train` would make it but without printing. Bad input raises `UserError`."""
-    overrides = overrides.split() if isinstance(overrides, str) else list(overrides)
-    named = [override.partition("=")[2] for override in overrides if override.startswith("hydra.run.dir=")]
-    folder = RunFolder(Path(run_dir or (named[-1] if named else f"outputs/{datetime.now():%Y-%m-%d/%H-%M-%S_%f}")))
-    return Result(folder.path, start(compose(overrides, config_dir), folder, overrides, Observer()))
+    """One run, as `dsac train` would make it. It prints only with `progress`, and bad input raises `UserError`.
+
+    `overrides` are those of the command line, in a list or one string; or a dict, nested or with dotted keys.
+    """
+    with hydra_app(as_list(overrides), config_dir) as app:
+        config = app.compose(RunMode.RUN)
+        folder = folder_for(config, run_dir)
+        return Result(folder.path, single_run(app, config, folder, _observer(progress), logging=False))
+
+
+def resume(run_dir: str | Path, overrides: Overrides = (), progress: bool = False) -> Result | list[Result]:
+    """Continue a run, as `dsac resume` would. A sweep gives a list, and raises only after trying every job."""
+    path, changes, observer = expanded(run_dir), as_changes(overrides), _observer(progress)
+    runs = runs_in(path)
+    if runs[0].path == path:
+        return Result(path, finish(runs[0], observer(runs[0]), changes))
+    failures = [f"{job}: {reason}" for job, reason in finish_all(runs, observer, changes).items() if reason]
+    require(not failures, "\n".join([f"{len(failures)} of {len(runs)} jobs did not finish.", *failures]))
+    return [Result(run.path, run.summary()) for run in runs]
+
+
+def _observer(progress: bool) -> Callable[[RunFolder], Observer]:
+    return observer_for if progress else lambda _: Observer()

@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -57,10 +58,21 @@ def require(condition: object, message: str) -> None:
 
 
 def suggestion(word: str, options: Iterable[str]) -> str:
-    """A sentence that offers the option nearest to a misspelt word, or else all of them."""
-    options = sorted(options)
-    nearest = difflib.get_close_matches(word.lower(), options, n=1)
-    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(options)}."
+    """A sentence that offers the options nearest to a misspelt or shortened word, or else all of them."""
+    options, word = sorted(options), word.lower()
+    for nearest in (
+        difflib.get_close_matches(word, options, n=1, cutoff=0.8),
+        [option for option in options if len(word) > 1 and re.search(rf"(^|[._]){re.escape(word)}", option.lower())],
+        difflib.get_close_matches(word, options, n=1),
+        [option for option in options if option in re.split(r"[._-]", word)],
+    ):
+        if nearest:
+            return did_you_mean(nearest)
+    return f"Choose from: {', '.join(options)}."
+
+
+def did_you_mean(options: list[str]) -> str:
+    return f"Did you mean {' or '.join(f'{option!r}' for option in options[:4])}?"
 
 
 def require_choice(key: str, value: object, options: Iterable[str]) -> None:

@@ -4,19 +4,29 @@ import contextlib
 import json
 import math
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig, OmegaConf
+
 from dsac_cli.cli.collector import collect_less
 from dsac_cli.cli.display import Display, print_summary, print_table, quoted
 from dsac_cli.cli.notices import leads, printing_notices
+from dsac_cli.config.composition import resolved
+from dsac_cli.config.job_names import PER_LAUNCH
+from dsac_cli.config.keys import flattened
 from dsac_cli.errors import describe, require
 from dsac_cli.run.observer import Observer
-from dsac_cli.storage.checkpoint_files import last_is_whole
+from dsac_cli.run.resuming import finish
 from dsac_cli.storage.folder import RunFolder
+from dsac_cli.storage.format_versions import FORMAT_VERSION
+
+SHOWN_METRICS = ("utility", "entropy", "return", "cost", "success")
 
 
 def observer_for(folder: RunFolder, bar: bool = True) -> Observer:
@@ -63,23 +73,25 @@ def contained(job: Callable[[], dict[str, Any]]) -> float:
         return failure
 
 
-def finish(folder: RunFolder, bar: bool = True, manifest: dict[str, Any] | None = None) -> dict[str, Any]:
-    summary = folder.summary()
-    if manifest is None and summary["status"] == "finished" and last_is_whole(folder.path, summary["iterations"]):
-        return summary
-    from dsac_cli.run.training import resume
-
-    return resume(folder, observer_for(folder, bar), manifest)
-
-
-def prepare(folder: RunFolder, config: dict[str, Any], overrides: list[str]) -> None:
-    """Make a sweep job's folder, unless it is there already, as it is for a job that was requeued."""
+def prepare(folder: RunFolder, config: DictConfig, settings: dict[str, Any]) -> None:
+    """Make a sweep job's folder, unless it is there already, as it is for a job that was requeued or is repeated."""
+    overrides = list(HydraConfig.get().overrides.task)
     if not folder.exists:
-        folder.create(config, overrides)
-    require(
-        json.dumps(folder.manifest()["config"]) == json.dumps(config),  # As text, in which NaN equals itself.
-        f"{folder.path} already holds a run with other settings. Choose another hydra.sweep.dir.",
-    )
+        folder.create(settings, overrides)
+    stored = folder.manifest()
+    if stored["first_format"] < FORMAT_VERSION:
+        # Defaults have changed since, so the same overrides make the same job, which keeps its own settings.
+        same = sorted(stored["overrides"]) == sorted(overrides)
+    else:
+        written: Any = OmegaConf.to_container(config)
+        passing = tuple(key for key, value in flattened(written).items() if PER_LAUNCH.search(str(value)))
+        same = _comparable(stored["config"], passing) == _comparable(settings, passing)
+    require(same, f"{folder.path} already holds a run with other settings. Choose another hydra.sweep.dir.")
+
+
+def _comparable(settings: dict[str, Any], without: tuple[str, ...]) -> str:
+    """As text, in which NaN equals itself."""
+    return json.dumps({key: value for key, value in flattened(settings).items() if key not in without})
 
 
 @dataclass
@@ -89,19 +101,14 @@ class SweepJob:
     launching_process: int
     import_path: list[str]
 
-    def __call__(self, config: Any) -> float:
-        from hydra.core.hydra_config import HydraConfig
-
-        from dsac_cli.config.composition import resolved
-
+    def __call__(self, config: DictConfig) -> float:
         collect_less()
         sys.path.extend(entry for entry in self.import_path if entry not in sys.path)
-        hydra = HydraConfig.get()
-        folder = RunFolder(Path(hydra.runtime.output_dir))
+        folder = RunFolder(Path(HydraConfig.get().runtime.output_dir))
 
         def job() -> dict[str, Any]:
-            prepare(folder, resolved(config), list(hydra.overrides.task))
-            return finish(folder, bar=os.getpid() == self.launching_process)
+            prepare(folder, config, resolved(config))
+            return finish(folder, observer_for(folder, bar=os.getpid() == self.launching_process))
 
         with printing_notices():  # A launcher's worker has not been through main.
             return contained(job)
@@ -109,18 +116,27 @@ class SweepJob:
 
 def print_sweep(root: Path, failures: dict[Path, str | None]) -> int:
     """The closing table, from each job's folder and its reason for failing, if any. Returns the exit code."""
-    rows, columns, problems = [], ["utility", "entropy", "return", "cost", "success"], []
-    for path, reason in failures.items():
+    rows, problems = [], []
+    for name, (path, reason) in zip(_distinct_names(list(failures)), failures.items(), strict=True):
         summary: dict[str, Any] = {"status": "failed"} if reason else RunFolder(path).summary()
+        status = "running" if RunFolder(path).is_running else summary["status"]
         final = summary.get("final", {})
-        rows.append([path.name, summary["status"], *(f"{final[c]:.4g}" if c in final else "" for c in columns)])
-        if summary["status"] != "finished":
-            problems.append([path.name, reason or summary.get("error", "did not finish")])
+        rows.append({"job": name, "status": status} | {c: f"{final[c]:.4g}" for c in SHOWN_METRICS if c in final})
+        if status != "finished":
+            problems.append(f"  {name}: {reason or summary.get('error', 'did not finish')}")
+    columns = [column for column in ("job", "status", *SHOWN_METRICS) if any(column in row for row in rows)]
     print()
-    print_table(["job", "status", *columns], rows)
+    print_table(columns, [[row.get(column, "") for column in columns] for row in rows])
     if problems:
         print(f"\n{len(problems)} of {len(rows)} jobs did not finish. Tracebacks are in each job's train.log.")
-        print_table(["job", "reason"], problems)
-        print(f"\ndsac resume {quoted(root)}")
+        print(*problems, f"\ndsac resume {quoted(root)}", sep="\n")
     print(f"\ntensorboard --logdir {quoted(root)}\ndsac report {quoted(root)}")
     return 1 if problems else 0
+
+
+def _distinct_names(folders: list[Path]) -> list[str]:
+    """Their names, less the overrides that all of them share."""
+    base = Path(os.path.commonpath([folder.absolute().parent for folder in folders])) if folders else Path()
+    names = [re.split(r",(?=[\w.@]+=)", str(folder.absolute().relative_to(base))) for folder in folders]
+    shared = {part for parts in names[:1] for part in parts if all(part in other for other in names)}
+    return [",".join([part for part in parts if part not in shared] or parts) for parts in names]

@@ -46,6 +46,8 @@ def _dispatch(arguments: list[str]) -> int:
     if command in ("-h", "--help", "help", "--version"):
         print(f"dsac {__version__}" if command == "--version" else HELP)
         return 0
+    if command in ("-sc", "--shell-completion"):
+        return importlib.import_module("dsac_cli.cli.completion").complete(arguments[1:])
     if command not in COMMANDS:
         hint = f"Did you mean 'dsac train {command}'?" if "=" in command else suggestion(command, COMMANDS)
         raise UserError(f"There is no command {command}. {hint}")
@@ -69,6 +71,9 @@ def main() -> int:
     except KeyboardInterrupt as stop:
         print(" ".join(["Interrupted.", *getattr(stop, "__notes__", [])]), file=sys.stderr)
         return 128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
+    except MemoryError:
+        print("error: The memory ran out. Lower train.batch or eval.episodes, or allow the job more.", file=sys.stderr)
+        return 1
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -1,78 +1,46 @@
 """dsac resume"""
 
-import copy
+import os
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from dsac_cli.cli.jobs import Failure, contained, finish, print_sweep, resume_hint, shown
+from dsac_cli.cli.jobs import Failure, contained, observer_for, print_sweep, resume_hint, shown
 from dsac_cli.cli.main import parser_for
-from dsac_cli.config.components import construct
-from dsac_cli.config.schema import RunConfig
-from dsac_cli.errors import UserError, require
+from dsac_cli.config.overrides import as_changes
+from dsac_cli.files.text import expanded
+from dsac_cli.run.observer import Observer
+from dsac_cli.run.resuming import CHANGEABLE, finish, require_changeable
 from dsac_cli.storage.folder import RunFolder, find_runs
-
-# Any other change would make it a different run.
-CHANGEABLE = (
-    "train.iterations",
-    "train.threads",
-    "device",
-    "eval.every",
-    "eval.episodes",
-    "checkpoint.every",
-    "checkpoint.keep",
-    "log.every",
-    "log.figures",
-)
 
 
 def main(arguments: list[str]) -> int:
     parser = parser_for("resume")
-    parser.add_argument("folder", type=Path, metavar="RUN_OR_SWEEP")
+    parser.add_argument("folder", type=expanded, metavar="RUN_OR_SWEEP")
     parser.add_argument("overrides", nargs="*", default=[], metavar="key=value", help=", ".join(CHANGEABLE))
     args = parser.parse_args(arguments)
-    runs = find_runs(args.folder) or [RunFolder.open(args.folder)]
+    if "RANK" in os.environ:
+        from dsac_cli.mixing.ranks import current_ranks
+
+        current_ranks()  # The ranks meet first, or the others would wait for one that cannot see the folder.
+    runs, changes = runs_in(args.folder), as_changes(args.overrides)
     if runs[0].path == args.folder:
-        manifest = _changed(runs[0], args.overrides)
-        shown(runs[0], lambda: finish(runs[0], manifest=manifest))
+        shown(runs[0], lambda: finish(runs[0], observer_for(runs[0]), changes))
         return 0
-    _parsed(args.overrides)
-    failures = {}
     with resume_hint(args.folder):
-        for run in runs:
-            score = contained(partial(_finish_job, run, args.overrides))
-            failures[run.path] = score.reason if isinstance(score, Failure) else None
+        failures = finish_all(runs, observer_for, changes)
     return print_sweep(args.folder, failures)
 
 
-def _finish_job(run: RunFolder, overrides: list[str]) -> dict[str, Any]:
-    return finish(run, manifest=_changed(run, overrides))
+def runs_in(path: Path) -> list[RunFolder]:
+    return find_runs(path) or [RunFolder.open(path)]
 
 
-def _parsed(overrides: list[str]) -> dict[str, Any]:
-    changes = {}
-    for override in overrides:
-        key, _, value = override.partition("=")
-        require(key in CHANGEABLE, f"A resumed run cannot change {key}. It can change: {', '.join(CHANGEABLE)}.")
-        try:
-            changes[key] = yaml.safe_load(value)
-        except yaml.YAMLError:
-            raise UserError(f"Cannot read the override {override}. Write key=value.") from None
-    return changes
-
-
-def _changed(run: RunFolder, overrides: list[str]) -> dict[str, Any] | None:
-    """The run's manifest with the overrides applied, or None if they change nothing."""
-    manifest = run.manifest()
-    config = copy.deepcopy(manifest["config"])
-    for key, value in _parsed(overrides).items():
-        section, _, name = key.rpartition(".")
-        (config[section] if section else config)[name] = value
-    if config == manifest["config"]:
-        return None
-    wanted, done = construct(RunConfig, config).train.iterations, run.summary()["iterations"]
-    extended = wanted != manifest["config"]["train"]["iterations"]
-    require(not extended or wanted > done, f"{run.path} has done {done} iterations: set train.iterations above that.")
-    return manifest | {"config": config}
+def finish_all(
+    runs: list[RunFolder], observer: Callable[[RunFolder], Observer], changes: dict[str, Any]
+) -> dict[Path, str | None]:
+    """Each run's reason for failing, if any."""
+    require_changeable(changes)
+    scores = {run.path: contained(partial(finish, run, observer(run), changes)) for run in runs}
+    return {path: score.reason if isinstance(score, Failure) else None for path, score in scores.items()}

@@ -2,42 +2,47 @@
 
 import contextlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.callbacks import Callbacks
-from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobReturn
-from hydra.types import HydraContext, RunMode
-from omegaconf import DictConfig, open_dict
+from hydra.core.utils import JobReturn, configure_log
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict, read_write
+from omegaconf.errors import OmegaConfBaseException
 
 from dsac_cli.cli.jobs import Failure, SweepJob, prepare, print_sweep, resume_hint
-from dsac_cli.config.composition import resolved
-from dsac_cli.errors import UserError, describe
+from dsac_cli.config.composition import App, resolved_in
+from dsac_cli.config.hydra_job import hydra_context
+from dsac_cli.config.overrides import key_of, quoted
+from dsac_cli.errors import UserError, describe, warn
+from dsac_cli.files.text import expanded
 from dsac_cli.storage.folder import RunFolder
 
 
 class PreparingLauncher:
     """Makes each job's folder first, so that `dsac resume` finds the jobs that never started."""
 
-    def __init__(self, launcher: Any, app: Hydra, config: DictConfig) -> None:
+    def __init__(self, launcher: Any, app: App, config: DictConfig) -> None:
         self.launcher, self.app, self.config = launcher, app, config
         self.outcomes: dict[Path, str | None] = {}
 
     def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> Sequence[JobReturn]:
         for number, overrides in enumerate(job_overrides, initial_job_idx):
-            config = self.app.config_loader.load_sweep_config(self.config, list(overrides))
+            config = self.app.hydra.config_loader.load_sweep_config(self.config, list(overrides))
             with open_dict(config):
                 config.hydra.job.id = config.hydra.job.num = number
             HydraConfig.instance().set_config(config)
             folder = RunFolder(Path(config.hydra.sweep.dir, str(config.hydra.sweep.subdir)).absolute())
             self.outcomes[folder.path] = None
-            with contextlib.suppress(UserError):  # The job meets the same error, and reports it as its own.
-                prepare(folder, resolved(config), list(overrides))
+            # The job meets the same error, and reports it as its own.
+            with contextlib.suppress(UserError, OmegaConfBaseException):
+                prepare(folder, config, resolved_in(config, folder.path))
         results = self.launcher.launch(job_overrides, initial_job_idx=initial_job_idx)
         for result in results:
             if isinstance(result.return_value, Failure):
@@ -45,17 +50,18 @@ class PreparingLauncher:
         return results
 
 
-def sweep(app: Hydra, name: str, overrides: list[str]) -> int:
-    config = app.compose_config(name, overrides, RunMode.MULTIRUN, with_log_configuration=True)
+def sweep(app: App) -> int:
+    config = app.compose(RunMode.MULTIRUN)
     config.hydra.mode = RunMode.MULTIRUN
-    if "direction" in config.hydra.sweeper and not any("sweeper.direction=" in override for override in overrides):
+    configure_log(config.hydra.hydra_logging, config.hydra.verbose)
+    if "direction" in config.hydra.sweeper and "hydra.sweeper.direction" not in map(key_of, app.overrides):
         config.hydra.sweeper.direction = "maximize"  # The score is a utility, and Optuna's default is to minimise.
-    root, callbacks = Path(config.hydra.sweep.dir), Callbacks(config)
-    callbacks.on_multirun_start(config=config, config_name=name)
+    arguments = _arguments(config)
+    _place_jobs(config, arguments, [key_of(override) for override in app.overrides])
+    root, context = Path(config.hydra.sweep.dir), hydra_context(app, config)
+    context.callbacks.on_multirun_start(config=config, config_name=app.name)
     sweeper: Any = Plugins.instance().instantiate_sweeper(
-        config=config,
-        hydra_context=HydraContext(app.config_loader, callbacks),
-        task_function=SweepJob(os.getpid(), list(sys.path)),
+        config=config, hydra_context=context, task_function=SweepJob(os.getpid(), list(sys.path))
     )
     # Sweeper plugins keep their launcher in an inner object.
     holder = getattr(sweeper, "sweeper", sweeper)
@@ -63,13 +69,55 @@ def sweep(app: Hydra, name: str, overrides: list[str]) -> int:
     broken = None
     with resume_hint(root):
         try:
-            sweeper.sweep(arguments=list(config.hydra.overrides.task))
+            sweeper.sweep(arguments=arguments)
         except Exception as error:
             if not launcher.outcomes:
                 raise
             broken = f"The sweep stopped early. {describe(error)}"
-    callbacks.on_multirun_end(config=config, config_name=name)
+    context.callbacks.on_multirun_end(config=config, config_name=app.name)
     status = print_sweep(root, launcher.outcomes)
     if broken:
         raise UserError(broken)
     return status
+
+
+def _as_written(node: Any) -> Any:
+    return OmegaConf.to_container(node, resolve=False)
+
+
+def _params(config: DictConfig) -> dict[str, Any]:
+    return _as_written(config.hydra.sweeper).get("params") or {}
+
+
+def _arguments(config: DictConfig) -> list[str]:
+    """The sweeper's overrides, with their interpolations left for each job to resolve.
+
+    Hydra resolves a sweeper's params against the defaults, so those that are tied to another key move here too.
+    """
+    tied = {key: value for key, value in _params(config).items() if re.fullmatch(r"\$\{[\w.]+\}", str(value))}
+    for key in tied:
+        with open_dict(config.hydra.sweeper.params):
+            del config.hydra.sweeper.params[key]
+    return [*(f"{key}={value}" for key, value in tied.items()), *_as_written(config.hydra.overrides.task)]
+
+
+def _place_jobs(config: DictConfig, arguments: list[str], given: list[str]) -> None:
+    """Settles `hydra.sweep`, here and for the jobs, which Hydra composes again from the overrides."""
+    written = _as_written(config.hydra.sweep)
+    settled = dict(written)
+    if "hydra.run.dir" in given and "hydra.sweep.dir" in given:
+        warn("hydra.run.dir does nothing in a sweep. The jobs go under hydra.sweep.dir.")
+    elif "hydra.run.dir" in given:
+        warn("A sweep's folder is hydra.sweep.dir, so hydra.run.dir is taken for that: the jobs go under it.")
+        settled["dir"] = _as_written(config.hydra.run)["dir"]
+    if str(settled["dir"]).startswith("~"):
+        settled["dir"] = str(expanded(settled["dir"]))
+    if written["subdir"] == "${short_job_folder:}":
+        params = [f"{key}={config.hydra.sweeper.params[key]}" for key in _params(config)]
+        parsed = OverridesParser.create().parse_overrides([*params, *arguments])
+        swept = {key_of(override.input_line or ""): override.is_sweep_override() for override in parsed}
+        settled["subdir"] = "${short_job_folder:" + ",".join(key for key in swept if swept[key]) + "}"
+    with read_write(config.hydra):
+        for key in (key for key in settled if settled[key] != written[key]):
+            config.hydra.sweep[key] = settled[key]
+            config.hydra.overrides.hydra.append(f"hydra.sweep.{key}={quoted(str(settled[key]))}")

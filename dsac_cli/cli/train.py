@@ -2,22 +2,28 @@
 
 import argparse
 import os
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import get_args_parser
+from hydra._internal.utils import get_args_parser  # Hydra's flags, which it keeps nowhere public.
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from dsac_cli.cli.completion import complete
 from dsac_cli.cli.jobs import observer_for, shown
 from dsac_cli.cli.sweep import sweep
 from dsac_cli.config.components import construct
-from dsac_cli.config.composition import hydra_app, resolved
-from dsac_cli.config.overrides import prepared
+from dsac_cli.config.composition import App, hydra_app, resolved, resolved_in
+from dsac_cli.config.hydra_job import run_as_job
+from dsac_cli.config.overrides import key_of
 from dsac_cli.config.schema import RunConfig
-from dsac_cli.errors import require
+from dsac_cli.errors import require, warn
+from dsac_cli.files.text import expanded
+from dsac_cli.run.observer import Observer
 from dsac_cli.storage.folder import RunFolder
+from dsac_cli.storage.inputs import anchored
 
 
 def main(arguments: list[str]) -> int:
@@ -27,42 +33,61 @@ def main(arguments: list[str]) -> int:
     require(
         not args.experimental_rerun, "--experimental-rerun unpickles a file, which dsac never does. Use dsac resume."
     )
-    overrides, name = list(map(prepared, args.overrides)), args.config_name or "config"
-    with hydra_app(overrides, args.config_dir, args.config_path) as app:
-        if _informed(app, name, overrides, args, parser):
+    if args.shell_completion:
+        return complete(args.overrides)
+    with hydra_app(args.overrides, args.config_dir, args.config_path, args.config_name) as app:
+        if _informed(app, args, parser):
             return 0
-        if not (args.multirun or "hydra.mode=MULTIRUN" in overrides):
-            config = app.compose_config(name, overrides, RunMode.RUN)
+        if not (args.multirun or "hydra.mode=MULTIRUN" in app.overrides):
+            config = app.compose(RunMode.RUN)
             if config.hydra.mode != RunMode.MULTIRUN:
-                _train(config)
+                if "hydra.sweep.dir" in map(key_of, app.overrides):
+                    warn("hydra.sweep.dir does nothing without -m. A single run goes to hydra.run.dir.")
+                folder = folder_for(config)
+                shown(folder, lambda: single_run(app, config, folder, observer_for, logging=True))
                 return 0
         require("TORCHELASTIC_RUN_ID" not in os.environ, "A sweep cannot run under torchrun. Leave out -m.")
-        return sweep(app, name, overrides)
+        return sweep(app)
 
 
-def _informed(
-    app: Hydra, name: str, overrides: list[str], args: argparse.Namespace, parser: argparse.ArgumentParser
-) -> bool:
+def _informed(app: App, args: argparse.Namespace, parser: argparse.ArgumentParser) -> bool:
     """Serve those of Hydra's flags that print something instead of training."""
-    args.overrides = overrides
+    args.overrides = app.overrides
     if args.help or args.hydra_help:
-        (app.app_help if args.help else app.hydra_help)(name, parser, args)
+        (app.hydra.app_help if args.help else app.hydra.hydra_help)(app.name, parser, args)
     elif args.cfg:
-        app.show_cfg(name, overrides, args.cfg, args.package, args.resolve)
+        app.hydra.show_cfg(app.name, app.overrides, args.cfg, args.package, args.resolve)
     elif args.info:
-        app.show_info(args.info, name, overrides)
-    elif args.shell_completion:
-        app.shell_completion(name, overrides)
+        app.hydra.show_info(args.info, app.name, app.overrides)
     else:
         return False
     return True
 
 
-def _train(config: DictConfig) -> None:
+def folder_for(config: DictConfig, chosen: str | Path | None = None) -> RunFolder:
+    """The folder of a single run, once its settings have passed the checks that need no torch."""
     HydraConfig.instance().set_config(config)
-    settings = resolved(config)
-    construct(RunConfig, settings)  # Refuses most bad values before torch is imported.
-    from dsac_cli.run.training import shared_path, start
+    path = expanded(chosen or config.hydra.run.dir)
+    construct(RunConfig, resolved_in(config, path))
+    if "RANK" in os.environ:
+        from dsac_cli.run.training import shared_path
 
-    folder = RunFolder(shared_path(Path(config.hydra.run.dir)))
-    shown(folder, lambda: start(settings, folder, list(config.hydra.overrides.task), observer_for(folder)))
+        path = shared_path(path)
+    RunFolder(path).require_free()
+    return RunFolder(path)
+
+
+def single_run(
+    app: App, config: DictConfig, folder: RunFolder, observer: Callable[[RunFolder], Observer], logging: bool
+) -> dict[str, Any]:
+    origin = Path.cwd()
+
+    def task(job: DictConfig) -> dict[str, Any]:
+        from dsac_cli.run.training import start  # Only now, so that torch sees hydra.job.env_set.
+
+        settings, place = resolved(job), folder
+        if Path.cwd() != origin:
+            settings, place = anchored(settings, origin), RunFolder(origin / folder.path)
+        return start(settings, place, list(HydraConfig.get().overrides.task), observer(place))
+
+    return run_as_job(app, config, folder.path, task, logging)

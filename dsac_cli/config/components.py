@@ -3,16 +3,17 @@
 import dataclasses
 import functools
 import inspect
+import logging
 from collections.abc import Callable, Mapping
 from types import UnionType
 from typing import Any, TypeVar, get_args
 
-from hydra._internal.utils import _locate
-from hydra.utils import instantiate
+from hydra.utils import get_object, instantiate
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from dsac_cli.errors import UserError, require, require_choice, suggestion
+from dsac_cli.config.symbols import key_suggestion
+from dsac_cli.errors import UserError, require, require_choice
 
 T = TypeVar("T")
 TARGET = "_target_"
@@ -25,7 +26,8 @@ def construct(cls: type[T], values: Mapping[str, Any], section: str = "") -> T:
     checked = {}
     for key, value in values.items():
         if key not in fields:
-            raise UserError(f"There is no key {prefix}{key}. {suggestion(str(key), fields) if fields else ''}".strip())
+            hint = key_suggestion(str(key), fields, section) if fields else ""
+            raise UserError(f"There is no key {prefix}{key}. {hint}".strip())
         kind: Any = fields[key]
         if dataclasses.is_dataclass(kind):
             require(isinstance(value, Mapping), f"{prefix}{key} holds keys of its own: set {prefix}{key}.KEY=VALUE.")
@@ -98,12 +100,16 @@ def accepts(function: Callable[..., Any], *arguments: Any) -> bool:
 
 
 def locate(path: str, key: str) -> Callable[..., Any]:
+    log = logging.getLogger("hydra.utils")  # It would report the failure a second time.
+    was_disabled, log.disabled = log.disabled, True
     try:
-        target = _locate(str(path))
+        target = get_object(str(path))
     except (ImportError, ValueError) as error:
         raise UserError(
             f"{key}={path} cannot be imported ({error.__cause__ or error}). Write module.name, with the module "
             "installed, in the working folder or in the --config-dir."
         ) from None
+    finally:
+        log.disabled = was_disabled
     require(callable(target), f"{key}={path} is not a function or a class.")
     return target

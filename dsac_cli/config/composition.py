@@ -1,106 +1,149 @@
-"""Hydra, set up for dsac and made to explain its errors."""
+"""Hydra, set up for dsac."""
 
 import contextlib
+import os
 import re
 import sys
+import traceback
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import yaml
-from hydra import version
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
+from hydra import initialize_config_dir
+from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.core.plugins import Plugins
+from hydra.core.utils import env_override
+from hydra.errors import HydraException
+from hydra.plugins.search_path_plugin import SearchPathPlugin
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 from omegaconf.errors import OmegaConfBaseException
 
+from dsac_cli.config.explanations import explained
 from dsac_cli.config.groups import CONF, GROUPS
-from dsac_cli.config.keys import flattened
-from dsac_cli.config.overrides import prepared
+from dsac_cli.config.overrides import escaped, key_of, prepared
 from dsac_cli.config.resolvers import register_resolvers
 from dsac_cli.config.user_yaml import readable
-from dsac_cli.errors import UserError, require, suggestion
+from dsac_cli.errors import UserError, require, warn
+from dsac_cli.files.text import expanded
+
+PRIMARY = "config"
+OWN_PRIMARY = (
+    "To build on dsac's config, give yours another name than config.yaml, begin it with "
+    "`defaults: [config, _self_]`, and choose it with --config-name."
+)
+
+
+@dataclass
+class App:
+    """Hydra's application object, with the primary config's name and the command's overrides."""
+
+    hydra: Any
+    name: str
+    overrides: list[str]
+
+    def load(self, overrides: list[str], mode: RunMode = RunMode.MULTIRUN) -> DictConfig:
+        return self.hydra.config_loader.load_configuration(self.name, overrides, mode)
+
+    def compose(self, mode: RunMode) -> DictConfig:
+        config = self.load(self.overrides, mode)
+        require(
+            "checkpoint" in config,
+            f"Your {self.name}.yaml takes the place of dsac's config, and lacks some of its keys. {OWN_PRIMARY}",
+        )
+        if "train.iterations" in map(key_of, self.overrides) and _has_steps(config):
+            warn("train.iterations does nothing while train.steps is set. Add train.steps=null to go by iterations.")
+        return config
+
+
+class _UsersFolders(SearchPathPlugin):
+    """Puts users' folders before dsac's own, so that their files win."""
+
+    folders: ClassVar[list[Path]] = []
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        for folder in self.folders:
+            search_path.prepend("command-line", f"file://{folder}", SearchPathQuery(provider="main"))
 
 
 @contextlib.contextmanager
-def hydra_app(overrides: list[str], config_dir: str | Path | None = None, root: str | None = None) -> Iterator[Hydra]:
-    """Users' modules become importable from the working folder and from `config_dir`."""
-    version.setbase("1.3")
+def hydra_app(
+    overrides: list[str], config_dir: str | Path | None = None, config_path: str | None = None, name: str | None = None
+) -> Iterator[App]:
+    """Users' modules become importable from the working folder and from their folders of configs.
+
+    A Hydra application that calls dsac gets its own state back afterwards.
+    """
     register_resolvers()
-    search_path, code = create_config_search_path(str(Path(root).resolve() if root else CONF)), [Path.cwd()]
+    flags = {"--config-dir": config_dir, "--config-path": config_path}
+    folders = [_folder(flag, path) for flag, path in flags.items() if path is not None]
+    sys.path.extend(str(folder) for folder in (*folders, Path.cwd()) if str(folder) not in sys.path)
     with contextlib.ExitStack() as stack:
-        if config_dir is not None:
-            require(Path(config_dir).is_dir(), f"--config-dir {config_dir} is not a folder.")
-            code.insert(0, Path(config_dir).resolve())
-            search_path.prepend("command-line", f"file://{readable(code[0], stack)}", SearchPathQuery(provider="main"))
-        sys.path.extend(str(folder) for folder in code if str(folder) not in sys.path)
+        stack.callback(setattr, HydraConfig.instance(), "cfg", HydraConfig.instance().cfg)
+        stack.callback(setattr, GlobalHydra.instance(), "hydra", GlobalHydra.instance().hydra)
         GlobalHydra.instance().clear()
-        stack.callback(GlobalHydra.instance().clear)
-        app = Hydra.create_main_hydra2("dsac", search_path)
+        Plugins.instance().register(_UsersFolders)
+        _UsersFolders.folders = [found for folder in folders for found in readable(folder, stack)]
         try:
+            initialize_config_dir(str(CONF), job_name="dsac", version_base="1.3")
+        finally:
+            _UsersFolders.folders = []
+        app = App(GlobalHydra.instance().hydra, name or PRIMARY, list(map(prepared, overrides)))
+        try:
+            app.overrides = _without_needless_plus(app)
             yield app
         except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-            raise UserError(_explained(error, app, overrides)) from None
+            raise UserError(explained(error, app.load, app.overrides)) from None
+        except RecursionError as error:
+            if not any(frame.name == "create_defaults_list" for frame in traceback.extract_tb(error.__traceback__)):
+                raise
+            raise UserError(f"A config that {app.name}.yaml uses is among its own defaults. {OWN_PRIMARY}") from None
 
 
 def compose(overrides: list[str], config_dir: str | Path | None = None) -> dict[str, Any]:
-    overrides = list(map(prepared, overrides))
     with hydra_app(overrides, config_dir) as app:
-        config = app.compose_config("config", overrides, RunMode.RUN)
+        config = app.compose(RunMode.RUN)
         HydraConfig.instance().set_config(config)
-        return resolved(config)
+        return resolved_in(config, expanded(config.hydra.run.dir))
 
 
 def resolved(config: DictConfig) -> dict[str, Any]:
     """The job's settings as plain data, with text keys as JSON would have them."""
     job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    OmegaConf.copy_cache(config, job)  # So that ${now:...} is the time of the launch.
     return _plain(OmegaConf.to_container(job, resolve=True, throw_on_missing=True))
+
+
+def resolved_in(config: DictConfig, output_dir: Path) -> dict[str, Any]:
+    """The settings that a job in that folder would see, before Hydra has started it."""
+    with read_write(config.hydra), open_dict(config.hydra.runtime):
+        config.hydra.runtime.output_dir = escaped(os.path.abspath(output_dir))  # noqa: PTH100 (as Hydra does)
+    HydraConfig.instance().set_config(config)
+    with env_override(config.hydra.job.env_set):
+        return resolved(config)
+
+
+def _folder(flag: str, path: str | Path) -> Path:
+    require(expanded(path).is_dir(), f"{flag} {path} is not a folder.")
+    return expanded(path).resolve()
+
+
+def _without_needless_plus(app: App) -> list[str]:
+    """Hydra's users write +experiment=name, which Hydra refuses for a group that the defaults already list."""
+    added = [text for text in app.overrides if re.fullmatch(rf"\+({'|'.join(GROUPS)})=[^{{].*", text)]
+    listed = app.load([]).hydra.runtime.choices if added else {}
+    return [text[1:] if text in added and key_of(text) in listed else text for text in app.overrides]
+
+
+def _has_steps(config: DictConfig) -> bool:
+    return OmegaConf.select(config, "train.steps", throw_on_resolution_failure=False) is not None
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, list) else value
-
-
-def _explained(error: Exception, app: Hydra, overrides: list[str]) -> str:
-    text = str(error).strip()
-    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
-        group, _, option = error.missing_cfg_file.rpartition("/")
-        if group in ("hydra/launcher", "hydra/sweeper") and option.startswith(("joblib", "submitit", "ray", "optuna")):
-            return f"{group}={option} is not installed: pip install hydra-{option.split('_')[0]}-{group[6:]}"
-        return f"{group}={option} is not an option. {suggestion(option, error.options)}"
-    if isinstance(error, yaml.MarkedYAMLError) and (mark := error.problem_mark):
-        fix = "Indent with spaces." if "'\\t'" in text else "Correct the YAML there."
-        return f"{mark.name}, line {mark.line + 1}, column {mark.column + 1}: {error.problem}. {fix}"
-    if isinstance(error, OverrideParseException):
-        return (
-            f"Cannot read the override {error.override}. Write key=value, and put a value with unusual characters "
-            "in two pairs of quotes: \"key='a value'\"."
-        )
-    if unknown := re.match(r"Could not override '(.+?)'", text):
-        return _unknown_key(unknown[1], app, overrides)
-    if "Ambiguous value" in text:
-        return f"{text.splitlines()[0]}. Add -m to sweep over the values, or write a list as [a,b]."
-    lines = [line.strip() for line in text.split("Config search path")[0].splitlines()]
-    cause = f" ({str(error.__cause__).splitlines()[0]})" if error.__cause__ else ""
-    return " ".join(line for line in lines if line and not line.startswith(("object_type", "reference_type"))) + cause
-
-
-def _unknown_key(key: str, app: Hydra, overrides: list[str]) -> str:
-    choices = [override.split(",")[0] for override in overrides if override.partition("=")[0] in GROUPS]
-    try:
-        config: Any = OmegaConf.to_container(app.compose_config("config", choices, RunMode.MULTIRUN))
-    except HydraException:
-        config = {}
-    section = key.rpartition(".")[0]
-    known = [name for name in flattened(config) if key.startswith("hydra") or not name.startswith("hydra.")]
-    siblings = [name for name in known if section and name.startswith(f"{section}.")]
-    name = config.get(section, {}).get("name") if section in GROUPS and config.get(section) else None
-    scope = f" with {section}={name}" if name else ""
-    return f"There is no key {key}{scope}. {suggestion(key, siblings or {*known, *GROUPS})}"

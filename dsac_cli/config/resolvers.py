@@ -5,11 +5,11 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from dsac_cli.config.components import TARGET
-from dsac_cli.config.overrides import job_folder
+from dsac_cli.config.job_names import job_folder, short_job_folder
 
 
 def register_resolvers() -> None:
-    for resolver in (job_folder, if_equal, if_stepped, if_toy_text):
+    for resolver in (job_folder, short_job_folder, if_equal, if_stepped, if_toy_text):
         OmegaConf.register_new_resolver(resolver.__name__, resolver, replace=True)
 
 

@@ -1,5 +1,9 @@
 """The paper's symbols, and the keys that they stand for."""
 
+from collections.abc import Iterable
+
+from dsac_cli.errors import did_you_mean, suggestion
+
 SYMBOLS = {
     "utility.z": "z",
     "utility.budget": "C",
@@ -19,3 +23,8 @@ def meant_by_symbol(word: str) -> list[str]:
     """The keys for a symbol, in either case, in Greek or spelt out, and in whatever section it was looked for."""
     parts = [_SPELLINGS.get(part, part) for part in word.rpartition(".")[2].lower().split("_")]
     return [key for key, symbol in SYMBOLS.items() if symbol.lower().split("_")[: len(parts)] == parts]
+
+
+def key_suggestion(key: str, options: Iterable[str], section: str = "") -> str:
+    meant = [name for name in meant_by_symbol(key) if name not in (key, f"{section}.{key}")]
+    return did_you_mean(meant) if meant else suggestion(key, options)

@@ -9,7 +9,8 @@ from dsac_cli.run.assembly import Experiment
 
 def require_finite(experiment: Experiment, iteration: int, episodes: Episodes | None) -> None:
     """A sum is the cheapest look at a whole tensor. The cause is sought only after a failure."""
-    tensors = experiment.algorithm.tensors()
+    # A user's network may keep infinity in a buffer on purpose, as an attention mask does.
+    tensors = {name: tensor for name, tensor in experiment.algorithm.tensors().items() if ".buffer." not in name}
     broken = [name for name, tensor in tensors.items() if not (tensor.sum().isfinite() or tensor.isfinite().all())]
     if broken:
         cause = _bad_input(experiment, episodes) if episodes else None

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from dsac_cli.config.groups import options
-from dsac_cli.config.overrides import job_folder
+from dsac_cli.config.job_names import job_folder
 
 
 def statuses(sweep):
