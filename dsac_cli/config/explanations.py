@@ -1,7 +1,7 @@
 """Hydra's errors, reworded as one line that names the fix."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import yaml
@@ -42,7 +42,7 @@ def explained(error: Exception, load: Load, overrides: list[str]) -> str:
     return " ".join(line for line in lines if line and not line.startswith(("object_type", "reference_type"))) + cause
 
 
-def _unknown_option(group: str, option: str, options: list[str]) -> str:
+def _unknown_option(group: str, option: str, options: Sequence[str]) -> str:
     plugin = option.split("_")[0]
     installed = any(name.startswith(plugin) for name in options)
     if group.startswith("hydra/") and plugin in ("joblib", "submitit", "ray", "optuna") and not installed:
