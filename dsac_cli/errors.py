@@ -15,6 +15,9 @@ class UserError(Exception):
 class Terminated(KeyboardInterrupt):
     """SIGTERM, which ends a command as Ctrl-C does."""
 
+    # Set by a process that is ending anyway, and must not be cut short before it has said why.
+    ignored = False
+
 
 class Notice(UserWarning):
     """Input that can be used, but may not mean what the user thinks."""

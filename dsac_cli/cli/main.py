@@ -38,7 +38,8 @@ def parser_for(command: str) -> argparse.ArgumentParser:
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:
-    raise Terminated
+    if not Terminated.ignored:
+        raise Terminated
 
 
 def _dispatch(arguments: list[str]) -> int:

@@ -12,7 +12,7 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from dsac_cli.errors import UserError, require
+from dsac_cli.errors import Terminated, UserError, require
 
 PATIENCE = timedelta(minutes=10)
 
@@ -68,6 +68,7 @@ class ProcessRanks(Ranks):
         try:
             yield
         except RuntimeError as error:
+            Terminated.ignored = True  # torchrun is about to send one.
             raise UserError(
                 f"Rank {self.rank} lost contact with another rank, which has failed or was killed. "
                 "The last checkpoint is safe: continue with dsac resume."
