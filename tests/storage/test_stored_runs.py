@@ -83,6 +83,16 @@ def test_a_run_of_version_1_keeps_its_horizon_whatever_the_env_now_says(dsac, tm
     assert "H = 10," in dsac("resume", "old").stdout
 
 
+def test_a_users_env_of_version_1_keeps_levels_that_its_config_never_named(dsac, tmp_path):
+    stored = DATA / "runs_format_1/pendulum"
+    run = without_last_checkpoint(stored, tmp_path / "old")
+    manifest = json.loads((run / "run.json").read_text())
+    manifest["config"]["env"] = {"_target_": "gymnasium.make", "id": "Pendulum-v1", "max_episode_steps": 10}
+    (run / "run.json").write_text(json.dumps(manifest))
+    dsac("resume", "old")
+    assert_as_released(run, stored)
+
+
 def test_a_run_of_version_1_says_so_if_its_graph_cannot_be_made_again(dsac, tmp_path):
     run = without_last_checkpoint(DATA / "runs_format_1/two_ranks", tmp_path / "old")
     manifest = run / "run.json"
