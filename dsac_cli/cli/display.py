@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rich.cells import cell_len
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 from rich.table import Table
@@ -20,20 +21,37 @@ if TYPE_CHECKING:
 
 LIVE = {"utility": "utility", "return": "return", "cost": "cost", "success": "success", "exact_gap": "gap"}
 SECONDS_BETWEEN_LINES = 5
+GUTTER = 2
 
 
 def console() -> Console:
-    """Users' text is printed as it is, and a pipe gets lines that are not folded."""
-    return Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 1000)
+    """Users' text is printed as it is, and a pipe gets lines that are not folded, unless COLUMNS asks for that."""
+    bounded = sys.stdout.isatty() or "COLUMNS" in os.environ
+    return Console(markup=False, emoji=False, highlight=False, width=None if bounded else 1000)
+
+
+def print_text(text: str) -> None:
+    console().print(text)
 
 
 def print_table(header: list[str], rows: list[list[str]]) -> None:
-    table = Table(box=None, pad_edge=False)
-    for name in header:
-        table.add_column(name, overflow="fold")
-    for row in rows:
-        table.add_row(*row)
-    console().print(table)
+    """A table that is too wide is printed in parts, each with the first column, so that no number is broken."""
+    screen = console()
+    widths = [max(map(cell_len, column)) for column in zip(header, *rows, strict=True)]
+    if sum(widths) + GUTTER * (len(widths) - 1) > screen.width:
+        widths[0] = min(widths[0], screen.width // 2)
+    parts = [[0]]
+    for column, width in enumerate(widths[1:], 1):
+        if len(parts[-1]) > 1 and sum(widths[c] + GUTTER for c in parts[-1]) + width > screen.width:
+            parts.append([0])
+        parts[-1].append(column)
+    for part in parts:
+        table = Table(box=None, pad_edge=False)
+        for column in part:
+            table.add_column(header[column], overflow="fold", max_width=widths[column])
+        for row in rows:
+            table.add_row(*(row[column] for column in part))
+        screen.print(table, *([] if part is parts[-1] else [""]))
 
 
 def quoted(path: Path) -> str:
@@ -63,7 +81,8 @@ class Display(Warnings):
 
     def start(self, experiment: "Experiment", iteration: int) -> None:
         config, step = experiment.config, experiment.step_sizes(iteration)
-        self.total = config.train.iterations
+        self.by_steps = config.train.steps is not None
+        self.total = config.train.iterations if config.train.steps is None else config.train.steps
         names = [part.get("_target_") or part.get("id") or part["name"] for part in (config.env, config.utility)]
         self._say(
             f"{config.algo.name} on {names[0]} for {names[1]}: N = {experiment.setting.n_agents}, B = {step.batch}, "
@@ -72,19 +91,22 @@ class Display(Warnings):
         )
         self._say(f"{f'Resuming at iteration {iteration} in' if iteration else 'Writing to'} {self.folder.path}")
         if self._use_bar:
-            columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left"
+            unit = "steps" if self.by_steps else "iterations"
+            columns = BarColumn(30), MofNCompleteColumn(), unit, TimeRemainingColumn(), "left"
             self._bar = _Bar(*columns, refresh_per_second=2)
-            self._task = self._bar.add_task("", total=self.total, completed=iteration)
+            done = self.folder.summary().get("env_steps", 0) if self.by_steps and iteration else iteration
+            self._task = self._bar.add_task("", total=self.total, completed=done)
             self._bar.start()
 
     def update(self, row: dict[str, Any], steps_per_second: float) -> None:
         text = "  ".join(f"{label} {row[name]:.3g}" for name, label in LIVE.items() if name in row)
         text += f"  {steps_per_second:,.0f} steps/s"
+        done = row["env_steps" if self.by_steps else "iteration"]
         if self._bar:
-            self._bar.update(self._task, completed=row["iteration"], description=text)
-        elif row["iteration"] == self.total or time.monotonic() - self._last_line > SECONDS_BETWEEN_LINES:
+            self._bar.update(self._task, completed=min(done, self.total), description=text)
+        elif done >= self.total or time.monotonic() - self._last_line > SECONDS_BETWEEN_LINES:
             self._last_line = time.monotonic()
-            self._say(f"iteration {row['iteration']}/{self.total}  {text}")
+            self._say(f"{'step' if self.by_steps else 'iteration'} {done}/{self.total}  {text}")
 
     def _say(self, text: str) -> None:
         self.folder.note(text)
@@ -104,9 +126,9 @@ class Display(Warnings):
 
 
 def print_summary(folder: RunFolder, summary: dict[str, Any]) -> None:
-    print(
+    print_text(
         f"\nFinished {summary['iterations']:,} iterations and {summary['env_steps']:,} steps in "
         f"{summary['seconds']:.0f} s ({summary['steps_per_second']:,.0f} steps/s). On fresh episodes:"
     )
-    print_table(list(summary["final"]), [[f"{value:.4g}" for value in summary["final"].values()]])
+    print_table(["", *summary["final"]], [["team", *(f"{value:.4g}" for value in summary["final"].values())]])
     print(f"\ntensorboard --logdir {quoted(folder.path)}")

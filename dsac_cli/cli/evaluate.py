@@ -1,14 +1,14 @@
 """dsac eval"""
 
-from pathlib import Path
-
-from dsac_cli.cli.display import Warnings, print_table
+from dsac_cli.cli.display import Warnings, print_table, print_text
 from dsac_cli.cli.main import parser_for
 from dsac_cli.errors import require
+from dsac_cli.files.text import expanded
 from dsac_cli.storage.folder import RunFolder
 from dsac_cli.storage.writing import write_atomically, write_json
 
 MAX_STEPS = 50_000_000
+MAX_AGENTS_SHOWN = 8
 
 
 def main(arguments: list[str]) -> int:
@@ -17,8 +17,8 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--episodes", type=int, help="default: the run's eval.episodes")
     parser.add_argument("--greedy", action="store_true", help="take the likeliest action instead of sampling")
     parser.add_argument("--seed", type=int, default=1, help="runs that share it meet the same start states (default 1)")
-    parser.add_argument("--demonstrations", type=Path, metavar="CSV", help="export the episodes, for utility.prior")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="where eval.json and eval.gif go (default: RUN)")
+    parser.add_argument("--demonstrations", type=expanded, metavar="CSV", help="export the episodes, for utility.prior")
+    parser.add_argument("--out", type=expanded, metavar="DIR", help="where eval.json and eval.gif go (default: RUN)")
     args = parser.parse_args(arguments)
     require(args.episodes is None or args.episodes >= 2, "--episodes must be at least 2.")
     require(args.seed >= 0, "--seed must be at least 0.")
@@ -30,6 +30,7 @@ def main(arguments: list[str]) -> int:
     from dsac_cli.files.demonstrations import write_demonstrations
     from dsac_cli.report.animation import animation, gif
     from dsac_cli.run.evaluation import fresh_episodes, local_states, with_intervals
+    from dsac_cli.run.intervals import CONFIDENCE
     from dsac_cli.run.training import restored
 
     with restored(folder, Warnings()) as (experiment, iteration):
@@ -39,15 +40,34 @@ def main(arguments: list[str]) -> int:
         episodes = fresh_episodes(experiment, count, args.seed, args.greedy)
         actions = "greedy" if args.greedy else "sampled"
         results = with_intervals(experiment, episodes)
-        about = {"iteration": iteration, "episodes": count, "actions": actions, "seed": args.seed, "confidence": 0.95}
-        write_json(out / "eval.json", about | results)
+        about = {"iteration": iteration, "episodes": count, "actions": actions, "seed": args.seed}
+        write_json(out / "eval.json", about | {"confidence": CONFIDENCE} | results)
         write_atomically(out / "eval.gif", gif(animation(experiment, episodes, args.seed)))
         if export:
             write_demonstrations(export, *local_states(experiment, episodes))
 
-    print(f"Iteration {iteration}, {count} episodes, {actions} actions, with 95% confidence intervals:\n")
-    tables = {"team": results["team"]} | {f"agent {i}": table for i, table in enumerate(results["agents"])}
-    rows = [[who, *(f"{m['mean']:.4g} ± {m['high'] - m['mean']:.2g}" for m in t.values())] for who, t in tables.items()]
+    print_text(_scored(folder, iteration, count, actions))
+    agents = results["agents"]
+    tables = {"team": results["team"]} | {f"agent {i}": table for i, table in enumerate(agents[:MAX_AGENTS_SHOWN])}
+    rows = [[who, *map(_with_interval, table.values())] for who, table in tables.items()]
     print_table(["", *results["team"]], rows)
+    print_text(
+        f"\nIn brackets: the {CONFIDENCE:.0%} confidence interval over episodes. It says nothing of other seeds."
+    )
+    if len(agents) > MAX_AGENTS_SHOWN:
+        print_text(f"The team is the mean of all {len(agents):,} agents, and eval.json has each of them.")
     print("\nWrote", ", ".join(str(path) for path in (out / "eval.json", out / "eval.gif", export) if path))
     return 0
+
+
+def _scored(folder: RunFolder, iteration: int, episodes: int, actions: str) -> str:
+    summary = folder.summary()
+    if summary["status"] != "finished":
+        which = f"the latest of an unfinished run ({summary['status']})"
+    else:
+        which = "the end of training" if iteration == summary["iterations"] else "the last that is intact"
+    return f"Scored the checkpoint of iteration {iteration}, {which}, on {episodes} episodes with {actions} actions.\n"
+
+
+def _with_interval(metric: dict[str, float]) -> str:
+    return f"{metric['mean']:.4g} [{metric['low']:.4g}, {metric['high']:.4g}]"

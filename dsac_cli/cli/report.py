@@ -1,22 +1,36 @@
 """dsac report"""
 
-from pathlib import Path
-
-from dsac_cli.cli.display import print_table
+from dsac_cli.cli.display import print_table, print_text
 from dsac_cli.cli.main import parser_for
+from dsac_cli.errors import require
+from dsac_cli.files.text import expanded
 
 
 def main(arguments: list[str]) -> int:
     parser = parser_for("report")
-    parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="report/ is written in the first")
-    folders = parser.parse_args(arguments).folders
+    parser.add_argument("folders", nargs="+", type=expanded, metavar="DIR", help="folders with runs in or below them")
+    parser.add_argument(
+        "--out", type=expanded, metavar="DIR", help="where to write (default: report/ in the first DIR)"
+    )
+    listed = {"action": "extend", "type": _words, "default": []}
+    parser.add_argument("--metrics", metavar="A,B", help="only these, such as return,cost,consensus_error", **listed)
+    parser.add_argument("--group-by", metavar="KEY,KEY", help="pool runs that agree on these, such as z,algo", **listed)
+    args = parser.parse_intermixed_args(arguments)
+    out = args.out or args.folders[0] / "report"
+    require(not out.is_file(), f"{out} is a file. Give --out a folder.")
 
-    from dsac_cli.report.page import write_report
+    from dsac_cli.report import tables
+    from dsac_cli.report.page import remarks, write_report
     from dsac_cli.report.runs import read_runs
-    from dsac_cli.report.tables import NOTE
 
-    out = folders[0] / "report"
-    table = write_report(*read_runs(folders), out)
-    print_table(list(table), table.to_numpy().tolist())
-    print(f"\n{NOTE}\nWrote {out / 'index.html'}, with the tables and figures beside it.")
+    runs, keys = read_runs(args.folders, args.group_by)
+    table = write_report(runs, keys, out, list(dict.fromkeys(args.metrics)))
+    shown = tables.readable(table)
+    print_table(list(shown), shown.to_numpy().tolist())
+    print_text("\n".join(["", tables.note(table), *remarks(runs, keys)]))
+    print(f"\nWrote {out / 'index.html'}, with the tables and figures beside it.")
     return 0
+
+
+def _words(text: str) -> list[str]:
+    return text.replace(",", " ").split()

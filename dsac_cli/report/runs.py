@@ -1,21 +1,19 @@
-"""Finds runs, reads what they logged, and works out which settings vary between them."""
+"""Finds runs, and reads what they logged."""
 
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from dsac_cli.config.groups import GROUPS
 from dsac_cli.config.keys import flattened
 from dsac_cli.errors import UserError, require
+from dsac_cli.files.text import expanded
+from dsac_cli.report import groups, names
 from dsac_cli.storage.folder import METRICS, RunFolder, find_runs
-
-# Settings that change no result.
-INCIDENTAL = ("seed", "device", "log.", "eval.", "checkpoint.", "exact.", "train.threads", "env.workers")
-ABSENT = "-"
 
 
 @dataclass
@@ -25,26 +23,51 @@ class Run:
     overridden: set[str]
     summary: dict[str, Any]
     history: pd.DataFrame
-    group: str = ""
+    status: str  # for a person: it tells a run that is still going from one that was interrupted
+    choices: dict[str, Any] = field(default_factory=dict)  # its values of the keys that vary
+    group: str = "unreadable"  # those as overrides
+    label: str = "unreadable"  # and for a legend
+    repeats: Path | None = None  # the run with the same settings and seed that counts in its place
 
     @property
     def finished(self) -> bool:
         return self.summary["status"] == "finished"
 
+    @property
+    def counts(self) -> bool:
+        return self.finished and self.repeats is None
 
-def read_runs(folders: Iterable[str | Path]) -> tuple[list[Run], list[str]]:
-    """The runs in order of their settings, each with its group's label; and the keys that tell the groups apart."""
+    @cached_property
+    def outcome(self) -> dict[str, float]:
+        """The final metrics; for those that only the log has, its last row; and the mean consensus error."""
+        logged = self.history.iloc[-1].dropna().to_dict() if len(self.history) else {}
+        if "consensus_error" in logged:
+            logged["mean_consensus_error"] = self.history["consensus_error"].mean()
+        return logged | self.summary.get("final", {})
+
+    def join_group(self, keys: list[str]) -> None:
+        self.choices = {key: self.settings[key] for key in keys if key in self.settings}
+        unnamed = f"no {names.raw_key(keys[0])}" if keys else "all runs"
+        self.group = ", ".join(f"{names.raw_key(key)}={value}" for key, value in self.choices.items()) or unnamed
+        self.label = names.label(self.choices) or unnamed
+
+
+def read_runs(folders: Iterable[str | Path], group_by: Sequence[str] = ()) -> tuple[list[Run], list[str]]:
+    """The runs in order of their settings, and the keys that vary, which make the groups unless `group_by` does."""
     found: dict[Path, RunFolder] = {}
-    for folder in map(Path, folders):
+    for folder in map(expanded, folders):
         require(folder.is_dir(), f"{folder} is not a folder. Give one with runs in it, such as outputs.")
         found |= {run.path.resolve(): run for run in find_runs(folder)}
     require(found, "There are no runs there. Give a folder that dsac train wrote, such as outputs.")
     runs = [_read(folder) for folder in found.values()]
-    keys = _distinguishing([run for run in runs if run.settings])
-    for run in runs:
-        named = [f"{key.removesuffix('.name')}={run.settings[key]}" for key in keys if key in run.settings]
-        run.group = (", ".join(named) or "all runs") if run.settings else "unreadable"
-    runs.sort(key=lambda run: [_order(run.settings.get(key, ABSENT)) for key in (*keys, "seed")])
+    readable = [run for run in runs if run.settings]
+    groups.fill_in_newer_keys(readable)
+    groups.mark_repeats(readable)
+    given = groups.chosen_keys(readable, group_by)
+    keys = groups.distinguishing(readable, given)
+    for run in readable:
+        run.join_group(given or keys)
+    runs.sort(key=lambda run: [groups.order(run.settings.get(key, groups.ABSENT)) for key in (*keys, "seed")])
     return runs, keys
 
 
@@ -52,7 +75,7 @@ def _read(folder: RunFolder) -> Run:
     try:
         manifest, summary = folder.manifest(), folder.summary()
     except UserError as error:
-        return Run(folder.path, {}, set(), {"status": "unreadable", "error": str(error)}, pd.DataFrame())
+        return Run(folder.path, {}, set(), {"status": "unreadable", "error": str(error)}, pd.DataFrame(), "unreadable")
     settings = {
         key: json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict | None) else value
         for key, value in flattened(manifest["config"]).items()
@@ -62,26 +85,7 @@ def _read(folder: RunFolder) -> Run:
         history = pd.read_csv(folder.path / METRICS, on_bad_lines="skip", dtype=float)
     except (OSError, ValueError):
         history = pd.DataFrame()
-    return Run(folder.path, settings, overridden, summary, history)
-
-
-def _distinguishing(runs: list[Run]) -> list[str]:
-    """Few keys that separate all distinct settings: `algo=cen_r` stands for the many keys that it sets."""
-    keys = [key for key in dict.fromkeys(k for run in runs for k in run.settings) if not key.startswith(INCIDENTAL)]
-    overridden = set().union(*(run.overridden for run in runs))
-    names = {f"{group}.{field}" for group in GROUPS for field in ("name", "_target_")}
-    keys.sort(key=lambda key: (key.removesuffix(".name") not in overridden, key not in names))
-    chosen: list[str] = []
-    labels = [()] * len(runs)
-    for key in keys:
-        finer: list[Any] = [(*label, run.settings.get(key, ABSENT)) for label, run in zip(labels, runs, strict=True)]
-        if len(set(finer)) > len(set(labels)):
-            chosen, labels = [*chosen, key], finer
-    return chosen
-
-
-def _order(value: Any) -> tuple[bool, Any]:
-    return (False, value) if isinstance(value, int | float) else (True, str(value))
+    return Run(folder.path, settings, overridden, summary, history, summary["status"])
 
 
 def runs_table(runs: list[Run], keys: list[str]) -> pd.DataFrame:
@@ -91,11 +95,11 @@ def runs_table(runs: list[Run], keys: list[str]) -> pd.DataFrame:
         row |= {key: run.settings.get(key) for key in (*keys, "seed")}
         row |= {key: run.summary.get(key) for key in ("iterations", "env_steps", "steps_per_second", "rho", "error")}
         rows.append(row | (run.summary.get("final", {}) if run.finished else {}))
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).assign(repeats=[run.repeats and str(run.repeats) for run in runs])
 
 
 def history_table(runs: list[Run], keys: list[str]) -> pd.DataFrame:
-    about = runs_table(runs, keys)[["run", "group", "status", *keys, "seed"]]
+    about = runs_table(runs, keys)[list(dict.fromkeys(["run", "group", "status", *keys, "seed"]))]
     history = pd.concat({i: run.history for i, run in enumerate(runs)}).droplevel(1)
     return about.join(history, how="inner").reset_index(drop=True)
 
@@ -103,6 +107,6 @@ def history_table(runs: list[Run], keys: list[str]) -> pd.DataFrame:
 def load_runs(*folders: str | Path, history: bool = False) -> pd.DataFrame:
     """A row for each run below the folders: its status, the settings that vary, and its final metrics.
 
-    With `history`, a row for each logged iteration of each run instead.
+    `repeats` names the run of which it is a copy, if any. With `history`, a row for each logged iteration instead.
     """
     return (history_table if history else runs_table)(*read_runs(folders))

@@ -1,41 +1,40 @@
-"""Seeds, grouped. Only finished runs ever enter a mean."""
-
-from collections import defaultdict
+"""Means over seeds, and how sure they are."""
 
 import numpy as np
+from scipy.special import stdtrit
 
 from dsac_cli.report.runs import Run
 
-RESAMPLES, POINTS = 1000, 150
+POINTS = 150
+# Below this, a squared quantity is single precision's rounding.
+ROUNDING = 1e-14
 
 
-def finished_groups(runs: list[Run]) -> dict[str, list[Run]]:
-    groups = defaultdict(list)
-    for run in runs:
-        if run.finished:
-            groups[run.group].append(run)
-    return dict(groups)
+def interval(values: np.ndarray, geometric: bool = False) -> np.ndarray:
+    """The mean over the first axis, and the two ends of its 95% interval by Student's t. One value gives no width.
+
+    `geometric` does the same with the logarithms, for a positive quantity that varies by factors.
+    """
+    if geometric:
+        return np.exp(interval(np.log(np.maximum(values, ROUNDING))))
+    n, mean = len(values), values.mean(0)
+    margin = stdtrit(n - 1, 0.975) * values.std(0, ddof=1) / n**0.5 if n > 1 else 0 * mean
+    return np.array([mean, mean - margin, mean + margin])
 
 
-def interval(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The mean over the first axis, and its 95% percentile bootstrap interval."""
-    n = len(values)
-    means = np.random.default_rng(0).multinomial(n, [1 / n] * n, RESAMPLES if n > 1 else 1) @ values / n
-    low, high = np.percentile(means, [2.5, 97.5], axis=0)
-    return values.mean(0), low, high
-
-
-def finals(runs: list[Run], metric: str) -> np.ndarray:
-    return np.array([run.summary["final"][metric] for run in runs if metric in run.summary["final"]], float)
+def outcomes(runs: list[Run], metric: str) -> np.ndarray:
+    """One value for each run that has the metric."""
+    return np.array([run.outcome[metric] for run in runs if metric in run.outcome], float)
 
 
 def aligned(runs: list[Run], metric: str) -> tuple[np.ndarray, np.ndarray]:
     """Environment steps that all the runs cover, and each run's metric interpolated at them."""
-    curves = [(r.history["env_steps"].to_numpy(), r.history[metric].to_numpy()) for r in runs if metric in r.history]
-    curves = [(steps, values) for steps, values in curves if len(steps)]
+    curves = [run.history[["env_steps", metric]].dropna().to_numpy().T for run in runs if metric in run.history]
+    curves = [curve for curve in curves if curve.size]
     if not curves:
         return np.empty(0), np.empty((0, 0))
-    grid = curves[0][0]
-    grid = grid[(max(steps[0] for steps, _ in curves) <= grid) & (grid <= min(steps[-1] for steps, _ in curves))]
+    first, last = max(steps[0] for steps, _ in curves), min(steps[-1] for steps, _ in curves)
+    # Runs of one row each may have no step in common. They then meet where the shortest ends.
+    grid = np.unique(np.concatenate([steps for steps, _ in curves]).clip(min(first, last), last))
     grid = grid[np.unique(np.linspace(0, len(grid) - 1, min(POINTS, len(grid))).round().astype(int))]
     return grid, np.array([np.interp(grid, steps, values) for steps, values in curves])

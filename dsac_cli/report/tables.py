@@ -2,29 +2,65 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import pandas as pd
 
+from dsac_cli.report import names
 from dsac_cli.report.runs import Run
-from dsac_cli.report.statistics import finals, finished_groups
+from dsac_cli.report.statistics import outcomes
 
-METRICS = ("utility", "entropy", "return", "cost", "success", "consensus_error", "exact_gap")
-NOTE = "Mean ± standard deviation over the finished runs of each group, on fresh episodes."
+METRICS = ("utility", "entropy", "return", "cost", "success", "consensus_error", "exact_gap", "explained")
+HEADERS = {
+    "group": "Setting",
+    "runs": "Runs",
+    "utility": "Utility",
+    "entropy": "Entropy",
+    "cost": "Cost",
+    "success": "Success",
+    "consensus_error": "Final consensus error",
+    "mean_consensus_error": "Mean consensus error",
+    "explained": "Explained",
+    "exact_gap": "Exact gap",
+}
+NOTE = "Each entry is the mean ± the standard deviation over a setting's finished runs, at the end of training."
+CONSENSUS_NOTE = "The consensus error is given both at the end and as its mean over training."
+GREEK = {"γ": r"$\gamma$", "±": r"$\pm$"}
 
 
-def results(runs: list[Run]) -> pd.DataFrame:
-    groups, rows = finished_groups(runs), []
-    counts = Counter((run.group, run.summary["status"]) for run in runs if not run.finished)
-    for group in dict.fromkeys(run.group for run in runs):
-        row = {"group": group, "runs": str(len(groups.get(group, [])))}
-        for metric in METRICS:
-            values = finals(groups.get(group, []), metric)
+def results(runs: list[Run], metrics: Sequence[str] = METRICS) -> pd.DataFrame:
+    """A row of text for each group, with its label as the index. Columns with nothing in them are dropped."""
+    metrics = [*metrics, *(["mean_consensus_error"] if "consensus_error" in metrics else [])]
+    rows, labels = [], {run.group: run.label for run in runs}
+    for group in labels:
+        members = [run for run in runs if run.group == group and run.repeats is None]
+        counted = [run for run in members if run.finished]
+        row = {"group": group, "runs": str(len(counted))}
+        for metric in metrics:
+            values = outcomes(counted, metric)
             if len(values):
-                row[metric] = f"{values.mean():.4g}" + (f" ± {values.std(ddof=1):.2g}" if len(values) > 1 else "")
-        row["left out"] = ", ".join(f"{count} {status}" for (name, status), count in counts.items() if name == group)
-        rows.append(row)
-    table = pd.DataFrame(rows, columns=["group", "runs", *METRICS, "left out"], dtype=object).fillna("")
+                digits = 2 if "consensus" in metric else 4
+                spread = f" ± {_number(values.std(ddof=1), 2)}" if len(values) > 1 else ""
+                row[metric] = _number(values.mean(), digits) + spread
+        left_out = Counter(run.status for run in members if not run.finished)
+        rows.append(row | {"left out": ", ".join(f"{count} {status}" for status, count in left_out.items())})
+    table = pd.DataFrame(rows, list(labels.values()), ["group", "runs", *metrics, "left out"], object).fillna("")
     return table.loc[:, (table != "").any()]
+
+
+def _number(value: float, digits: int) -> str:
+    """To so many significant digits, with an exponent only where it saves room."""
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
+def note(table: pd.DataFrame) -> str:
+    return f"{NOTE} {CONSENSUS_NOTE}" if "mean_consensus_error" in table else NOTE
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """With labels and headers for a person, in place of keys and the names of columns."""
+    headers = {name: HEADERS.get(name) or names.METRICS.get(name, name).capitalize() for name in table}
+    return table.assign(group=table.index).rename(columns=headers)
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -35,14 +71,28 @@ def markdown(table: pd.DataFrame) -> str:
 
 
 def latex(table: pd.DataFrame) -> str:
-    """Needs the booktabs package."""
-    return table.style.hide().format(_tex).format_index(_tex, axis=1).to_latex(hrules=True)
+    """A tabular for the booktabs package. Long headers take two lines, to keep it narrow."""
+    shown = readable(table)
+    upper, lower = zip(*(_two_lines(header) for header in shown), strict=True)
+    header, body = [upper, lower] if any(upper) else [lower], shown.to_numpy().tolist()
+    header, body = ([" & ".join(map(_tex, row)) + r" \\" for row in rows] for rows in (header, body))
+    columns = "l" + "c" * (shown.shape[1] - 1)
+    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *header, r"\midrule", *body, r"\bottomrule"]
+    return "\n".join([f"% {note(table)}", *lines, r"\end{tabular}", ""])
 
 
-def _tex(text: object) -> str:
-    names = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum", "<": "textless", ">": "textgreater"}
-    escapes = {c: f"\\{name}{{}}" for c, name in names.items()} | {c: f"\\{c}" for c in "&%$#_{}"} | {"±": r"$\pm$"}
-    return str(text).translate(str.maketrans(escapes))
+def _two_lines(header: str) -> tuple[str, str]:
+    upper, _, lower = header.rpartition(" ") if len(header) > 12 else ("", "", header)
+    return upper, lower
+
+
+def _tex(text: str) -> str:
+    if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?( ± [\d.]+(e[-+]\d+)?)?", text):
+        return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", text).replace("±", r"\pm") + "$"
+    words = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater", "|": "bar"}
+    escapes = {c: rf"\text{word}{{}}" for c, word in words.items()} | {c: f"\\{c}" for c in "&%$#_{}"} | GREEK
+    # After a row's closing backslashes, LaTeX would read either of these as an option.
+    return " ".join(text.split()).translate(str.maketrans(escapes | {"[": "{[}", "*": "{*}"}))
 
 
 def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,59 @@
+"""Which figures a report has, and in which order."""
+
+from collections.abc import Iterator, Sequence
+
+from dsac_cli.report import comparisons, curves, maps, names
+from dsac_cli.report.comparisons import PENALTY, ROUNDS
+from dsac_cli.report.groups import Group
+from dsac_cli.report.style import Chart
+
+MAX_GROUPS = 24
+ON_REQUEST = ("exact_utility", "relative_consensus_error")
+
+
+def sections(groups: list[Group], wanted: Sequence[str] = ()) -> dict[str, Iterator[Chart]]:
+    """Each section's figures, which are drawn as they are asked for. `wanted` chooses the metrics."""
+    groups = groups[:MAX_GROUPS]
+    metrics = list(wanted) or _usual_metrics(groups)
+    return {
+        "Outcomes": _outcomes(groups, metrics),
+        "Training": (curves.curve(groups, metric) for metric in metrics),
+        "Where the agents go": _maps(groups),
+        "Combined figures": _combined(groups, metrics),
+    }
+
+
+def _usual_metrics(groups: list[Group]) -> list[str]:
+    # A utility that is the entropy would be the same figure twice.
+    twice = all(group.runs[0].settings.get("utility.name") == "entropy" for group in groups)
+    skipped = (*ON_REQUEST, "utility") if twice else ON_REQUEST
+    return [metric for metric in names.METRICS if metric not in skipped and any(g.has(metric) for g in groups)]
+
+
+def _outcomes(groups: list[Group], metrics: list[str]) -> Iterator[Chart]:
+    key, swept = comparisons.main_key(groups), comparisons.swept(groups)
+    if key is None:
+        return
+    if PENALTY in swept and all(any(m in group.runs[0].outcome for group in groups) for m in ("cost", "return")):
+        yield comparisons.frontier(groups)
+    yield from (comparisons.against(groups, metric, key) for metric in metrics)
+    if ROUNDS in swept:
+        if key != ROUNDS:
+            yield from (comparisons.against(groups, m, ROUNDS) for m in ("return", "consensus_error") if m in metrics)
+        if "return" in metrics and any(group.has("bytes_sent") for group in groups):
+            yield comparisons.return_by_bytes(groups)
+
+
+def _maps(groups: list[Group]) -> Iterator[Chart]:
+    if rows := maps.snapshots(groups):
+        if chart := maps.trajectories(rows):
+            yield chart
+        yield maps.final_occupancy(rows)
+        yield from (maps.heatmaps(rows, quantity) for quantity in ("occupancy", "shadow_reward"))
+
+
+def _combined(groups: list[Group], metrics: list[str]) -> Iterator[Chart]:
+    if learning := [metric for metric in metrics if metric != "consensus_error"]:
+        yield curves.learning_curves(groups, learning)
+    if "consensus_error" in metrics:
+        yield comparisons.consensus(groups)

@@ -1,0 +1,82 @@
+"""The look that all figures share: the sizes of a two-column paper, and lines that differ in grey too."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dsac_cli.recording.map_scene import COLOURS
+
+COLUMN, PAGE, PANEL_HEIGHT = 3.25, 6.75, 2.1  # inches
+SETTINGS: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "legend.fontsize": 7,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
+}
+DASHES, MARKERS = ("-", "--", ":", "-."), "osD^v"
+
+
+@dataclass
+class Chart:
+    """`name` is that of its files."""
+
+    name: str
+    caption: str
+    figure: Figure
+
+
+def plain(label: str, width: int = 55) -> str:
+    """Users' text, in which a dollar sign is not mathematics."""
+    lines = textwrap.wrap(label, width, max_lines=2, placeholder="…")
+    return "\n".join(lines).replace("$", r"\$")
+
+
+def line_styles(settings: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The colour follows the key with the most values and the dashes the rest, if there are enough of each."""
+    keys = dict.fromkeys(key for choices in settings for key in choices)
+    main = max(keys, key=lambda key: len({choices.get(key) for choices in settings}), default="")
+    firsts = [choices.get(main) for choices in settings]
+    rests = [tuple(item for item in choices.items() if item[0] != main) for choices in settings]
+    colours, dashes = list(dict.fromkeys(firsts)), list(dict.fromkeys(rests))
+    if len(colours) <= len(COLOURS) and 1 < len(dashes) <= len(DASHES):
+        pairs = [(colours.index(first), dashes.index(rest)) for first, rest in zip(firsts, rests, strict=True)]
+    else:
+        pairs = [(k % len(COLOURS), k % 3) for k in range(len(settings))]
+    return [{"color": COLOURS[colour], "linestyle": DASHES[dash]} for colour, dash in pairs]
+
+
+def panels(count: int = 1) -> tuple[Figure, list[Axes]]:
+    """One panel is a column wide, and several are a page wide."""
+    columns = count if count < 4 else 2 if count == 4 else 3
+    rows = math.ceil(count / columns)
+    figure = Figure((COLUMN if count == 1 else PAGE, PANEL_HEIGHT * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    for panel in axes:
+        panel.grid(alpha=0.25, linewidth=0.5)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def with_legend(figure: Figure) -> Figure:
+    """Of the lines that have a `gid`, below the panels. The figure grows to make room. A single line needs none."""
+    handles = [handle for panel in figure.axes for handle in (*panel.lines, *panel.patches)]
+    entries = {str(handle.get_gid()): handle for handle in handles if handle.get_gid()}
+    if len(entries) > 1:
+        labels = [plain(label) for label in entries]
+        longest = max(len(line) for label in labels for line in label.splitlines())
+        columns = max(1, min(len(labels), int(figure.get_figwidth() / (0.4 + 0.052 * longest))))
+        rows = math.ceil(len(labels) / columns) * (1 + any("\n" in label for label in labels))
+        figure.set_figheight(figure.get_figheight() + 0.15 * rows + 0.1)
+        options = {"frameon": False, "columnspacing": 1.0, "handletextpad": 0.5}
+        figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=columns, **options)
+    return figure
