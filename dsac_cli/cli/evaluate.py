@@ -63,7 +63,7 @@ def main(arguments: list[str]) -> int:
 def _scored(folder: RunFolder, iteration: int, episodes: int, actions: str) -> str:
     summary = folder.summary()
     if summary["status"] != "finished":
-        which = f"the latest of an unfinished run ({summary['status']})"
+        which = f"the latest of an unfinished run ({folder.status})"
     else:
         which = "the end of training" if iteration == summary["iterations"] else "the last that is intact"
     return f"Scored the checkpoint of iteration {iteration}, {which}, on {episodes} episodes with {actions} actions.\n"

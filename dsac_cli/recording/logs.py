@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from PIL.Image import Image
 
-from dsac_cli.recording.tags import ABOUT_CRITICS, scalars_of
+from dsac_cli.recording.tags import scalars_of
 from dsac_cli.recording.tensorboard import Board
 from dsac_cli.storage.folder import METRICS
 from dsac_cli.storage.writing import write_error
@@ -67,7 +67,7 @@ class Logs:
 
     def evaluation(self, iteration: int, metrics: dict[str, float]) -> None:
         self.board.scalars(
-            iteration, {f"eval/{name}": value for name, value in metrics.items() if name not in ABOUT_CRITICS}
+            iteration, {f"eval/{name}": value for name, value in metrics.items() if name != "consensus_error"}
         )
         self._append()
 

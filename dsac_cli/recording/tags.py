@@ -2,7 +2,6 @@
 
 import math
 
-EXACT = "computed from the env's model and not from samples"
 # The Time Series tab sorts its groups by name and opens the first, so these copies must sort before `consensus/`.
 GLANCE = {
     "entropy": "at_a_glance/1_entropy",
@@ -17,8 +16,6 @@ COLUMN_TAGS = {
     "bytes_sent": "run/bytes_sent",
     "env_steps": "run/env_steps",
 }
-# Metrics of the critics, which an evaluation of the policies does not report.
-ABOUT_CRITICS = ("consensus_error", "relative_consensus_error", "explained")
 METRICS = {
     "utility": "The utility, which the agent maximises.",
     "entropy": "The entropy of the occupancy over local states, in nats. Higher means that more ground is covered.",
@@ -37,14 +34,14 @@ SOURCES = {
 DESCRIPTIONS = {
     "consensus/error": "How far the copies of the critic disagree after mixing: the sum over agents of the squared "
     "distance to the mean copy. More mixing rounds lower it. Read it on a log axis.",
-    "consensus/relative_error": "The consensus error, relative to the squared norm of the mean critic, so that "
-    "critics of different sizes compare.",
+    "consensus/relative_error": "A copy's squared distance to the mean critic, over that critic's squared norm, "
+    "averaged over agents. Critics of different sizes compare by it.",
     "consensus/explained": "The share of the team's shadow reward that an agent's copy of the critic explains, "
     "averaged over agents. Near 1, each agent knows what the team gains. Only the log sees this; no agent does.",
     "consensus/graph": "Who exchanges critics with whom. One round of mixing shrinks disagreement by rho or more.",
-    "exact/utility": f"The policy's true utility, {EXACT}.",
+    "exact/utility": "The policy's true utility, computed from the env's model.",
     "exact/gap": "The optimum less the policy's true utility. For a team the optimum is an upper bound.",
-    "exact/squared_gradient": f"The squared norm of the policy gradient, {EXACT}.",
+    "exact/squared_gradient": "The squared norm of the policy gradient, computed from the env's model.",
     "learner/policy_entropy": "The entropy of the choice of action, in nats. An early collapse ends exploration.",
     "learner/critic_loss": "The squared error of the mixed critic on its targets.",
     "learner/baseline_loss": "The squared error of the private baseline, the value of a state.",

@@ -102,7 +102,7 @@ def _draw_contraction(panel: Axes, groups: list[Group], x: np.ndarray, errors: n
     mixing, rho = rounds > 0, groups[0].runs[0].summary["rho"]
     if mixing.sum() > 1 and rho > 0:
         expected = errors[mixing][0] * rho ** (2.0 * (rounds[mixing] - rounds[mixing][0]))
-        panel.plot(x[mixing], expected, ":", color="0.45", linewidth=0.9, gid="∝ ρ²ᵐ")
+        panel.plot(x[mixing], expected, color="0.8", linewidth=2.5, zorder=1, gid="∝ ρ²ᵐ")
 
 
 def against(groups: list[Group], metric: str, key: str) -> Chart:
@@ -110,6 +110,7 @@ def against(groups: list[Group], metric: str, key: str) -> Chart:
     draw_against(panel, groups, metric, key)
     name = f"{metric}_by_{re.sub(r'[^A-Za-z0-9]+', '_', 'gamma' if key == 'gamma' else names.short_key(key))}"
     caption = f"{panel.get_ylabel().capitalize()} against {names.axis_label(key)}. {BARS}"
+    caption += " That mean is geometric." if metric in LOGARITHMIC else ""
     return Chart(name, caption, with_legend(figure))
 
 

@@ -3,6 +3,8 @@
 import json
 from typing import Any
 
+from dsac_cli.config.symbols import SYMBOLS
+
 METRICS = {
     "utility": "team utility",
     "entropy": "entropy (nats)",
@@ -16,16 +18,15 @@ METRICS = {
     "exact_gap": "exact gap to the optimum",
     "exact_squared_gradient": "exact squared gradient norm",
 }
-# A key's symbol, and what it is.
-KEYS = {
-    "utility.z": ("z", "penalty"),
-    "utility.budget": ("C", "cost budget"),
-    "mixing.rounds": ("m", "mixing rounds"),
-    "env.n_agents": ("N", "agents"),
-    "train.iterations": ("T", "iterations"),
-    "train.batch": ("B", "episodes in a batch"),
-    "train.horizon": ("H", "horizon"),
-    "gamma": ("γ", "discount"),
+MEANINGS = {
+    "z": "penalty",
+    "C": "cost budget",
+    "m": "mixing rounds",
+    "N": "agents",
+    "T": "iterations",
+    "B": "episodes in a batch",
+    "H": "horizon",
+    "γ": "discount",
 }
 POSITION_AND_VELOCITY = ("position", "velocity")
 POINT_MASS = ("x", "y", "x velocity", "y velocity")
@@ -55,11 +56,11 @@ def raw_key(key: str) -> str:
 
 
 def short_key(key: str) -> str:
-    return KEYS[key][0] if key in KEYS else raw_key(key)
+    return SYMBOLS[key] if SYMBOLS.get(key) in MEANINGS else raw_key(key)
 
 
 def axis_label(key: str) -> str:
-    return " ".join(reversed(KEYS[key])) if key in KEYS else raw_key(key)
+    return f"{MEANINGS.get(short_key(key), '')} {short_key(key)}".strip()
 
 
 def value_text(value: Any) -> str:

@@ -85,7 +85,7 @@ def _read(folder: RunFolder) -> Run:
         history = pd.read_csv(folder.path / METRICS, on_bad_lines="skip", dtype=float)
     except (OSError, ValueError):
         history = pd.DataFrame()
-    return Run(folder.path, settings, overridden, summary, history, summary["status"])
+    return Run(folder.path, settings, overridden, summary, history, folder.status)
 
 
 def runs_table(runs: list[Run], keys: list[str]) -> pd.DataFrame:

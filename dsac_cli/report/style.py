@@ -69,7 +69,8 @@ def panels(count: int = 1) -> tuple[Figure, list[Axes]]:
 
 def with_legend(figure: Figure) -> Figure:
     """Of the lines that have a `gid`, below the panels. The figure grows to make room. A single line needs none."""
-    handles = [handle for panel in figure.axes for handle in (*panel.lines, *panel.patches)]
+    handles = [handle for panel in figure.axes for handle in panel.lines]
+    handles.sort(key=lambda handle: -handle.get_zorder())  # Guides lie behind the data, and come last.
     entries = {str(handle.get_gid()): handle for handle in handles if handle.get_gid()}
     if len(entries) > 1:
         labels = [plain(label) for label in entries]

@@ -25,7 +25,7 @@ HEADERS = {
 }
 NOTE = "Each entry is the mean ± the standard deviation over a setting's finished runs, at the end of training."
 CONSENSUS_NOTE = "The consensus error is given both at the end and as its mean over training."
-GREEK = {"γ": r"$\gamma$", "±": r"$\pm$"}
+SIGNS = {"γ": r"$\gamma$", "±": r"$\pm$"}
 
 
 def results(runs: list[Run], metrics: Sequence[str] = METRICS) -> pd.DataFrame:
@@ -90,7 +90,7 @@ def _tex(text: str) -> str:
     if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?( ± [\d.]+(e[-+]\d+)?)?", text):
         return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", text).replace("±", r"\pm") + "$"
     words = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater", "|": "bar"}
-    escapes = {c: rf"\text{word}{{}}" for c, word in words.items()} | {c: f"\\{c}" for c in "&%$#_{}"} | GREEK
+    escapes = {c: rf"\text{word}{{}}" for c, word in words.items()} | {c: f"\\{c}" for c in "&%$#_{}"} | SIGNS
     # After a row's closing backslashes, LaTeX would read either of these as an option.
     return " ".join(text.split()).translate(str.maketrans(escapes | {"[": "{[}", "*": "{*}"}))
 

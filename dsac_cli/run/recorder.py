@@ -8,7 +8,7 @@ from dsac_cli.envs.base import Episodes
 from dsac_cli.recording import heatmaps
 from dsac_cli.recording.charts import graph_picture, heatmap
 from dsac_cli.recording.logs import Logs
-from dsac_cli.recording.metrics import learner_metrics, over_team, team_metrics
+from dsac_cli.recording.metrics import cooperation_metrics, learner_metrics, over_team, team_metrics
 from dsac_cli.recording.scenes import scene_of
 from dsac_cli.run.assembly import Experiment
 from dsac_cli.run.diagnosis import Diagnosis
@@ -35,6 +35,7 @@ class Recorder:
 
     def row(self, iteration: int, env_steps: int, rate: float, trained_on: Episodes) -> None:
         agents = self._metrics(self.experiment.algorithm.observe(iteration, trained_on))
+        agents |= cooperation_metrics(self.experiment.algorithm)
         learner = learner_metrics(self.experiment.algorithm)
         if self.logs:
             row: dict[str, Any] = {"iteration": iteration, "env_steps": env_steps, **over_team(agents)}

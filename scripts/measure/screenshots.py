@@ -79,9 +79,9 @@ def main(out: Path, images: Path) -> None:
     with tensorboard(out) as address, browser() as page:
         page.get((out / "report/index.html").as_uri())
         save(page, images / "report.png")
-        page.get(address)
-        WebDriverWait(page, 120).until(lambda page: len(page.find_elements("css selector", "line-chart")) >= 4)
-        time.sleep(5)  # The curves are drawn after their cards.
+        page.get(f"{address}#custom_scalars")
+        WebDriverWait(page, 120).until(lambda page: page.find_elements("css selector", "tf-custom-scalar-dashboard"))
+        time.sleep(8)  # The curves are drawn after their cards.
         save(page, images / "tensorboard.png")
 
 

@@ -8,6 +8,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from tensorboard.plugins.hparams import metadata
 
 import dsac_cli
+from dsac_cli.recording.metrics import HEADLINE
 from dsac_cli.run.evaluation import fresh_episodes, with_intervals
 
 METRICS = {"utility", "entropy", "return", "cost", "consensus_error"}
@@ -35,6 +36,14 @@ def test_a_run_leaves_the_files_and_tags_that_scripts_rely_on(dsac, tiny, tmp_pa
         "maps/trajectories",
         "consensus/graph",
     }
+    tags = [*events.Tags()["scalars"], *events.Tags()["images"]]
+    assert [tag for tag in tags if not events.SummaryMetadata(tag).summary_description] == []
+    assert {"consensus/explained", "consensus/relative_error", "learner/policy_entropy"} <= set(tags)
+    assert {tag for tag in tags if tag.startswith("eval/")} == {f"eval/{name}" for name in HEADLINE}
+    assert min(tags).startswith("at_a_glance/")
+    logarithm = events.Scalars("at_a_glance/4_log10_consensus_error")[-1].value
+    assert 10**logarithm == pytest.approx(rows["consensus_error"].iloc[-1], rel=1e-4)
+    assert b"dsac train train.iterations=6" in events.Tensors("command")[0].tensor_proto.string_val[0]
     session = events.PluginTagToContent("hparams")[metadata.SESSION_START_INFO_TAG]
     assert metadata.parse_session_start_info_plugin_data(session).hparams["utility.z"].number_value == 1
 
@@ -50,7 +59,8 @@ def test_a_finite_problem_logs_its_gap_to_what_solve_prints(dsac, tiny, tmp_path
 
 def test_eval_exports_episodes_that_the_loaded_policy_explains(dsac, tiny, tmp_path):
     dsac("train", *tiny, "env=mountain_car", "train.horizon=20", "hydra.run.dir=run")
-    dsac("eval", "run", "--greedy", "--episodes=3", "--demonstrations=demos.csv")
+    said = dsac("eval", "run", "--greedy", "--episodes=3", "--demonstrations=demos.csv").stdout
+    assert "checkpoint of iteration 6, the end of training" in said and "95% confidence interval" in said
     assert json.loads((tmp_path / "run/eval.json").read_text())["actions"] == "greedy"
     with Image.open(tmp_path / "run/eval.gif") as animation:
         assert animation.n_frames == 20
