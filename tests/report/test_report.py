@@ -59,7 +59,7 @@ def test_runs_of_different_lengths_are_aligned_on_steps(tmp_path):
     write_run(tmp_path / "a", {}, 1, steps=(100, 200, 300, 400))
     write_run(tmp_path / "b", {"seed": 1}, 2, steps=(50, 350))
     steps, values = aligned(read_runs([tmp_path])[0], "utility")
-    np.testing.assert_allclose([steps, *values], [[100, 200, 300], [100, 200, 300], [200, 400, 600]])
+    np.testing.assert_allclose([steps, *values], [[100, 200, 300, 350]] * 2 + [[200, 400, 600, 700]])
 
 
 @pytest.mark.parametrize("seeds", [2, 3, 5, 30])
