@@ -1,5 +1,6 @@
 """The manual's examples, run for a moment each."""
 
+import importlib.util
 import re
 import shlex
 import shutil
@@ -7,33 +8,74 @@ from pathlib import Path
 
 import pytest
 
+from dsac_cli.config.composition import compose
+from dsac_cli.config.keys import flattened
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-COMMANDS = [
-    command
-    for page in ("extending.md", "configuration.md")
-    for command in re.findall(r"^dsac (train .*)$", (ROOT / "docs" / page).read_text(), re.MULTILINE)
-]
+# Presets and launchers have tests of their own.
+TESTED_ELSEWHERE = ("experiment=", "hydra/")
+OPTIONAL = {"vmas": "vmas", "lbforaging": "lbforaging", "rware": "rware", "LunarLander": "Box2D", "Hopper": "mujoco"}
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_example_commands_train(dsac, tiny, tmp_path, command):
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    skipped = [*TESTED_ELSEWHERE, *(word for word, name in OPTIONAL.items() if not importlib.util.find_spec(name))]
+    lines = [line for line in lines if line.startswith("dsac ") and not any(word in line for word in skipped)]
+    return [shlex.split(line, comments=True)[1:] for line in lines]
+
+
+def shortened(words, tiny):
+    """A sweep keeps the last value of each list, and a run is a few steps long."""
+    if words[0] == "train":
+        words = [re.sub(r"=[\w.,-]+,(?=[\w.-]+$)", "=", word) for word in words]
+        return [*words, *tiny, "train.steps=null", "train.horizon=6", f"log.figures={int('-m' not in words)}"]
+    if words[0] == "report":
+        return words if "--metrics" in words else [*words, "--metrics=return"]
+    return [re.sub(r"^train\.(iterations|steps)=\d+$", "train.iterations=8", word) for word in words]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+def test_the_commands_of_a_page_run_in_order(dsac, tiny, tmp_path, page):
     shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
-    assert "Finished 6 iterations" in dsac(*shlex.split(command), *tiny, "train.horizon=6", "log.figures=1").stdout
+    for words in commands(page):
+        out = dsac(*shortened(words, tiny)).stdout
+        assert words[0] != "train" or "iteration 6/6" in out, words
 
 
 def test_the_python_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    utility, example = re.findall(r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text(), re.DOTALL)
-    assert set(utility.splitlines()) <= set((ROOT / "docs/examples/my_problem.py").read_text().splitlines())
     names = {}
-    exec(example, names)
+    exec(*blocks(ROOT / "docs/runs.md", "python"), names)
     assert names["second"].shape == (3, 5)
     assert names["runs"]["return"].tolist() == [names["result"].final["return"]]
-    assert names["curves"]["iteration"].tolist() == [1, 50]
+    assert names["curves"]["iteration"].iloc[-1] == 60
+
+
+@pytest.mark.parametrize("name", ["extending.md", "utilities.md"])
+def test_quoted_code_is_the_code_that_the_commands_run(name):
+    quoted, source = blocks(ROOT / "docs" / name, "python"), (ROOT / "docs/examples/my_problem.py").read_text()
+    assert quoted
+    assert set("".join(quoted).splitlines()) <= set(source.splitlines())
+
+
+def test_the_table_of_symbols_has_the_main_jobs_values():
+    config = flattened(compose([]))
+    rows = re.findall(r"^\| \S+ \| `([\w.]+)` \| (\S+) \|", (ROOT / "docs/configuration.md").read_text(), re.MULTILINE)
+    assert len(rows) == 10
+    assert {key: float(value) for key, value in rows} == {key: config[key] for key, _ in rows}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]*)(?:#([^)]+))?[)"]', page.read_text(encoding="utf-8"))
+    for path, anchor in links:
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)$", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]

@@ -7,6 +7,7 @@ import numpy as np
 
 from dsac_cli.algorithms.base import Parts
 from dsac_cli.envs.base import Episodes
+from dsac_cli.envs.builtin.wireless import Wireless
 from dsac_cli.recording.landmarks import landmarks
 from dsac_cli.recording.map_scene import MAX_AGENTS_DRAWN, paths
 from dsac_cli.recording.plane import Plane
@@ -18,7 +19,7 @@ MAX_STORED_CELLS = 5_000_000
 def heatmaps(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
     """On rank 0, `occupancy` and the mean `shadow_reward` (agents, x, y), on the plane of the local state.
 
-    The plane's `extent`, its `landmarks` and some `paths` go with them, for the report to draw.
+    The plane's `extent`, its `landmarks` and, where agents move, some `paths` go with them, for the report to draw.
     """
     weights, steps = parts.measured(episodes)
     rewards, mass = parts.utilities.shadow_rewards(weights, steps).numpy(), weights.numpy().astype(float)
@@ -33,13 +34,13 @@ def heatmaps(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
         return {}
     occupancy, shadow = np.array(gathered, np.float32).swapaxes(0, 1).reshape(2, -1, *plane.shape)
     env = parts.rollout.env
-    return {
+    arrays = {
         "occupancy": occupancy,
         "shadow_reward": shadow,
         "extent": np.array(plane.extent),
         "landmarks": landmarks(env, plane, episodes),
-        "paths": paths(plane, episodes).astype(np.float16),
     }
+    return arrays if isinstance(env, Wireless) else arrays | {"paths": paths(plane, episodes).astype(np.float16)}
 
 
 def packed(arrays: dict[str, np.ndarray]) -> bytes:

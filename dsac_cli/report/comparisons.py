@@ -14,7 +14,7 @@ from dsac_cli.report import names
 from dsac_cli.report.curves import BAND, LOGARITHMIC, draw_curves, scale_axis
 from dsac_cli.report.groups import Group, order
 from dsac_cli.report.statistics import interval, outcomes
-from dsac_cli.report.style import MARKERS, Chart, line_styles, panels, plain, with_legend
+from dsac_cli.report.style import MARKERS, MAX_LINES, Chart, line_styles, panels, plain, with_legend
 
 PENALTY, ROUNDS = "utility.z", "mixing.rounds"
 BARS = "Bars are 95% intervals of the mean over seeds (Student's t)."
@@ -45,8 +45,8 @@ def _lines(groups: list[Group], key: str, *metrics: str) -> Iterator[tuple[list[
     lines = defaultdict(list)
     for group in groups:
         lines[tuple(item for item in group.choices.items() if item[0] != key)].append(group)
-    styles = line_styles([dict(others) for others in lines])
-    for k, ((others, members), style) in enumerate(zip(lines.items(), styles, strict=True)):
+    styles = line_styles([dict(others) for others in lines][:MAX_LINES])
+    for k, ((others, members), style) in enumerate(zip(lines.items(), styles, strict=False)):
         members = [g for g in members if key in g.choices and all(len(outcomes(g.runs, m)) for m in metrics)]
         if members:
             style |= {"marker": MARKERS[k % len(MARKERS)], "gid": names.label(dict(others)) or "measured"}
@@ -139,10 +139,11 @@ def return_by_bytes(groups: list[Group]) -> Chart:
             panel.axhspan(gain[1, 0], gain[2, 0], color=style["color"], alpha=0.12, linewidth=0)
     if math.isfinite(least):
         # Linear near zero, where m = 0 is.
-        linear, from_zero = 10.0 ** math.floor(math.log10(least)), 0 in swept(groups)[ROUNDS]
-        panel.set_xscale("symlog", linthresh=linear, linscale=0.4)
-        most = 10.0 ** math.ceil(math.log10(panel.dataLim.x1))
-        panel.set_xlim(-0.2 * linear if from_zero else linear, most * 1.2)
+        first, last = math.floor(math.log10(least)), math.ceil(math.log10(panel.dataLim.x1))
+        powers = 10.0 ** np.arange(first, last + 1, 1 + (last - first) // 5)
+        ticks = [0, *powers] if 0 in swept(groups)[ROUNDS] else [*powers]
+        panel.set_xscale("symlog", linthresh=powers[0], linscale=0.2 * (last - first + 1))
+        panel.set(xticks=ticks, xlim=(0.8 * ticks[0] or -0.2 * powers[0], 1.2 * 10.0**last))
     panel.xaxis.set_major_formatter(EngFormatter("B"))
     panel.set(xlabel="sent over the graph in training", ylabel="final return")
     caption = f"What communication buys. The points of a line are its values of m, from left to right. {BARS}"

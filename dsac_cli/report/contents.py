@@ -5,21 +5,19 @@ from collections.abc import Iterator, Sequence
 from dsac_cli.report import comparisons, curves, maps, names
 from dsac_cli.report.comparisons import PENALTY, ROUNDS
 from dsac_cli.report.groups import Group
-from dsac_cli.report.style import Chart
+from dsac_cli.report.style import MAX_LINES, Chart
 
-MAX_GROUPS = 24
 ON_REQUEST = ("exact_utility", "relative_consensus_error")
 
 
 def sections(groups: list[Group], wanted: Sequence[str] = ()) -> dict[str, Iterator[Chart]]:
     """Each section's figures, which are drawn as they are asked for. `wanted` chooses the metrics."""
-    groups = groups[:MAX_GROUPS]
     metrics = list(wanted) or _usual_metrics(groups)
     return {
         "Outcomes": _outcomes(groups, metrics),
-        "Training": (curves.curve(groups, metric) for metric in metrics),
+        "Training": (curves.curve(groups[:MAX_LINES], metric) for metric in metrics),
         "Where the agents go": _maps(groups),
-        "Combined figures": _combined(groups, metrics),
+        "Combined figures": _combined(groups[:MAX_LINES], metrics),
     }
 
 

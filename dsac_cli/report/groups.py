@@ -68,7 +68,9 @@ def distinguishing(runs: list["Run"], given: Iterable[str] = ()) -> list[str]:
         finer = [(*label, run.settings.get(key, ABSENT)) for label, run in zip(labels, runs, strict=True)]
         if len(set(finer)) > len(set(labels)):
             chosen, labels = [*chosen, key], finer
-    return chosen
+    # Other keys may happen to tell two envs apart, but a label must not hide which it is about.
+    envs = [key for key in ("env.name", "env.id") if len({run.settings.get(key) for run in runs} - {None}) > 1]
+    return list(dict.fromkeys([*chosen, *envs]))
 
 
 def chosen_keys(runs: list["Run"], words: Sequence[str]) -> list[str]:

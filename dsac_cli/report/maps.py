@@ -110,7 +110,7 @@ def _gallery(last: dict[str, Snapshot], margin: float = 0.0) -> tuple[Figure, li
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(last))]
     for k, (panel, (label, snapshot)) in enumerate(zip(axes, last.items(), strict=True)):
         left, bottom = k % columns == 0 or not alike, k + columns >= len(last) or not alike
-        _frame(panel, snapshot, plain(label, 40 // columns) if len(last) > 1 else "", left, bottom)
+        _frame(panel, snapshot, plain(label, 36 // columns) if len(last) > 1 else "", left, bottom)
     return figure, axes
 
 

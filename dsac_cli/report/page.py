@@ -61,7 +61,7 @@ def remarks(runs: list[Run], keys: list[str]) -> list[str]:
     if pooled := [names.raw_key(key) for key in keys if not any(key in run.choices for run in runs)]:
         said.append(f"Runs that differ in {', '.join(pooled)} are pooled, so the spread is not that of seeds alone.")
     if groups > maps.MAX_GROUPS:
-        rest = f", and the other figures the first {contents.MAX_GROUPS}" if groups > contents.MAX_GROUPS else ""
+        rest = f", and other figures at most {style.MAX_LINES} lines" if groups > style.MAX_LINES else ""
         said.append(f"Maps show the first {maps.MAX_GROUPS} settings{rest}.")
     return said
 

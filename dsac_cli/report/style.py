@@ -23,6 +23,7 @@ SETTINGS: Any = {
     "lines.markersize": 3.5,
     "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
 }
+MAX_LINES = 24
 DASHES, MARKERS = ("-", "--", ":", "-."), "osD^v"
 
 
@@ -37,7 +38,9 @@ class Chart:
 
 def plain(label: str, width: int = 55) -> str:
     """Users' text, in which a dollar sign is not mathematics."""
-    lines = textwrap.wrap(label, width, max_lines=2, placeholder="…")
+    lines = textwrap.wrap(
+        label.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"), width, max_lines=2, placeholder="…"
+    )
     return "\n".join(lines).replace("$", r"\$")
 
 

@@ -1,9 +1,11 @@
 """The table of results, as text in several markups."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from dsac_cli.report import names
@@ -88,11 +90,21 @@ def _two_lines(header: str) -> tuple[str, str]:
 
 def _tex(text: str) -> str:
     if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?( ± [\d.]+(e[-+]\d+)?)?", text):
-        return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", text).replace("±", r"\pm") + "$"
+        return f"${_mathematics(text)}$"
     words = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater", "|": "bar"}
     escapes = {c: rf"\text{word}{{}}" for c, word in words.items()} | {c: f"\\{c}" for c in "&%$#_{}"} | SIGNS
     # After a row's closing backslashes, LaTeX would read either of these as an option.
     return " ".join(text.split()).translate(str.maketrans(escapes | {"[": "{[}", "*": "{*}"}))
+
+
+def _mathematics(entry: str) -> str:
+    """A mean and its spread share one power of ten, if they need any."""
+    numbers = [float(part) for part in entry.split(" ± ")]
+    if "e" not in entry:
+        return entry.replace("±", r"\pm")
+    power = math.floor(math.log10(max(map(abs, numbers))))
+    scaled = r" \pm ".join(np.format_float_positional(n / 10.0**power, 4, fractional=False, trim="-") for n in numbers)
+    return rf"{f'({scaled})' if len(numbers) > 1 else scaled}{{\times}}10^{{{power}}}"
 
 
 def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:

@@ -51,8 +51,10 @@ def browser() -> Iterator[webdriver.Chrome]:
 @contextlib.contextmanager
 def tensorboard(folder: Path) -> Iterator[str]:
     """Its address, on this machine."""
-    command = [sys.executable, "-m", "tensorboard.main", "--logdir", str(folder), "--host=127.0.0.1", "--port=0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as server:
+    command = [sys.executable, "-m", "tensorboard.main", "--logdir", folder.name, "--host=127.0.0.1", "--port=0"]
+    with subprocess.Popen(
+        command, cwd=folder.parent, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as server:
         try:
             yield next(found[0] for line in server.stdout if (found := re.search(r"http://127.0.0.1:\d+/", line)))
         finally:
