@@ -41,6 +41,6 @@ def landmarks(env: Env, plane: Plane, episodes: Episodes) -> np.ndarray:
         for kind, marked in ((Kind.UNSAFE_BOX, env.physics.hazards), (Kind.SWITCH, env.physics.switches)):
             for point in env.points[marked > 0]:
                 add(kind, point, 0.5)
-        for agent in np.flatnonzero(env.physics.goals >= 0):
+        for agent in np.flatnonzero(env.physics.goals >= 0).tolist():
             add(Kind.GOAL, env.points[env.physics.goals[agent]], 0.35, agent)
     return np.array(rows, float).reshape(-1, 6)

@@ -69,7 +69,7 @@ def _key_axis(panel: Axes, key: str, values: list[Any]) -> dict[Any, float]:
     places = {value: float(value if to_scale else k) for k, value in enumerate(values)}
     ticked = values[:: math.ceil(len(values) / MAX_TICKS)] if _numeric(values) else values
     labels = [plain(names.value_text(value), 20) for value in ticked]
-    slanted = {"rotation": 35, "ha": "right"} if max(map(len, labels)) * len(labels) > 36 else {}
+    slanted: dict[str, Any] = {"rotation": 35, "ha": "right"} if max(map(len, labels)) * len(labels) > 36 else {}
     panel.set_xticks([places[value] for value in ticked], labels, **slanted)
     panel.set_xlabel(plain(names.axis_label(key)))
     panel.margins(x=0.1)
@@ -135,7 +135,8 @@ def return_by_bytes(groups: list[Group]) -> Chart:
             _points(panel, sent, gain, style)
             least = min(least, sent[sent > 0].min())
         else:
-            panel.axhline(gain[0, 0], **style | {"marker": "", "gid": f"{style['gid']} (nothing over the graph)"})
+            style.update(marker="", gid=f"{style['gid']} (nothing over the graph)")
+            panel.axhline(gain[0, 0], **style)
             panel.axhspan(gain[1, 0], gain[2, 0], color=style["color"], alpha=0.12, linewidth=0)
     if math.isfinite(least):
         # Linear near zero, where m = 0 is.
@@ -143,6 +144,7 @@ def return_by_bytes(groups: list[Group]) -> Chart:
         powers = 10.0 ** np.arange(first, last + 1, 1 + (last - first) // 5)
         ticks = [0, *powers] if 0 in swept(groups)[ROUNDS] else [*powers]
         panel.set_xscale("symlog", linthresh=powers[0], linscale=0.2 * (last - first + 1))
+        panel.minorticks_off()
         panel.set(xticks=ticks, xlim=(0.8 * ticks[0] or -0.2 * powers[0], 1.2 * 10.0**last))
     panel.xaxis.set_major_formatter(EngFormatter("B"))
     panel.set(xlabel="sent over the graph in training", ylabel="final return")

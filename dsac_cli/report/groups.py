@@ -43,8 +43,9 @@ def counted_groups(runs: list["Run"]) -> list[Group]:
 
 def fill_in_newer_keys(runs: list["Run"]) -> None:
     """A run from before a key existed behaves as if it were off, or at its default, and so is no other setting."""
-    keys = dict.fromkeys(key for run in runs for key in run.settings if key.count(".") == 1)
-    for run, key in ((run, key) for run in runs for key in keys if key not in run.settings):
+    users_own = {key.lstrip("+") for run in runs for key in run.overridden if key.startswith("+")}
+    keys = {key for run in runs for key in run.settings if key.count(".") == 1} - users_own
+    for run, key in ((run, key) for run in runs for key in sorted(keys) if key not in run.settings):
         name = f"{key.partition('.')[0]}.name"
         if name not in run.settings or any(own.startswith(f"{key}.") for own in run.settings):
             continue

@@ -20,7 +20,7 @@ from dsac_cli.storage.folder import METRICS, RunFolder, find_runs
 class Run:
     path: Path
     settings: dict[str, Any]
-    overridden: set[str]
+    overridden: set[str]  # keys from the command line, both with any leading + and without
     summary: dict[str, Any]
     history: pd.DataFrame
     status: str  # for a person: it tells a run that is still going from one that was interrupted
@@ -80,7 +80,8 @@ def _read(folder: RunFolder) -> Run:
         key: json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict | None) else value
         for key, value in flattened(manifest["config"]).items()
     }
-    overridden = {override.partition("=")[0].lstrip("+") for override in manifest["overrides"]}
+    written = {override.partition("=")[0] for override in manifest["overrides"]}
+    overridden = written | {key.lstrip("+") for key in written}
     try:
         history = pd.read_csv(folder.path / METRICS, on_bad_lines="skip", dtype=float)
     except (OSError, ValueError):

@@ -76,8 +76,8 @@ def latex(table: pd.DataFrame) -> str:
     """A tabular for the booktabs package. Long headers take two lines, to keep it narrow."""
     shown = readable(table)
     upper, lower = zip(*(_two_lines(header) for header in shown), strict=True)
-    header, body = [upper, lower] if any(upper) else [lower], shown.to_numpy().tolist()
-    header, body = ([" & ".join(map(_tex, row)) + r" \\" for row in rows] for rows in (header, body))
+    parts = [upper, lower] if any(upper) else [lower], shown.to_numpy().tolist()
+    header, body = ([" & ".join(map(_tex, row)) + r" \\" for row in rows] for rows in parts)
     columns = "l" + "c" * (shown.shape[1] - 1)
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *header, r"\midrule", *body, r"\bottomrule"]
     return "\n".join([f"% {note(table)}", *lines, r"\end{tabular}", ""])

@@ -92,6 +92,10 @@ def test_a_run_from_before_a_key_existed_joins_those_that_leave_it_off(tmp_path)
     for seed, newer in enumerate([{}, {"reward_shift": 0, "more": 5}, {"reward_shift": 2, "more": 5}]):
         write_run(tmp_path / str(seed), {"env": {"name": "coop_nav"} | newer, "seed": seed}, 1)
     assert [run.group for run in read_runs([tmp_path])[0]] == ["env.reward_shift=0"] * 2 + ["env.reward_shift=2"]
+    # A key that the user added is no such key.
+    manifest = tmp_path / "1/run.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"overrides": ["+env.reward_shift=0"]}))
+    assert read_runs([tmp_path])[0][-1].group == "no env.reward_shift"
 
 
 def test_a_negative_gap_is_drawn_where_it_is(tmp_path):
