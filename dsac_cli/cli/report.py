@@ -1,5 +1,7 @@
 """dsac report"""
 
+from typing import Any
+
 from dsac_cli.cli.display import print_table, print_text
 from dsac_cli.cli.main import parser_for
 from dsac_cli.errors import require
@@ -12,7 +14,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument(
         "--out", type=expanded, metavar="DIR", help="where to write (default: report/ in the first DIR)"
     )
-    listed = {"action": "extend", "type": _words, "default": []}
+    listed: dict[str, Any] = {"action": "extend", "type": _words, "default": []}
     parser.add_argument("--metrics", metavar="A,B", help="only these, such as return,cost,consensus_error", **listed)
     parser.add_argument("--group-by", metavar="KEY,KEY", help="pool runs that agree on these, such as z,algo", **listed)
     args = parser.parse_intermixed_args(arguments)
