@@ -34,6 +34,7 @@ algo:
   optimizer: adam  # or sgd
   critic_steps: 3
   critic_minibatch: null
+  critic_view_width: null
   critic_pace: 3.0
   critic_contrast: 0.0
   scale_decay: 0.99

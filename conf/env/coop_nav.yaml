@@ -21,6 +21,7 @@ env:
   contact_margin: 0.001
 
 algo:
+  critic_view_width: 32
   critic_contrast: 0.9
 
 train:

@@ -2,7 +2,7 @@
 
 from dsac_cli.algorithms.base import Algorithm, Parts, Random
 from dsac_cli.algorithms.critics.base import Critics, NetworkCritics
-from dsac_cli.algorithms.critics.one_step import NeighbourhoodCritics, TeamCritics
+from dsac_cli.algorithms.critics.one_step import NeighbourhoodCritics, SummedTeamCritics, TeamCritics
 from dsac_cli.algorithms.critics.pooled import PooledReturns
 from dsac_cli.algorithms.critics.q_functions import AdditiveCritics, JointCritics
 from dsac_cli.algorithms.dsac import Dsac
@@ -23,7 +23,8 @@ def critic_form(config: RunConfig, n_agents: int) -> type[NetworkCritics] | None
     if n_agents == 1 and algo.own_returns and algo.name != "dsac_paper":
         return None  # The critic would value the agent's effect on the others, and there are none.
     if config.view.name == "global":
-        return FORMS[algo.critic_form]
+        summed = algo.critic_form == "one_step" and algo.critic_view_width and config.critic.get("name") == "mlp"
+        return SummedTeamCritics if summed else FORMS[algo.critic_form]
     require(
         algo.critic_form == "one_step",
         f"algo.critic_form={algo.critic_form} reads the global state. With view=local, set algo.critic_form=one_step.",

@@ -56,7 +56,7 @@ class Baselined(MonteCarlo):
         super().__init__(parts)
         architecture, config, rngs = parts.critic, parts.config.algo, parts.private_rngs(Stream.BASELINE)
         self.encoder, self.trace_decay = architecture.encoder, config.trace_decay
-        self.stack = architecture.private_stack(1, rngs, config.focus, float(os.environ.get("TEAM", 0)))
+        self.stack = architecture.private_stack(1, rngs, config.focus)
         self.optimizer, self.passes = OPTIMIZERS[config.optimizer](self.stack), Passes(config.passes, config.minibatch)
         self.mean_reward = parts.running(RunningMean)
         self.scale = parts.running(Scale)

@@ -8,6 +8,7 @@ ADDED_IN_FORMAT_2: dict[str, dict[str, Any]] = {
     "algo": {
         "critic_steps": 1,
         "critic_minibatch": None,
+        "critic_view_width": None,
         "critic_pace": 1.0,
         "critic_contrast": 0.0,
         "scale_decay": 0.99,

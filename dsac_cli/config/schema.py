@@ -64,6 +64,7 @@ class AlgoConfig:
     dual_step: float
     critic_steps: int
     critic_minibatch: int | None
+    critic_view_width: int | None
     critic_pace: float
     critic_contrast: float
     scale_decay: float
@@ -82,7 +83,7 @@ class AlgoConfig:
         fractions("algo", self, "smoothing", "scale_decay", below_one=True)
         at_least(0, "algo", self, "entropy_bonus", "focus")
         at_least(2, "algo", self, "members")
-        at_least(1, "algo", self, "inner_steps", "critic_steps", "passes", "minibatch", "critic_minibatch")
+        at_least(1, "algo", self, "inner_steps", "critic_steps", "passes", "minibatch", "critic_minibatch", "critic_view_width")
         positive("algo", self, "critic_pace", "clip", "initial_deviation")
 
 

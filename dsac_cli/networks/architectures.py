@@ -65,35 +65,33 @@ class Architecture:
     def parameter_count(self, inputs: int, outputs: int) -> int:
         return sum((fan_in + 1) * width for fan_in, width in pairwise([inputs, *self.hidden, outputs]))
 
-    def private_stack(
-        self, outputs: int, rngs: Mapping[int, np.random.Generator], focus: float, team: float = 0.0
-    ) -> Stack:
-        """A network of the view for each agent in `rngs`. See `Dense.focused_layer` for a `focus` above zero.
-
-        The share `team` of the first layer's units start out on the agents in turn, and the rest on the network's own.
-        """
+    def private_stack(self, outputs: int, rngs: Mapping[int, np.random.Generator], focus: float) -> Stack:
+        """A network of the view for each agent in `rngs`, which starts out on that agent's coordinates."""
         stack = self.stack(self.encoder.width, outputs, list(rngs.values()))
-        if focus and self.hidden and isinstance(self.encoder, Dense):
-            units, pace = self.hidden[0], torch.ones_like(stack.parameters)
-            for row, (agent, rng) in enumerate(rngs.items()):
-                layer = self.focused_layer(
-                    np.where(np.arange(units) < team * units, np.arange(units), agent), focus, rng
-                )
-                stack.parameters[row, : layer.size] = torch.from_numpy(layer.ravel()).float()
-                # Adam moves every weight at one speed, so many foreign inputs would together outrun the few own ones.
-                foreign = layer[:-1] == 0
-                paces = np.where(foreign, FOREIGN_PACE / np.maximum(foreign.sum(0), FOREIGN_PACE), 1)
-                pace[row, : paces.size] = torch.from_numpy(paces.ravel()).float()
-            stack.pace = None if (pace == 1).all() else pace
+        for row, (agent, rng) in enumerate(rngs.items()):
+            self.focus(stack, slice(row, row + 1), [agent], focus, rng)
         return stack
 
-    def focused_layer(self, agents: np.ndarray, focus: float, rng: np.random.Generator) -> np.ndarray:
-        """A first layer whose unit u starts out on the coordinates of `agents[u]`, modulo the team's size."""
-        assert isinstance(self.encoder, Dense)
-        own = np.zeros((self.dim if self.encoder.view is None else 0, len(agents)), bool)
-        for unit, agent in enumerate(agents if len(own) else []):
-            own[list(self.own[agent % len(self.own)]) if self.own else slice(None), unit] = True
-        return self.encoder.focused_layer(own, focus, rng)
+    def focus(self, stack: Stack, rows: slice, agents: Sequence[int], focus: float, rng: np.random.Generator) -> None:
+        """Start the units of those networks' first layer on the coordinates of the `agents`, in turn.
+
+        See `Dense.focused_layer`. Inputs beyond the view, which are actions, start with no weight.
+        """
+        if not (focus and isinstance(stack, AutogradMlp) and self.hidden and isinstance(self.encoder, Dense)):
+            return
+        units = stack.sizes[1]
+        own = np.zeros((self.dim if self.encoder.view is None else 0, units), bool)
+        for turn, agent in enumerate(agents if len(own) else []):
+            own[list(self.own[agent]) if self.own else slice(None), turn :: len(agents)] = True
+        layer = self.encoder.focused_layer(own, focus, rng)
+        foreign = layer[:-1] == 0
+        layer = np.vstack([layer[:-1], np.zeros((stack.sizes[0] - self.encoder.width, units)), layer[-1]])
+        stack.parameters[rows, : layer.size] = torch.from_numpy(layer.ravel()).float()
+        if foreign.any():
+            # Adam moves every weight at one speed, so many foreign inputs would together outrun the few own ones.
+            paces = np.where(foreign, FOREIGN_PACE / np.maximum(foreign.sum(0), FOREIGN_PACE), 1)
+            stack.pace = torch.ones_like(stack.parameters) if stack.pace is None else stack.pace
+            stack.pace[rows, : paces.size] = torch.from_numpy(paces.ravel()).float()
 
     def stack(self, inputs: int, outputs: int, rngs: Sequence[np.random.Generator]) -> Stack:
         if isinstance(self.kind, Tabular):

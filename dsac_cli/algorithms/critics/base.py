@@ -17,6 +17,7 @@ from dsac_cli.networks.distributions import Advantages
 from dsac_cli.networks.features import Index
 from dsac_cli.networks.optimizers import OPTIMIZERS, Adam
 from dsac_cli.networks.scales import Scale
+from dsac_cli.networks.stacked import Stack
 
 
 class Critics(ABC):
@@ -71,7 +72,7 @@ class NetworkCritics(Critics):
         self.encoder, self.everyone = architecture.encoder, np.arange(self.spec.n_agents)[None]
         # One stream for all, so that the copies start equal.
         rngs = [Stream.CRITIC.rng(parts.config.seed) for _ in range(1 if central else len(parts.own))]
-        self.stack = architecture.stack(*self.sizes(architecture, self.spec), rngs)
+        self.stack = self.new_stack(architecture, rngs)
         self.optimizer = OPTIMIZERS[self.config.optimizer](self.stack)
         self.scale = parts.running(Scale, len(rngs))
         self._last: tuple[Tensor, ...] = ()
@@ -80,6 +81,9 @@ class NetworkCritics(Critics):
     @abstractmethod
     def sizes(architecture: Architecture, spec: Spec) -> tuple[int, int]:
         """The network's inputs and outputs."""
+
+    def new_stack(self, architecture: Architecture, rngs: list[np.random.Generator]) -> Stack:
+        return architecture.stack(*self.sizes(architecture, self.spec), rngs)
 
     @property
     def statistics(self) -> list[Tensor]:

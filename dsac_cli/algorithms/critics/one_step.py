@@ -22,6 +22,9 @@ from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.distributions import Advantages
 from dsac_cli.networks.features import Dense
 from dsac_cli.networks.scales import RunningMean, Scale
+from dsac_cli.networks.stacked import AutogradMlp, Stack
+from dsac_cli.networks.summed_views import FEATURES, SummedViews
+from dsac_cli.errors import require
 
 
 class OneStepCritics(NetworkCritics):
@@ -31,15 +34,11 @@ class OneStepCritics(NetworkCritics):
         super().__init__(parts, central)
         self.agents, self.units = parts.rollout.agents, Units(parts, parts.spec.n_agents)
         self.pace = self.config.critic_pace
-        if self.config.focus and parts.critic.hidden and isinstance(self.encoder, Dense):
-            units = parts.critic.hidden[0]
-            layer = parts.critic.focused_layer(
-                np.arange(units), self.config.focus, Stream.CRITIC.rng(parts.config.seed, 1)
-            )
-            # The weights on actions start at zero.
-            actions = np.zeros((self.sizes(parts.critic, self.spec)[0] - self.encoder.width, units))
-            layer = np.vstack([layer[:-1], actions, layer[-1]]).astype(np.float32)
-            self.stack.parameters[:, : layer.size] = torch.from_numpy(layer.ravel())
+
+    def new_stack(self, architecture: Architecture, rngs: list[np.random.Generator]) -> Stack:
+        stack, rng = super().new_stack(architecture, rngs), Stream.CRITIC.rng(self.parts.config.seed, 1)
+        architecture.focus(stack, slice(None), range(self.spec.n_agents), self.config.focus, rng)
+        return stack
 
     @abstractmethod
     def standardized(self, batch: Batch, rewards: Tensor, count: int) -> Tensor:
@@ -113,8 +112,11 @@ class TeamCritics(OneStepCritics):
     def own_outputs(self, outputs: Tensor) -> Tensor:
         return (outputs[0] if self.central else outputs.diagonal(self.agents.start, 0, 2)).T
 
+    def inputs_of(self, batch: Batch) -> Tensor:
+        return self.joint_inputs(batch, idle=False)
+
     def standardized(self, batch: Batch, rewards: Tensor, count: int) -> Tensor:
-        self.inputs = self.joint_inputs(batch, idle=False)
+        self.inputs = self.inputs_of(batch)
         if not self.config.scale_targets:
             return rewards
         centred = rewards - self.own_mean.update(batch.observed_mean(rewards), count)
@@ -140,6 +142,24 @@ class TeamCritics(OneStepCritics):
         return super().tensors() | prefixed(
             "rewards", {"mean": self.own_mean.value, "mean_square": self.own_scale.value}
         )
+
+
+class SummedTeamCritics(TeamCritics):
+    """`TeamCritics` whose network is a sum over the agents' local views, where the env has views that hold its rewards."""
+
+    def new_stack(self, architecture: Architecture, rngs: list[np.random.Generator]) -> Stack:
+        spec, config, width = self.spec, self.parts.config, self.config.critic_view_width
+        require(spec.trusted_bounds, "algo.critic_view_width is for the built-in envs. Leave it null for this one.")
+        dense = Dense(spec.state, architecture.horizon, False, False, self.parts.rollout.env.local_view(config.view))
+        views = Architecture({"name": "mlp", "hidden": [width, width]}, "critic", spec, dense, architecture.device, architecture.compiled)
+        self.encoder, self.members = dense, _members(views, spec)
+        trunk = views.stack(NeighbourhoodCritics.sizes(views, spec)[0], FEATURES, rngs)
+        assert isinstance(trunk, AutogradMlp)
+        views.focus(trunk, slice(None), [], self.config.focus, Stream.CRITIC.rng(config.seed, 1))
+        return SummedViews(trunk, spec.n_agents, spec.n_agents)
+
+    def inputs_of(self, batch: Batch) -> Tensor:
+        return batch.joined(batch.inputs(self.encoder), self.members, self.spec, idle=False)
 
 
 class NeighbourhoodCritics(OneStepCritics):
