@@ -14,46 +14,54 @@ defaults:
   - experiment: null
   - override hydra/job_logging: stdout
 
+# ${if_stepped:a,b} is a for an outside env, whose steps are dear, and b for a built-in one or a transition table.
 seed: 0
 gamma: 0.99
 device: cpu  # any torch device; environments and utilities always run on the CPU
 
 train:
-  iterations: 2000
+  iterations: ${if_stepped:200,2000}  # the paper's T
   steps: null  # train until this many real steps of the env are done, in place of iterations
-  batch: 32  # episodes in an iteration, the paper's B
-  batch_steps: 2048  # with batch=auto, a batch holds about this many steps
+  batch: ${if_stepped:auto,32}  # episodes in an iteration, the paper's B; auto takes as many as fill batch_steps
+  batch_steps: 2048
   horizon: null  # steps in an episode, the paper's H; null takes the env's time limit
-  actor_lr: 0.001  # the paper's η_θ, before the schedule shapes it
-  critic_lr: 0.002  # η_w
-  threads: 1  # torch's threads; the compiled kernels use one core
+  actor_lr: ${if_stepped:0.0007,0.001}  # the paper's η_θ, before the schedule shapes it
+  critic_lr: ${if_stepped:0.001,0.002}  # η_w, for the mixed critic and the private baseline
+  threads: 1  # cores for the compiled kernels, with the same results for any number; or for torch, on other networks
   compiled: true  # false trains the standard networks by autograd instead
 
 # The departures from the paper; docs/method.md explains and measures each.
 algo:
   optimizer: adam  # or sgd
-  critic_steps: 3
-  critic_minibatch: null
-  critic_view_width: null
-  critic_pace: 3.0
-  critic_contrast: 0.0
-  scale_decay: 0.99
-  passes: 1
-  minibatch: null
-  clip: 0.2
-  discount_weights: true
-  normalize_inputs: true
-  initial_deviation: 0.6
-  critic_form: ${if_equal:${oc.select:critic.name,mlp},mlp,one_step,additive}  # V(s) + Σ_j A_j(s, a_j); or joint, with the joint action as an input
-  own_returns: true  # additive: the own targets value an action for the agent, and the critic values it for the others
-  baseline: true  # subtract a private value of the state from the critic's target
-  trace_decay: 1.0  # λ of the λ-return over that value; 1 is Monte Carlo
-  scale_targets: true  # divide targets by their running scale, which is mixed like a parameter
+
+  # The mixed critic learns: one_step, a step's shadow reward; additive, V(s) + Σ_j A_j(s, a_j); or joint, Q(s, a).
+  critic_form: ${if_equal:${oc.select:critic.name,mlp},mlp,one_step,additive}
+  critic_steps: ${if_stepped:16,3}  # fits to each batch, each followed by m mixing rounds
+  critic_minibatch: ${if_stepped:256,null}  # one_step: samples in a fit; null for the whole batch
+  critic_pace: 3.0  # one_step: its step size, as a multiple of train.critic_lr
+  critic_contrast: 0.0  # one_step: the share of an error common to all episodes at a step that the fit ignores
+  critic_view_width: null  # one_step: the critic is a sum over agents' local views of a network this wide
+  own_returns: true  # an agent's effect on itself comes from its own rewards; false asks the critic about that too
   share_moments: true  # mix Adam's second moments along with the critic
-  entropy_bonus: 0.3  # on the policy, in units of the scale; falls to zero
+
+  baseline: true  # subtract a private value of the state from the return
+  trace_decay: ${if_stepped:0.95,1.0}  # λ of the λ-return over that value; 1 is Monte Carlo
+  scale_targets: true  # divide targets and advantages by their running scale
+  scale_decay: 0.99  # how much of a running scale lasts to the next iteration
   smoothing: 0.9  # running average of the occupancy behind the shadow reward
+
+  passes: ${if_stepped:10,1}  # over each batch, for actors and baselines
+  minibatch: ${if_stepped:128,null}  # samples in a step of a pass; null for the whole batch
+  clip: 0.2  # a sample stops counting once its probability has moved by this share
+  discount_weights: ${if_stepped:false,true}  # step t counts γ^t times in learning; false counts all steps alike
+  entropy_bonus: ${if_stepped:0.01,0.3}  # on the policy, in units of the scale; falls to zero
+  novelty: 0.0001  # with standardized inputs, a reward for unusual states in a batch whose rewards are all alike
+  initial_deviation: 0.6  # of a Gaussian policy, where ±1 are the action's bounds
+
   time_input: true  # networks see the step within the episode
-  focus: 3.0  # private networks start out reading the own coordinates alone, this sharply; 0 for He's start
+  normalize_inputs: true  # standardize an outside env's state by running statistics, whatever bounds it declares
+  focus: ${if_stepped:0.0,3.0}  # a first layer starts out on single agents' coordinates, this sharply; 0 for He's start
+
   members: 30  # maxent: policies in the mixture
   inner_steps: 8  # vpg: saddle-point steps on each batch
   dual_step: 0.05  # vpg: step size of the dual variable
@@ -75,15 +83,15 @@ local_state:
   bandwidth: 0.15  # kernel: its width, as a share of each coordinate's range
 
 log:
-  every: 25  # iterations between rows of metrics.csv
+  every: ${if_stepped:5,25}  # iterations between rows of metrics.csv
   figures: 4  # how many times in a run, besides the start, to draw heatmaps and trajectories
 
 eval:
   every: 1000  # iterations between evaluations on fresh episodes; 0 for the end only
-  episodes: 500
+  episodes: ${if_stepped:50,500}
 
 checkpoint:
-  every: 1000  # iterations; 0 saves only at the end and on a signal
+  every: ${if_stepped:50,1000}  # iterations; 0 saves only at the end and on a signal
   keep: 2
 
 # On a finite problem, log the exact utility and its gap to the optimum.

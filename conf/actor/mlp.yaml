@@ -1,3 +1,3 @@
 # A ReLU network.
 name: mlp
-hidden: [64, 64]
+hidden: ${if_equal:${oc.select:env.name,mine},wireless,[32, 32],[64, 64]}

@@ -1,3 +1,3 @@
-# Baseline: Monte Carlo shadow returns averaged by gossip.
+# Baseline: sampled shadow returns averaged by gossip.
 name: dec_r
-trace_decay: 1.0
+trace_decay: ${if_stepped:0.95,1.0}

@@ -12,10 +12,6 @@ env:
 
 # A table is sampled some thirty times faster than an env is stepped, and so affords a longer run.
 train:
-  iterations: ${if_toy_text:${env.id},2500,200}
-  batch: ${if_toy_text:${env.id},32,12}
-  actor_lr: ${if_toy_text:${env.id},0.001,0.002}
+  iterations: ${if_stepped:200,2500}
 log:
-  every: ${if_toy_text:${env.id},50,5}
-eval:
-  episodes: ${if_toy_text:${env.id},500,50}
+  every: ${if_stepped:5,50}

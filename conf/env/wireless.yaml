@@ -17,6 +17,13 @@ train:
   horizon: 12
   batch: 15
   iterations: 800
+  actor_lr: 0.01
+  critic_lr: 0.003
+
+algo:
+  trace_decay: 0.0
+  entropy_bonus: 0.5
+  focus: 0.0
 
 eval:
   episodes: 200

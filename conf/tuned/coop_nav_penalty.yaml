@@ -7,10 +7,10 @@ train:
   critic_lr: 0.003
 
 algo:
-  smoothing: 0.5
+  smoothing: 0.2
   scale_decay: 0.95
-  entropy_bonus: 0.15
-  critic_steps: 2
+  entropy_bonus: 0.2
+  critic_steps: 1
 
 log:
   every: 50

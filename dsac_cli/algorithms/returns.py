@@ -11,6 +11,7 @@ from dsac_cli.algorithms.streams import Stream
 from dsac_cli.kernels.batches import lambda_returns
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.distributions import Advantages
+from dsac_cli.networks.features import Dense
 from dsac_cli.networks.optimizers import OPTIMIZERS
 from dsac_cli.networks.passes import Passes
 from dsac_cli.networks.scales import RunningMean, Scale
@@ -58,6 +59,8 @@ class Baselined(MonteCarlo):
         self.encoder, self.trace_decay = architecture.encoder, config.trace_decay
         self.stack = architecture.private_stack(1, rngs, config.focus)
         self.optimizer, self.passes = OPTIMIZERS[config.optimizer](self.stack), Passes(config.passes, config.minibatch)
+        standardized = isinstance(self.encoder, Dense) and self.encoder.statistics is not None
+        self.novelty, self.timed = config.novelty * standardized, config.time_input
         self.mean_reward = parts.running(RunningMean)
         self.scale = parts.running(Scale)
         self._last: tuple[Tensor, ...] = ()
@@ -65,6 +68,8 @@ class Baselined(MonteCarlo):
     def __call__(self, batch: Batch, rewards: Tensor, now: Iteration) -> Tensor:
         # Terminal states absorb, so a constant in the rewards changes no advantage. Without it, values are smaller.
         rewards = rewards - self.mean_reward.update(batch.mean(batch.at_samples(rewards)), now.k + 1)
+        if self.novelty:
+            rewards += self._novelty(batch, rewards)
         self.scale.update(batch.mean(tail_sums(batch, rewards, self.gamma).square_()), now.k + 1)
         scale, inputs = self.scale.root(), batch.own_inputs(self.encoder)
         outputs: Tensor | None = (first := self.stack.forward(inputs)[..., 0])
@@ -79,6 +84,15 @@ class Baselined(MonteCarlo):
             self.optimizer.descend(self.stack.backward((errors * weights)[..., None]), now.sizes.critic, count)
             self._last = errors, weights
         return returns.sub_(values)
+
+    def _novelty(self, batch: Batch, rewards: Tensor) -> Tensor:
+        """A faint reward for unusual states, for an agent whose rewards are all alike and so point nowhere.
+
+        Scaling lifts it only for as long as the agent has met no other signal.
+        """
+        paid = rewards[:, batch.tensor(batch.episodes.observed.ravel())]
+        unusual = batch.own_inputs(self.encoder)[..., : self.encoder.width - self.timed].square().mean(2).sqrt_()
+        return batch.at_steps(unusual - batch.mean(unusual)) * (paid == paid[:, :1]).all(1, keepdim=True) * self.novelty
 
     def tensors(self) -> dict[str, Tensor]:
         averages = {"mean_reward": self.mean_reward.value, "mean_square": self.scale.value}

@@ -17,6 +17,7 @@ ADDED_IN_FORMAT_2: dict[str, dict[str, Any]] = {
         "clip": 0.2,
         "discount_weights": True,
         "normalize_inputs": False,
+        "novelty": 0.0,
         "initial_deviation": 0.6,
     },
 }

@@ -74,6 +74,7 @@ class AlgoConfig:
     discount_weights: bool
     normalize_inputs: bool
     initial_deviation: float
+    novelty: float
 
     def __post_init__(self) -> None:
         require_choice("algo.name", self.name, ALGORITHMS)
@@ -81,7 +82,7 @@ class AlgoConfig:
         require_choice("algo.critic_form", self.critic_form, ("one_step", "additive", "joint"))
         fractions("algo", self, "trace_decay", "dual_step", "critic_contrast")
         fractions("algo", self, "smoothing", "scale_decay", below_one=True)
-        at_least(0, "algo", self, "entropy_bonus", "focus")
+        at_least(0, "algo", self, "entropy_bonus", "focus", "novelty")
         at_least(2, "algo", self, "members")
         at_least(1, "algo", self, "inner_steps", "critic_steps", "passes", "minibatch", "critic_minibatch", "critic_view_width")
         positive("algo", self, "critic_pace", "clip", "initial_deviation")

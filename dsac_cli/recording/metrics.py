@@ -13,20 +13,19 @@ HEADLINE = ("utility", "entropy", "return", "cost", "success")
 TINY = 1e-30
 
 
-def agent_metrics(parts: Parts, episodes: Episodes, counts: np.ndarray | None = None) -> dict[str, np.ndarray]:
-    """Arrays (agents,). `counts` says how often each episode counts, for a bootstrap."""
-    own, share = parts.rollout.agents, np.ones(episodes.count) if counts is None else counts
-    weights, steps = parts.measured(episodes)
-    weights = (weights.view(episodes.horizon, -1) * torch.from_numpy(share)).ravel().expand(len(parts.own), -1)
+def agent_metrics(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
+    """Arrays (agents,)."""
+    own, (weights, steps) = parts.rollout.agents, parts.measured(episodes)
+    weights = weights.double().expand(len(parts.own), -1)
     measure = Measure(weights, steps, own)
     metrics = {
         "utility": parts.utilities.values(weights, steps).detach().numpy(),
         "entropy": measure.entropy.numpy(),
-        "return": (episodes.rewards[own].sum(1, dtype=float) * share).mean(1),
+        "return": episodes.rewards[own].sum(1, dtype=float).mean(1),
         "cost": measure.cost.numpy(),
     }
     if (success := parts.rollout.env.success(episodes)) is not None:
-        metrics["success"] = (success[own] * share).mean(1)
+        metrics["success"] = success[own].mean(1)
     return metrics
 
 

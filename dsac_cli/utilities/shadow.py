@@ -25,9 +25,8 @@ class Utilities:
 
     def values(self, weights: Tensor, steps: Steps, memories: Sequence[Memory] | None = None) -> Tensor:
         """F_i for each agent, from weights (agents, samples)."""
-        values = []
-        for row, (agents, utility) in enumerate(self.groups):
-            own = weights if isinstance(agents, slice) else weights[row]
+        values, rows = [], [weights] if isinstance(self.groups[0][0], slice) else weights.unbind()
+        for row, ((agents, utility), own) in enumerate(zip(self.groups, rows, strict=True)):
             values.append(utility(Measure(own, steps, agents, memories[row] if memories else None)))
         return values[0] if isinstance(self.groups[0][0], slice) else torch.stack(values)
 

@@ -6,14 +6,3 @@ env:
   action_bins: 7  # levels of each dimension of a continuous action
   cost: null  # module.function(observation, action, reward, info), in place of info["cost"]
   state: auto  # state() where there is one; or observations, all agents' joined
-
-train:
-  iterations: 500
-  batch: 16
-  actor_lr: 0.002
-log:
-  every: 5
-eval:
-  episodes: 100
-checkpoint:
-  every: 100
