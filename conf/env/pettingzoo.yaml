@@ -1,5 +1,5 @@
 # @package _global_
-# Any PettingZoo env, by its module in env.id and env.kwargs.
+# Any PettingZoo env, by its module or registry id in env.id, and env.kwargs.
 defaults:
   - shared/outside
   - override /utility: return

@@ -22,7 +22,8 @@ def animation(experiment: Experiment, episodes: Episodes, seed: int, caption: st
     if replay := getattr(env, "replay", None):
         # Outside envs fail to render in many ways, such as a missing library or no render_mode.
         with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
-            pictures = replay(episodes.actions[:, :, 0], Stream.EVALUATION.rng(seed))
+            chosen = episodes.actions if episodes.controls is None else episodes.controls
+            pictures = replay(chosen[:, :, 0], Stream.EVALUATION.rng(seed))
             return [_small(picture) for t, picture in enumerate(pictures) if t % stride == 0]
     scene = scene_of(env, experiment.parts.local, episodes)
     return [scene.frame(t, caption) for t in range(0, length, stride)]

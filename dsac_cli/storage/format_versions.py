@@ -21,8 +21,16 @@ def require_version(values: Any, path: Path) -> None:
 def migrated_manifest(manifest: dict[str, Any]) -> dict[str, Any]:
     """`first_format` is the version in which the run was begun, and outlasts any rewriting of the manifest."""
     if manifest["format_version"] == 1:
-        manifest = manifest | {"format_version": 2, "first_format": 1, "config": with_added_keys(manifest["config"])}
+        config = with_added_keys(manifest["config"])
+        config["env"] = _read_as_in_version_1(config["env"])
+        manifest = manifest | {"format_version": 2, "first_format": 1, "config": config}
     return {"first_format": 2} | manifest
+
+
+def _read_as_in_version_1(env: dict[str, Any]) -> dict[str, Any]:
+    """The networks fit the levels, the bounds, the global state and the table that version 1 made of an outside env."""
+    outside = "_target_" in env or env.get("name") in ("gymnasium", "pettingzoo")
+    return env | {"_format_": 1} if outside else env
 
 
 def migrated_checkpoint(state: dict[str, Any]) -> dict[str, Any]:

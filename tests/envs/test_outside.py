@@ -2,12 +2,12 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
-from dsac_cli.algorithms.targets import tail_sums
 
+from dsac_cli.algorithms.returns import tail_sums
 from dsac_cli.envs.builtin.finite import TableEnv
 from dsac_cli.errors import UserError
 
-RETURN = "utility=return train.horizon=5 train.batch=3"
+RETURN = "env=gymnasium utility=return train.horizon=5 train.batch=3"
 
 
 def toy(name, **settings):
@@ -27,6 +27,7 @@ def rollout(experiment, count=3, greedy=False):
         "pettingzoo env.id=mpe2.simple_speaker_listener_v4",
         "pettingzoo env.id=pettingzoo.classic.tictactoe_v3",
         "gymnasium env.id=Pendulum-v1",
+        "gymnasium env.id=Pendulum-v1 env.action_bins=5",
         "gymnasium env.id=Blackjack-v1",
         "gymnasium env.id=Taxi-v4 env.use_table=false",
     ],
@@ -78,7 +79,7 @@ def test_termination_absorbs_and_truncation_bootstraps(build, ending, first_retu
     [({"six_values": True}, [0.5, 0.5, 0.5, 0, 0]), ({"cost": "toy_envs.count_as_cost"}, [1, 2, 3, 0, 0])],
 )
 def test_costs_come_from_a_sixth_value_or_a_function(build, settings, costs):
-    experiment = build("utility=penalty train.horizon=5", env=toy("Counter", **settings))
+    experiment = build("env=gymnasium utility=penalty train.horizon=5", env=toy("Counter", **settings))
     assert rollout(experiment, 1).episodes.costs.ravel().tolist() == costs
 
 

@@ -1,109 +1,113 @@
-"""Gymnasium, PettingZoo and users' own envs behind the batched interface."""
+"""Gymnasium, PettingZoo, VMAS and users' own envs behind the batched interface."""
 
-import dataclasses
-import inspect
 import os
+from collections import deque
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dsac_cli.config.components import TARGET, construct, locate
-from dsac_cli.envs.adapters.copies import Copies, Frame
-from dsac_cli.envs.adapters.sources import Solo, Source
+from dsac_cli.envs.adapters.copies import Copies, Stepper
+from dsac_cli.envs.adapters.settings import Settings
+from dsac_cli.envs.adapters.survey import Survey, survey_of
+from dsac_cli.envs.adapters.transition_tables import ToyTextEnv, table_is_the_env
 from dsac_cli.envs.adapters.workers import Workers
 from dsac_cli.envs.base import Env, Episodes
-from dsac_cli.envs.builtin.finite import TableEnv
+
+REMEMBERED_ENDS = 50
+
+
+def outside_env(config: Mapping[str, Any], seed: int, own_observations: bool = False) -> Env:
+    """With `own_observations`, the global state is the agents' observations, whatever `env.state` says."""
+    settings = Settings.of(config)
+    settings = replace(settings, state="observations") if own_observations else settings
+    if settings.name == "vmas":
+        from dsac_cli.envs.adapters.vmas_batch import VmasBatch
+
+        batch = VmasBatch(settings, seed)
+        return OutsideEnv(batch, survey_of(batch, settings), seed)
+    copies = Copies(settings, seed)
+    survey, env = survey_of(copies, settings), copies.drivers[0].env
+    if settings.use_table and table_is_the_env(env, survey):
+        return ToyTextEnv(env.unwrapped, survey)
+    return OutsideEnv(copies, survey, seed)
 
 
 class OutsideEnv(Env):
-    """Every episode begins with a seeded reset, so a checkpoint between iterations needs nothing from the env."""
+    """Every episode begins with a seeded reset, so a checkpoint between iterations needs nothing from the env.
 
-    def __init__(self, local: Copies) -> None:
-        self.local, self.spec = local, local.spec
-        self._workers: Workers | None = None
+    Observations, and all that follows an episode's end, are filled in by `finish`.
+    """
 
-    @property
-    def copies(self) -> Copies | Workers:
-        if self.local.source.workers and self._workers is None:
-            self._workers = Workers(self.local.source)
-        return self._workers or self.local
+    def __init__(self, local: Stepper, survey: Survey, seed: int) -> None:
+        self.local, self.survey, self.seed, self.spec = local, survey, seed, survey.spec
+        self.stepper = local
+        # Of each recent episode, whether it was still going at the horizon.
+        self.cut: deque[bool] = deque(maxlen=REMEMBERED_ENDS)
 
     def start(self, count: int, horizon: int, rng: np.random.Generator) -> Episodes:
-        frame = self.copies.reset(rng.integers(2**31, size=count).tolist())
-        observations = np.zeros((self.spec.n_agents, horizon + 1, *frame.observations.shape[1:]), np.float32)
-        episodes = Episodes.empty(self.spec, np.zeros((horizon + 1, *frame.states.shape)), observations)
-        if self.local.has_masks:
-            episodes.masks = np.ones((self.spec.n_agents, horizon + 1, *frame.masks.shape[1:]), bool)
-        self._record(episodes, frame, 0)
-        return episodes
+        spec, settings, interface = self.spec, self.survey.settings, self.survey.interface
+        if settings.workers and self.stepper is self.local:
+            self.stepper = Workers(settings, self.seed, interface)
+        self.trace = trace = self.stepper.reset(interface, _seeds(rng, count), horizon)
+        observations = np.zeros((spec.n_agents, horizon + 1, count, max(map(len, spec.observations))), np.float32)
+        episodes = Episodes.empty(spec, trace.states, observations)
+        return replace(episodes, rewards=trace.rewards, costs=trace.costs, acting=trace.acting, masks=trace.masks)
 
     def step(self, episodes: Episodes, t: int) -> None:
-        episodes.actions[:, t] *= episodes.acting[:, t, :, None]
-        if episodes.acting[:, t].any():
-            self._frame = self.copies.step(episodes.actions[:, t])
-            episodes.rewards[:, t], episodes.costs[:, t] = self._frame.rewards, self._frame.costs
-        self._record(episodes, self._frame, t + 1)
+        if (trace := self.trace).running:
+            self.stepper.step(trace, (episodes.actions if episodes.controls is None else episodes.controls)[:, t], t)
+            episodes.masks = trace.masks
 
-    def _record(self, episodes: Episodes, frame: Frame, t: int) -> None:
-        self._frame = frame
-        episodes.states[t], episodes.observations[:, t] = frame.states, frame.observations
-        if episodes.masks is not None:
-            episodes.masks[:, t] = frame.masks
-        if t < episodes.horizon:
-            episodes.acting[:, t], episodes.observed[t] = frame.acting, ~frame.truncated
+    def ended(self, episodes: Episodes, t: int) -> bool:
+        return not self.trace.running
 
-    def replay(self, actions: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray | None]:
-        """The env's own pictures of the first episode that `start` makes from `rng`; `actions` is (N, H, parts)."""
+    def skip(self, episodes: Episodes, t: int) -> None:
+        """`finish` fills in each episode from its own end."""
+
+    def finish(self, episodes: Episodes) -> None:
+        trace = self.trace
+        steps = episodes.horizon if trace.running else int(trace.lengths.max())
+        broken = np.zeros(1) if episodes.controls is None else ~np.isfinite(episodes.controls[:, :steps])
+        # From the step at which a policy's own numbers broke, the env is not to blame.
+        trace.check(str(self.survey.settings.id), int(np.nonzero(broken)[1].min()) if broken.any() else steps)
+        trace.complete()
+        for own, place in zip(episodes.observations, trace.interface.places, strict=True):
+            own[..., : place.stop - place.start] = trace.seen[..., place]
+        for chosen in (episodes.actions, episodes.controls):
+            if chosen is not None:
+                chosen[:, :steps] *= episodes.acting[:, :steps, :, None]
+        for b in np.flatnonzero(trace.truncated).tolist():
+            episodes.observed[trace.lengths[b] :, b] = False
+        self.cut.extend((trace.lengths == 0).tolist())
+
+    def replay(self, chosen: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray | None]:
+        """The env's own pictures of the first episode that `start` makes from `rng`.
+
+        `chosen` is (N, H, parts): that episode's controls if it has any, and otherwise its actions.
+        """
+        if not isinstance(self.local, Copies):
+            raise NotImplementedError("An episode of a batch cannot be played again by itself.")
         for driver in ("SDL_VIDEODRIVER", "SDL_AUDIODRIVER"):
             os.environ.setdefault(driver, "dummy")  # Or pygame looks for a screen and a sound card, and complains.
-        camera = Copies(self.local.source, render_mode="rgb_array")
+        camera = Copies(self.survey.settings, self.seed, render_mode="rgb_array")
         try:
-            camera.reset([int(rng.integers(2**31, size=1)[0])])
-            for t in range(actions.shape[1]):
-                yield camera.envs[0].render()
-                if not camera.step(actions[:, t, None]).acting.any():
+            trace = camera.reset(self.survey.interface, _seeds(rng, 1), chosen.shape[1])
+            for t in range(chosen.shape[1]):
+                yield camera.drivers[0].env.render()
+                camera.step(trace, chosen[:, t, None], t)
+                if not trace.running:
                     break
         finally:
             camera.close()
 
     def close(self) -> None:
         self.local.close()
-        if self._workers:
-            self._workers.close()
-            self._workers = None
+        if self.stepper is not self.local:
+            self.stepper.close()
+            self.stepper = self.local
 
 
-def outside_env(config: Mapping[str, Any], seed: int) -> Env:
-    if TARGET in config:
-        # The adapter's own keys go to the user's env instead, if it has an argument of that name.
-        theirs = inspect.signature(locate(config[TARGET], f"env.{TARGET}")).parameters
-        ours = {field.name for field in dataclasses.fields(Source)} - {"name", "id", "kwargs", *theirs}
-        kwargs = {key: value for key, value in config.items() if key not in ours | {TARGET}}
-        config = {key: config[key] for key in ours & set(config)} | {"id": config[TARGET], "kwargs": kwargs}
-    copies = Copies(construct(Source, config, "env"))
-    return _from_table(copies) or OutsideEnv(copies)
-
-
-def _from_table(copies: Copies) -> TableEnv | None:
-    """The env's transition table as an env, where the table tells the whole story."""
-    env = copies.envs[0]
-    if not (isinstance(env, Solo) and copies.source.use_table) or copies.has_cost:
-        return None
-    core: Any = env.env.unwrapped
-    tabular = isinstance(getattr(core, "P", None), dict) and hasattr(core, "initial_state_distrib")
-    altered = getattr(core, "fickle_passenger", False) or not _only_bookkeeping(env.env)
-    if not tabular or altered or (copies.has_masks and not hasattr(core, "action_mask")):
-        return None
-    masks = np.array([core.action_mask(state) for state in range(len(core.P))], bool) if copies.has_masks else None
-    table = TableEnv(core.P, np.asarray(core.initial_state_distrib, float), masks, copies.spec.horizon)
-    table.columns = getattr(core, "ncol", None) or getattr(core, "shape", (None,))[-1]
-    return table
-
-
-def _only_bookkeeping(env: Any) -> bool:
-    while env is not env.unwrapped:
-        if type(env).__name__ not in ("OrderEnforcing", "PassiveEnvChecker", "TimeLimit"):
-            return False
-        env = env.env
-    return True
+def _seeds(rng: np.random.Generator, count: int) -> list[int]:
+    return rng.integers(2**31, size=count).tolist()

@@ -1,77 +1,89 @@
-"""Gymnasium spaces as flat vectors and as categorical choices."""
+"""Gymnasium's spaces as plain data, which a checkpoint can hold and a saved policy can read without the env."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
-from dsac_cli.envs.spec import Space
+from dsac_cli.envs.adapters.values import MASK
 from dsac_cli.errors import UserError
 
-MASK = "action_mask"
-# Some envs write the largest float for "no bound".
-UNBOUNDED = 1e30
+# A `kind`, and either `parts` by key, or a `shape`, a `dtype` and flat lists `low` and `high`.
+Description = dict[str, Any]
+KINDS = ("Box", "Discrete", "MultiDiscrete", "MultiBinary", "Tuple", "Dict")
+HUGE = 1e30
 
 
-def flat_space(space: spaces.Space, owner: str) -> tuple[Space, Callable[[Any], Any]]:
-    """The flat space, and the function that flattens its values.
+def kind_of(space: Any) -> str | None:
+    """By the class's name, since VMAS has the spaces of the old gym package. A list of spaces is a Tuple."""
+    if isinstance(space, list | tuple):
+        return "Tuple"
+    return next((cls.__name__ for cls in type(space).__mro__ if cls.__name__ in KINDS), None)
 
-    The order is that of `gymnasium.spaces.flatten`, but a discrete value stays one integer instead of becoming
-    one-hot, so that it can be a coordinate of the local state. An `action_mask` entry is left out.
+
+def describe(space: Any, owner: str, what: str, type_limits: bool = True) -> Description:
+    """Bounds beyond ±1e30 mean none, and with `type_limits` so do the limits of a float's or a wide integer's type.
+
+    An `action_mask` entry of a Dict is left out.
     """
-    match space:
-        case spaces.Box():
-            low, high = (bound.astype(float) for bound in (space.low, space.high))
-            return Space.box(np.where(low < -UNBOUNDED, -np.inf, low), np.where(high > UNBOUNDED, np.inf, high)), _ravel
-        case spaces.Discrete():
-            return Space.box(space.start, space.start + space.n - 1, discrete=True), _ravel
-        case spaces.MultiDiscrete():
-            return Space.box(space.start, space.start + space.nvec - 1, discrete=True), _ravel
-        case spaces.MultiBinary():
-            return Space.box(np.zeros(space.shape), np.ones(space.shape), discrete=True), _ravel
-        case spaces.Tuple() | spaces.Dict():
-            items: Any = space.spaces.items() if isinstance(space, spaces.Dict) else enumerate(space.spaces)
-            parts = {key: flat_space(part, owner) for key, part in items if key != MASK}
-            joined = Space.joined([flat for flat, _ in parts.values()])
-            return joined, lambda value: np.concatenate([flatten(value[key]) for key, (_, flatten) in parts.items()])
-    raise UserError(
-        f"{owner} has the observation space {space}, which has no fixed size. "
-        "Wrap the env so that it uses Box, Discrete, MultiDiscrete, MultiBinary, Tuple or Dict."
-    )
+    match kind := kind_of(space):
+        case "Tuple" | "Dict":
+            items = space.spaces.items() if kind == "Dict" else enumerate(space)
+            parts = {plain_key(key): describe(part, owner, what, type_limits) for key, part in items if key != MASK}
+            return {"kind": kind, "parts": parts}
+        case "Box":
+            most = _largest(space.dtype) if type_limits else HUGE
+            low, high = space.low.astype(float), space.high.astype(float)
+            low, high = np.where(low <= -most, -np.inf, low), np.where(high >= most, np.inf, high)
+        case "Discrete" | "MultiDiscrete":
+            counts = np.asarray(space.n if kind == "Discrete" else space.nvec, np.int64)
+            low = np.broadcast_to(getattr(space, "start", 0), counts.shape)
+            high = low + counts - 1
+        case "MultiBinary":
+            low, high = np.zeros(space.shape), np.ones(space.shape)
+        case _:
+            raise UserError(
+                f"{owner} has the {what} space {space}, which dsac cannot read. "
+                f"Wrap the env so that it uses {', '.join(KINDS[:-1])} or {KINDS[-1]}."
+            )
+    return _leaf(kind, str(space.dtype), low, high)
 
 
-def _ravel(value: Any) -> np.ndarray:
-    return np.asarray(value).ravel()
+def describe_value(value: Any) -> Description:
+    """An unbounded space that holds values like this one. Raises ValueError or TypeError unless it is all numbers."""
+    if isinstance(value, dict):
+        return {"kind": "Dict", "parts": {plain_key(key): describe_value(part) for key, part in value.items()}}
+    if isinstance(value, tuple | list) and not all(map(np.isscalar, value)):
+        return {"kind": "Tuple", "parts": dict(enumerate(map(describe_value, value)))}
+    bound = np.full(value.shape if hasattr(value, "detach") else np.asarray(value, float).shape, np.inf)
+    return _leaf("Box", "float64", -bound, bound)
 
 
-@dataclass(frozen=True)
-class Choices:
-    """An action as independent categorical parts; `decode` makes the env's action from their indices."""
-
-    counts: tuple[int, ...]
-    decode: Callable[[Sequence[int]], Any]
+def _leaf(kind: str, dtype: str, low: np.ndarray, high: np.ndarray) -> Description:
+    bounds = {"low": np.ravel(low).tolist(), "high": np.ravel(high).tolist()}
+    return {"kind": kind, "shape": list(np.shape(low)), "dtype": dtype, **bounds}
 
 
-def action_choices(space: spaces.Space, bins: int, owner: str) -> Choices:
-    """Each dimension of a Box is a part, with `bins` evenly spaced levels that include both bounds."""
-    if isinstance(space, spaces.Discrete):
-        start = int(space.start)
-        return Choices((int(space.n),), lambda parts: start + parts[0])
-    if isinstance(space, spaces.MultiDiscrete):
-        levels = [first + np.arange(n) for first, n in zip(space.start.ravel(), space.nvec.ravel(), strict=True)]
-    elif isinstance(space, spaces.MultiBinary):
-        levels = [np.arange(2)] * int(np.prod(space.shape))
-    elif isinstance(space, spaces.Box) and space.is_bounded():
-        levels = list(np.linspace(space.low.ravel(), space.high.ravel(), bins).T)
-    else:
-        raise UserError(
-            f"{owner} has the action space {space}. "
-            "Wrap the env so that it uses Discrete, MultiDiscrete, MultiBinary or a Box with finite bounds."
-        )
+def _largest(dtype: np.dtype) -> float:
+    if dtype.kind == "f":
+        return min(float(np.finfo(dtype).max), HUGE)
+    # The limits of a narrow integer, such as a pixel's 255, are real bounds.
+    return float(np.iinfo(dtype).max - 1) if dtype.itemsize >= 4 else HUGE
 
-    def decode(parts: Sequence[int]) -> np.ndarray:
-        return np.array([level[k] for level, k in zip(levels, parts, strict=False)], space.dtype).reshape(space.shape)
 
-    return Choices(tuple(map(len, levels)), decode)
+def plain_key(key: Any) -> int | str:
+    return key if type(key) is int else str(key)
+
+
+def leaves(space: Description) -> list[Description]:
+    """In the order of `gymnasium.spaces.flatten`."""
+    return [leaf for part in space["parts"].values() for leaf in leaves(part)] if "parts" in space else [space]
+
+
+def in_words(space: Description) -> str:
+    if "parts" in space:
+        named = "{}: {}" if space["kind"] == "Dict" else "{1}"
+        return f"{space['kind']}({', '.join(named.format(key, in_words(p)) for key, p in space['parts'].items())})"
+    if space["kind"] == "Discrete":
+        return f"Discrete({space['high'][0] - space['low'][0] + 1})"
+    span = f"{min(space['low'], default=0):.4g} to {max(space['high'], default=0):.4g}"
+    return f"{space['kind']}({'×'.join(map(str, space['shape'])) or 1}, from {span})"

@@ -1,65 +1,90 @@
 """Copies of an outside env, spread over worker processes."""
 
+import contextlib
 import multiprocessing
 import signal
 import traceback
+from collections.abc import Iterator
 from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
 
-from dsac_cli.envs.adapters.copies import Copies, Frame
-from dsac_cli.envs.adapters.sources import Source
+from dsac_cli.envs.adapters.copies import Copies
+from dsac_cli.envs.adapters.interface import Interface
+from dsac_cli.envs.adapters.settings import Settings
+from dsac_cli.envs.adapters.trace import Trace
 from dsac_cli.errors import UserError
 
 
-def _serve(source: Source, pipe: Connection) -> None:
+def _serve(settings: Settings, seed: int, plain: dict[str, Any], pipe: Connection) -> None:
     # The trainer finishes its iteration and saves on these signals; a worker ends when its pipe closes.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     try:
-        copies = Copies(source)
+        interface, copies = Interface(**plain), Copies(settings, seed)
         while True:
-            method, argument = pipe.recv()
-            pipe.send(getattr(copies, method)(argument))
+            t, request = pipe.recv()
+            if t == 0:
+                trace = copies.reset(interface, *request)
+            else:
+                copies.step(trace, request, t - 1)
+            pipe.send(trace.rows(t))
     except (EOFError, ConnectionError):
         return
     except Exception as error:
         pipe.send(error if isinstance(error, UserError) else RuntimeError(f"In a worker:\n{traceback.format_exc()}"))
+        # Gone too soon, it would break the pipe before the trainer had read why.
+        with contextlib.suppress(EOFError, ConnectionError):
+            while True:
+                pipe.recv()
+
+
+@contextlib.contextmanager
+def _spawning() -> Iterator[Any]:
+    """A child adopts its parent's default start method. In a joblib worker that is loky, which a child cannot find."""
+    default = multiprocessing.get_start_method(allow_none=True)
+    multiprocessing.set_start_method("spawn", force=True)
+    try:
+        yield multiprocessing.get_context("spawn")
+    finally:
+        multiprocessing.set_start_method(default, force=True)
 
 
 class Workers:
-    """Has the `reset`, `step` and `close` of `Copies`, and gives the same frames."""
+    """A `Stepper` that gives the same traces as `Copies`."""
 
-    def __init__(self, source: Source) -> None:
-        context = multiprocessing.get_context("spawn")
+    def __init__(self, settings: Settings, seed: int, interface: Interface) -> None:
         self.pipes, self.processes = [], []
-        for _ in range(source.workers):
-            near, far = context.Pipe()
-            self.pipes.append(near)
-            self.processes.append(context.Process(target=_serve, args=(source, far)))
-            self.processes[-1].start()
-            far.close()
+        with _spawning() as context:
+            for _ in range(settings.workers):
+                near, far = context.Pipe()
+                self.pipes.append(near)
+                self.processes.append(context.Process(target=_serve, args=(settings, seed, interface.plain(), far)))
+                self.processes[-1].start()
+                far.close()
 
-    def reset(self, seeds: list[int]) -> Frame:
-        self.shares = np.array_split(np.arange(len(seeds)), min(len(self.pipes), len(seeds)))
-        return self._ask("reset", [[seeds[b] for b in share] for share in self.shares])
+    def reset(self, interface: Interface, seeds: list[int], horizon: int) -> Trace:
+        shares = np.array_split(np.arange(len(seeds)), min(len(self.pipes), len(seeds)))
+        self.shares, trace = [slice(int(s[0]), int(s[-1]) + 1) for s in shares], Trace(interface, len(seeds), horizon)
+        self._ask(trace, 0, {k: (seeds[share], horizon) for k, share in enumerate(self.shares)})
+        return trace
 
-    def step(self, actions: np.ndarray) -> Frame:
-        return self._ask("step", [actions[:, share] for share in self.shares])
+    def step(self, trace: Trace, chosen: np.ndarray, t: int) -> None:
+        busy = {k: chosen[:, share] for k, share in enumerate(self.shares) if not trace.lengths[share].all()}
+        self._ask(trace, t + 1, busy)
 
-    def _ask(self, method: str, arguments: list[Any]) -> Frame:
-        pipes = self.pipes[: len(arguments)]
+    def _ask(self, trace: Trace, t: int, requests: dict[int, Any]) -> None:
         try:
-            for pipe, argument in zip(pipes, arguments, strict=True):
-                pipe.send((method, argument))
-            replies = [pipe.recv() for pipe in pipes]
+            for k, request in requests.items():
+                self.pipes[k].send((t, request))
+            replies = {k: self.pipes[k].recv() for k in requests}
         except (EOFError, ConnectionError):
             raise UserError("A worker process of the env died. Set env.workers=0 to see why.") from None
-        for reply in replies:
+        for k, reply in replies.items():
             if isinstance(reply, Exception):
                 raise reply
-        return Frame.joined(replies)
+            trace.take_rows(reply, t, self.shares[k])
 
     def close(self) -> None:
         for pipe, process in zip(self.pipes, self.processes, strict=True):

@@ -1,0 +1,153 @@
+"""Drivers for Gymnasium envs: one agent, or a team whose spaces are Tuples."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from dsac_cli.envs.adapters.drivers import METHOD, CostFunction, Driver, mask_source
+from dsac_cli.envs.adapters.spaces import kind_of
+from dsac_cli.envs.adapters.trace import Trace
+from dsac_cli.envs.adapters.values import (
+    MASK,
+    as_array,
+    as_flag,
+    as_info,
+    as_number,
+    for_each,
+    mask_in,
+    reset_values,
+    step_values,
+)
+
+AGENT = "the agent"
+
+
+def gymnasium_driver(env: Any, limit: int | None, cost: CostFunction | None) -> Driver:
+    spaces = env.observation_space, env.action_space
+    team = all(kind_of(space) == "Tuple" for space in spaces) and len(spaces[0]) == len(spaces[1])
+    return (TupleTeam if team else Solo)(env, limit, cost)
+
+
+class Solo(Driver):
+    """A cheap env's step takes a few microseconds, so this one skips every conversion that a value does not need."""
+
+    api, names = "gymnasium", [AGENT]
+
+    def spaces(self) -> list[tuple[Any, Any]]:
+        return [(self.env.observation_space, self.env.action_space)]
+
+    def reset(self, seed: int, trace: Trace, b: int) -> None:
+        self.trace, self.b, self.flatten = trace, b, trace.interface.flatten[0]
+        self.seen, self.rewards = trace.seen[:, b], trace.rewards[0, :, b]
+        self.plain = self.cost is None and self.mask_holder is None
+        observation, info = reset_values(self._reset_env(seed))
+        self.seen[0] = self.flatten(observation)
+        self._mask(observation, as_info(info, AGENT), 0)
+
+    def step(self, actions: Sequence[Any], t: int) -> None:
+        observation, reward, cost, terminated, truncated, info = step_values(self.env.step(actions[0]))
+        self.seen[t + 1] = self.flatten(observation)
+        self.rewards[t] = reward if type(reward) is float else as_number(reward, "reward", AGENT)
+        terminated = terminated is not False and as_flag(terminated, "terminated flag", AGENT)
+        truncated = t + 1 == self.limit or (truncated is not False and as_flag(truncated, "truncated flag", AGENT))
+        if terminated or truncated:
+            self.trace.end(self.b, t + 1, not terminated)
+        if self.plain and cost is None and type(info) is dict and not (info or isinstance(observation, dict)):
+            return
+        info = as_info(info, AGENT) if cost is None else {**as_info(info, AGENT), "cost": cost}
+        cost = self.cost(observation, actions[0], reward, info) if self.cost else info.get("cost")
+        if self.cost or cost is not None:
+            self.trace.costs[0, t, self.b], self.trace.has_cost = as_number(cost, "cost", AGENT), True
+        if not (terminated or truncated):
+            self._mask(observation, info, t + 1)
+
+    def _mask(self, observation: Any, info: Mapping[Any, Any], t: int) -> None:
+        if (mask := mask_in(observation, info)) is not None:
+            self.trace.mask(0, t, self.b, mask, mask_source(observation, mask))
+        elif self.mask_holder is not None and (mask := self._own_masks()) is not None:
+            self.trace.mask(0, t, self.b, mask, METHOD)
+
+
+class TupleTeam(Driver):
+    """A reward, cost, flag or info is a sequence with an entry for each agent, or one value that all of them get."""
+
+    api = "tuple"
+
+    def __init__(self, env: Any, limit: int | None, cost: CostFunction | None) -> None:
+        super().__init__(env, limit, cost)
+        self.names = [f"agent {i}" for i in range(len(env.action_space))]
+
+    def spaces(self) -> list[tuple[Any, Any]]:
+        return list(zip(self.env.observation_space, self.env.action_space, strict=True))
+
+    def reset(self, seed: int, trace: Trace, b: int) -> None:
+        self.trace, self.b, self.done = trace, b, set[int]()
+        observations, info = reset_values(self._reset_env(seed))
+        self._look(self._each(observations, "observation"), team_infos(info, self.names), 0)
+
+    def step(self, actions: Sequence[Any], t: int) -> None:
+        trace, b = self.trace, self.b
+        observations, rewards, costs, terminated, truncated, info = step_values(self.env.step(tuple(actions)))
+        observations, rewards = self._each(observations, "observation"), self._each(rewards, "reward")
+        infos = team_infos(info, self.names, costs)
+        for i, name in enumerate(self.names):
+            trace.rewards[i, t, b] = as_number(rewards[i], "reward", name)
+            cost = infos[i].get("cost")
+            if self.cost:
+                cost = 0.0 if i in self.done else self.cost(observations[i], actions[i], rewards[i], infos[i])
+            if self.cost or cost is not None:
+                trace.costs[i, t, b], trace.has_cost = as_number(cost, "cost", name), True
+        ended, cut = self._flagged(terminated, "terminated flag"), self._flagged(truncated, "truncated flag")
+        leaving = (set(range(len(self.names))) if t + 1 == self.limit else ended | cut) - self.done
+        for i in leaving:
+            trace.acting[i, t + 1 :, b] = False
+        self.done |= leaving
+        if len(self.done) == len(self.names):
+            trace.end(b, t + 1, bool(leaving - ended))
+        self._look(observations, infos, t + 1)
+
+    def _each(self, value: Any, what: str) -> list[Any]:
+        return for_each(value, len(self.names), what)
+
+    def _flagged(self, flags: Any, what: str) -> set[int]:
+        if flags is False:
+            return set()
+        return {i for i, flag in enumerate(self._each(flags, what)) if as_flag(flag, what, self.names[i])}
+
+    def _look(self, observations: list[Any], infos: list[Mapping[Any, Any]], t: int) -> None:
+        trace, interface, own = self.trace, self.trace.interface, None
+        if self.mask_holder is not None and len(self.done) < len(self.names):
+            own = team_masks(self._own_masks(), len(self.names))
+        for i, observation in enumerate(observations):
+            place = interface.places[i]
+            if observation is None and i in self.done:
+                trace.seen[t, self.b, place] = trace.seen[t - 1, self.b, place]
+                continue
+            trace.seen[t, self.b, place] = interface.flatten[i](observation)
+            if i in self.done:
+                continue
+            if (mask := mask_in(observation, infos[i])) is not None:
+                trace.mask(i, t, self.b, mask, mask_source(observation, mask))
+            elif own and own[i] is not None:
+                trace.mask(i, t, self.b, own[i], METHOD)
+
+
+def team_infos(info: Any, names: list[str], costs: Any = None) -> list[Mapping[Any, Any]]:
+    """Each agent's info, with its own cost and mask where one info holds those of all."""
+    count, shares = len(names), {}
+    if isinstance(info, tuple | list):
+        infos = [as_info(own, name) for own, name in zip(for_each(info, count, "info"), names, strict=True)]
+    else:
+        info = as_info(info, "the team")
+        infos, costs = [info] * count, info.get("cost") if costs is None else costs
+        if (masks := mask_in(None, info)) is not None:
+            shares[MASK] = team_masks(masks, count)
+    if costs is not None:
+        shares["cost"] = for_each(costs, count, "cost")
+    return [{**own, **{key: share[i] for key, share in shares.items()}} for i, own in enumerate(infos)]
+
+
+def team_masks(masks: Any, count: int) -> list[Any]:
+    """A flat mask is every agent's."""
+    first = masks[0] if isinstance(masks, tuple | list) or getattr(masks, "ndim", 0) else 0
+    nested = first is None or isinstance(first, tuple | list) or as_array(first, "action mask", "the team").ndim
+    return for_each(masks, count, "action mask") if nested else [masks] * count

@@ -1,0 +1,49 @@
+"""The keys under `env` that say which outside env to make, and how to read it."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from dsac_cli.config.components import TARGET, construct, locate
+from dsac_cli.config.schema import at_least
+from dsac_cli.envs.adapters.actions import DEFAULT_LEVELS
+from dsac_cli.errors import require, require_choice
+
+
+@dataclass
+class Settings:
+    name: str = "custom"
+    id: str | None = None
+    kwargs: dict[str, Any] = field(default_factory=dict)
+    n_agents: int | None = None
+    workers: int = 0
+    action_bins: int | None = None
+    cost: str | None = None
+    state: str = "auto"
+    use_table: bool = True
+    # Set by the migration of a stored run, whose networks fit the way in which that format read the env.
+    _format_: int | None = None
+
+    def __post_init__(self) -> None:
+        require(self.id, f"env={self.name} needs env.id.")
+        at_least(0, "env", self, "workers")
+        at_least(2, "env", self, "action_bins")
+        require_choice("env.state", self.state, ("auto", "observations"))
+        require(not (self.name == "vmas" and self.workers), "VMAS steps all its copies at once. Set env.workers=0.")
+        if self.format_1 and self.action_bins is None:
+            self.action_bins = DEFAULT_LEVELS
+
+    @property
+    def format_1(self) -> bool:
+        return self._format_ == 1
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any]) -> "Settings":
+        if TARGET in config:
+            # The adapter's own keys go to the user's env instead, if it has an argument of that name.
+            theirs = inspect.signature(locate(config[TARGET], f"env.{TARGET}")).parameters
+            ours = {field.name for field in fields(cls)} - {"name", "id", "kwargs", *theirs}
+            kwargs = {key: value for key, value in config.items() if key not in ours | {TARGET}}
+            config = {key: config[key] for key in ours & set(config)} | {"id": config[TARGET], "kwargs": kwargs}
+        return construct(cls, config, "env")

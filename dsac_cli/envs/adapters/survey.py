@@ -1,0 +1,107 @@
+"""What a short trial shows of an outside env, beyond its spaces."""
+
+import pickle
+import random
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from dsac_cli.envs.adapters.copies import Copies, Stepper
+from dsac_cli.envs.adapters.global_state import JOINED, StateSamples
+from dsac_cli.envs.adapters.interface import Interface
+from dsac_cli.envs.adapters.settings import Settings
+from dsac_cli.envs.adapters.spaces import describe
+from dsac_cli.envs.adapters.trace import Trace
+from dsac_cli.envs.adapters.wrappers import Limit, adapting_wrappers, time_limit
+from dsac_cli.envs.random_play import random_choices
+from dsac_cli.envs.spec import Spec
+from dsac_cli.errors import require
+from dsac_cli.seeding import seeded_globals
+
+DEFAULT_HORIZON = 200
+TRIAL_STEPS, REPEATED_STEPS = 200, 20
+MAX_TRIAL_VALUES = 20_000_000
+
+
+@dataclass
+class Survey:
+    settings: Settings
+    interface: Interface
+    limit: Limit | None
+    has_cost: bool = False
+    state_source: str = JOINED
+    repeats: bool = True  # whether a seed decides the episode
+    draws_globally: bool = False
+    adapting_wrappers: list[str] = field(default_factory=list)
+
+    @property
+    def spec(self) -> Spec:
+        horizon = self.limit.steps if self.limit else DEFAULT_HORIZON
+        return replace(self.interface.spec, horizon=horizon, has_cost=self.has_cost)
+
+
+def survey_of(stepper: Any, settings: Settings) -> Survey:
+    """Plays one random episode, and then its first steps again. `stepper` is a `Copies` or a `VmasBatch`."""
+    if isinstance(stepper, Copies):
+        driver = stepper.drivers[0]
+        env, api, names, spaces, registered = driver.env, driver.api, driver.names, driver.spaces(), driver.limit
+    else:
+        env, api, names, registered = stepper.env, "vmas", [agent.name for agent in stepper.env.agents], None
+        spaces = list(zip(env.observation_space, env.action_space, strict=True))
+    require(
+        settings.n_agents in (None, len(names)),
+        f"{settings.id} has {len(names)} agents, but env.n_agents={settings.n_agents}. Use env.kwargs instead.",
+    )
+    observations, actions, type_limits = [], [], not settings.format_1
+    for name, (observed, acted) in zip(names, spaces, strict=True):
+        observations.append(describe(observed, f"{settings.id}: {name}", "observation", type_limits))
+        actions.append(describe(acted, f"{settings.id}: {name}", "action", type_limits))
+    interface = Interface(api, list(map(str, names)), observations, actions, settings.action_bins)
+    survey = Survey(settings, interface, time_limit(env, registered, len(names) if api == "turns" else 1))
+    survey.adapting_wrappers = adapting_wrappers(env)
+
+    steps = min(survey.spec.horizon, TRIAL_STEPS, max(MAX_TRIAL_VALUES // max(len(interface.spec.state), 1), 3))
+    states = StateSamples(env, settings) if api in ("parallel", "turns") and settings.state == "auto" else None
+    with seeded_globals(0):
+        trial = _play(stepper, interface, steps, states.take if states else lambda _: None)
+        survey.repeats, survey.draws_globally = _repeats(stepper, trial)
+    survey.has_cost = trial.has_cost or settings.cost is not None
+    space, survey.state_source = states.verdict() if states else (None, survey.state_source)
+    survey.interface = replace(interface, masks=trial.mask_source, state_space=space)
+    return survey
+
+
+def _play(stepper: Stepper, interface: Interface, steps: int, look: Callable[[np.ndarray], None]) -> Trace:
+    rng, spec, trace = np.random.default_rng(0), interface.spec, stepper.reset(interface, [0], steps)
+    for t in range(steps):
+        look(trace.seen[t, 0])
+        actions, controls = random_choices(spec, None if trace.masks is None else trace.masks[:, t], 1, rng)
+        stepper.step(trace, actions if controls is None else controls, t)
+        if not trace.running:
+            break
+    return trace
+
+
+def _repeats(stepper: Any, trial: Trace) -> tuple[bool, bool]:
+    """Whether the same copy and a new one both repeat the trial, and whether they draw from a global generator."""
+    steps, generators = min(trial.horizon, REPEATED_STEPS), set()
+
+    def repeated() -> bool:
+        again = _play(stepper, trial.interface, steps, lambda _: generators.add(_global_generators()))
+        pairs = (again.seen, trial.seen[: steps + 1]), (again.rewards, trial.rewards[:, :steps])
+        return all(np.allclose(first, second, rtol=1e-6, atol=0, equal_nan=True) for first, second in pairs)
+
+    repeats = repeated()
+    if isinstance(stepper, Copies):
+        stepper.drivers.insert(0, stepper.new_driver())
+        repeats = repeated() and repeats
+    generators.add(_global_generators())
+    return repeats, len(generators) > 1
+
+
+def _global_generators() -> bytes:
+    torch = sys.modules.get("torch")
+    return pickle.dumps((random.getstate(), np.random.get_state(), torch and torch.get_rng_state().numpy().tobytes()))

@@ -1,0 +1,114 @@
+"""The arrays that copies of an outside env write into as they are stepped."""
+
+from typing import Any
+
+import numpy as np
+
+from dsac_cli.envs.adapters.interface import Interface
+from dsac_cli.envs.adapters.values import as_mask
+from dsac_cli.errors import UserError
+
+
+class Trace:
+    """Axes are those of `Episodes`. A copy writes nothing after its episode's end; `complete` fills in the rest."""
+
+    def __init__(self, interface: Interface, count: int, horizon: int) -> None:
+        self.interface, self.horizon, spec = interface, horizon, interface.spec
+        shape = (spec.n_agents, horizon, count)
+        self.seen = np.zeros((horizon + 1, count, interface.places[-1].stop))  # all agents' observations, joined
+        self.states = np.zeros((horizon + 1, count, len(spec.state))) if interface.state_space else self.seen
+        self.rewards, self.costs = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+        self.acting = np.ones(shape, bool)
+        self.masks: np.ndarray | None = None
+        self.lengths = np.zeros(count, np.int64)  # of the episodes that have ended, and 0 for the others
+        self.truncated = np.zeros(count, bool)
+        self.running = list(range(count))
+        self.has_cost, self.mask_source = False, interface.masks
+        if interface.masks or not (spec.continuous or spec.allowed.all()):
+            self._all_masks()
+
+    def _all_masks(self) -> np.ndarray:
+        if self.masks is None:
+            allowed = self.interface.spec.allowed[:, None, None]
+            self.masks = np.tile(allowed, (1, *self.seen.shape[:2], 1, 1))
+        return self.masks
+
+    def mask(self, agent: int, t: int, b: int, mask: Any, source: str) -> None:
+        """It holds for step t alone."""
+        if not self.interface.continuous:
+            self.mask_source, masks = source, self._all_masks()
+            counts, name = self.interface.actions[agent].counts, self.interface.agents[agent]
+            for part, legal in enumerate(as_mask(mask, counts, name)):
+                masks[agent, t, b, part, : len(legal)] = legal
+
+    def end(self, b: int, length: int, truncated: bool) -> None:
+        self.lengths[b], self.truncated[b] = length, truncated
+        self.acting[:, length:, b] = False
+        # A new list, since the old one is being stepped through.
+        self.running = [other for other in self.running if other != b]
+
+    def rows(self, t: int) -> dict[str, Any]:
+        """All that the copies wrote on the way to step t."""
+        return self._rows(t, slice(None)) | {"lengths": self.lengths, "truncated": self.truncated}
+
+    def take_rows(self, rows: dict[str, Any], t: int, share: slice) -> None:
+        """From the trace of a share of the copies."""
+        if "masks" in rows:
+            self._all_masks()
+        for name, array in self._rows(t, share).items():
+            if name in rows:
+                array[...] = rows[name]
+        for b in np.flatnonzero(rows["lengths"] != self.lengths[share]).tolist():
+            self.end(share.start + b, rows["lengths"][b], rows["truncated"][b])
+
+    def _rows(self, t: int, share: slice) -> dict[str, np.ndarray]:
+        rows = {"seen": self.seen[t, share], "acting": self.acting[:, t : t + 1, share]}
+        if t:
+            rows |= {"rewards": self.rewards[:, t - 1, share], "costs": self.costs[:, t - 1, share]}
+        if self.states is not self.seen:
+            rows["states"] = self.states[t, share]
+        return rows if self.masks is None else rows | {"masks": self.masks[:, t, share]}
+
+    def complete(self) -> None:
+        """Repeats each episode's last state to the horizon."""
+        for b in np.flatnonzero(self.lengths).tolist():
+            for array in (self.seen,) if self.states is self.seen else (self.seen, self.states):
+                array[self.lengths[b] + 1 :, b] = array[self.lengths[b], b]
+
+    def check(self, env: str, steps: int) -> None:
+        """Refuses the earliest value, in so many steps, that is not finite or that its discrete space lacks.
+
+        One look at whole episodes costs far less than one at each step, and until then such a value does no harm.
+        """
+        interface, faults = self.interface, []
+        rewards, costs, seen = self.rewards[:, :steps], self.costs[:, :steps], self.seen[: steps + 1]
+        with np.errstate(invalid="ignore", over="ignore"):
+            finite = np.isfinite(seen.sum() + self.states[: steps + 1].sum() + rewards.sum() + costs.sum())
+        for i, (agent, space) in enumerate(zip(interface.agents, interface.spec.observations, strict=True)):
+            own = seen[..., interface.places[i]]
+            if not finite:
+                for what, values, delay in (("observation", own, 0), ("reward", rewards[i], 1), ("cost", costs[i], 1)):
+                    faults += _first(~np.isfinite(values), delay, f"the {what} of {agent} holds NaN or infinity")
+            if space.discrete.any():
+                # Nobody acts on a last observation, which many envs let step over the edge.
+                values, low, high = (
+                    own[:steps, :, space.discrete],
+                    space.low[space.discrete],
+                    space.high[space.discrete],
+                )
+                outside = ((values < low) | (values > high)) & self.acting[i, :steps, :, None]
+                faults += _first(outside, 0, f"the observation of {agent} is outside its discrete observation_space")
+        if not (finite or self.states is self.seen):
+            faults += _first(~np.isfinite(self.states[: steps + 1]), 0, "state() holds NaN or infinity")
+        if faults:
+            step, problem = min(faults, key=lambda fault: fault[0])
+            raise blame(env, step, f"{problem}. Correct the env.")
+
+
+def _first(wrong: np.ndarray, delay: int, problem: str) -> list[tuple[int, str]]:
+    return [(int(np.nonzero(wrong)[0][0]) + delay, problem)] if wrong.any() else []
+
+
+def blame(env: str, step: int, problem: object) -> UserError:
+    """An episode's steps count from 1, and 0 is its reset."""
+    return UserError(f"The env {env}, {f'in step {step} of an episode' if step else 'on reset'}: {problem}")

@@ -1,0 +1,130 @@
+"""The boundary: converts and checks what an outside env returns, so that the rest of dsac can trust it."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dsac_cli.errors import UserError
+
+MASK = "action_mask"
+NUMBERS = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.bool_})
+_NO_INFO: Mapping[Any, Any] = {}
+
+
+class Misfit(UserError):
+    """A value that dsac cannot read. Whoever steps the env adds its name and the step."""
+
+
+def shown(value: Any) -> str:
+    shape = getattr(value, "shape", None)
+    return f"an array of shape {tuple(shape)}" if shape else reprlib.repr(value)
+
+
+def as_array(value: Any, what: str, agent: str) -> np.ndarray:
+    """Numbers of any shape, from an array, a tensor, a list or a scalar."""
+    try:
+        array = np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
+        if array.dtype.kind == "O":
+            array = np.array([float(item) for item in array.flat]).reshape(array.shape)
+        if array.dtype.kind in "biuf":
+            return array
+    except (TypeError, ValueError, RuntimeError):
+        pass
+    raise Misfit(f"the {what} of {agent} is {shown(value)}. Return numbers there.")
+
+
+def as_number(value: Any, what: str, agent: str) -> float:
+    if type(value) in NUMBERS:
+        return value
+    array = as_array(value, what, agent)
+    if array.size != 1:
+        raise Misfit(
+            f"the {what} of {agent} holds {array.size} values. Return one; or, for a team in one Gymnasium env, make "
+            "observation_space and action_space Tuples with an entry for each agent."
+        )
+    return array.item()
+
+
+def as_flag(value: Any, what: str, agent: str) -> bool:
+    if value is True or value is False or value is None:
+        return bool(value)
+    number = as_number(value, what, agent)
+    if number not in (0, 1):
+        raise Misfit(f"the {what} of {agent} is {shown(value)}. Return True or False there.")
+    return bool(number)
+
+
+def as_info(value: Any, agent: str) -> Mapping[Any, Any]:
+    if type(value) is dict or isinstance(value, Mapping):
+        return value
+    if value is None:
+        return _NO_INFO
+    raise Misfit(f"the info of {agent} is {shown(value)}. Return a dict.")
+
+
+def as_mask(value: Any, counts: tuple[int, ...], agent: str) -> list[np.ndarray]:
+    """The legal choices of each part of an action, from one flat mask or from a mask for each part."""
+    if isinstance(value, tuple | list) and len(value) == len(counts) and np.ndim(value[0]):
+        flat = np.concatenate([as_array(part, "action mask", agent).ravel() for part in value])
+    else:
+        flat = as_array(value, "action mask", agent).ravel()
+    legal = flat.astype(bool)
+    if len(flat) != sum(counts) or (flat.dtype != bool and (flat != legal).any()):
+        raise Misfit(
+            f"the action mask of {agent} is {reprlib.repr(flat.tolist())}. Return a 1 or a 0 for each of its "
+            f"{' + '.join(map(str, counts))} choices, with 1 for a legal one."
+        )
+    parts = [legal] if len(counts) == 1 else np.split(legal, np.cumsum(counts[:-1]))
+    # An agent whose turn it is not has no legal action, and the env ignores the one that it gives.
+    return [part if part.any() else np.arange(len(part)) == 0 for part in parts]
+
+
+def mask_in(observation: Any, info: Mapping[Any, Any]) -> Any:
+    mask = observation.get(MASK) if isinstance(observation, dict) else None
+    return info.get(MASK, info.get("action_masks")) if mask is None else mask
+
+
+def by_agent(value: Any, what: str) -> Mapping[Any, Any]:
+    """One of the dicts that a PettingZoo env returns."""
+    if type(value) is dict or isinstance(value, Mapping):
+        return value
+    if value is None and what == "infos":
+        return _NO_INFO
+    raise Misfit(f"its {what} are {shown(value)}. Return a dict with an entry for each agent.")
+
+
+def for_each(value: Any, count: int, what: str) -> list[Any]:
+    """A Tuple team's value for each agent, from a sequence of them or from one that all share."""
+    if isinstance(value, tuple | list) or getattr(value, "ndim", 0):
+        if len(value) not in (1, count):
+            raise Misfit(f"its {what} has {len(value)} entries. Return one for each of its {count} agents.")
+        return list(value) * (count // len(value))
+    return [value] * count
+
+
+def reset_values(result: Any) -> tuple[Any, Any]:
+    """The observation and the info."""
+    if isinstance(result, tuple | list) and len(result) == 2 and _is_info(result[1]):
+        return result[0], result[1]
+    raise Misfit(f"reset returns {shown(result)}, as in the old Gym API. Return (observation, info) instead.")
+
+
+def _is_info(value: Any) -> bool:
+    entries = value if isinstance(value, tuple | list) else [value]
+    return all(entry is None or isinstance(entry, Mapping) for entry in entries)
+
+
+def step_values(result: Any) -> tuple[Any, ...]:
+    """The observation, reward, cost, terminated, truncated and info. The cost is None unless there are six."""
+    count = len(result) if isinstance(result, tuple | list) else 0
+    if count == 5:
+        return (result[0], result[1], None, result[2], result[3], result[4])
+    if count == 6:
+        return result
+    problem = "four values, as in the old Gym API" if count == 4 else shown(result)
+    raise Misfit(
+        f"step returns {problem}. Return (observation, reward, terminated, truncated, info), where terminated says "
+        "that the task has ended and truncated that its time has run out."
+    )

@@ -1,0 +1,30 @@
+"""Uniformly random play, which needs no networks."""
+
+import numpy as np
+
+from dsac_cli.envs.base import Env, Episodes
+from dsac_cli.envs.spec import Spec
+
+
+def random_choices(
+    spec: Spec, masks: np.ndarray | None, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Legal actions (agents, episodes, parts), and where they are continuous the controls of those levels."""
+    legal = spec.allowed[:, None].repeat(count, 1) if masks is None else masks
+    actions = (rng.random(legal.shape) * legal).argmax(-1)
+    return actions, np.linspace(-1, 1, spec.choices)[actions] if spec.continuous else None
+
+
+def random_episodes(env: Env, count: int, horizon: int, rng: np.random.Generator) -> Episodes:
+    episodes = env.start(count, horizon, rng)
+    for t in range(horizon):
+        if env.ended(episodes, t):
+            env.skip(episodes, t)
+            break
+        masks = None if episodes.masks is None else episodes.masks[:, t]
+        episodes.actions[:, t], controls = random_choices(env.spec, masks, count, rng)
+        if episodes.controls is not None:
+            episodes.controls[:, t] = controls
+        env.step(episodes, t)
+    env.finish(episodes)
+    return episodes
