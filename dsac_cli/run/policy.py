@@ -1,13 +1,19 @@
 """Trained policies for use outside dsac. Loading one needs neither the env nor the utility."""
 
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dsac_cli.config.components import construct
 from dsac_cli.config.schema import RunConfig
+from dsac_cli.envs.adapters.interface import Interface
+from dsac_cli.envs.adapters.translation import BuiltInTranslator, Translator
+from dsac_cli.envs.catalogue import is_built_in, make_env
 from dsac_cli.envs.spec import Spec
 from dsac_cli.networks.actors import Actors
 from dsac_cli.run.observer import Observer
@@ -15,11 +21,30 @@ from dsac_cli.run.state import stored_actors
 from dsac_cli.storage.checkpoints import Checkpoints
 from dsac_cli.storage.folder import RunFolder
 
+Seed = np.random.Generator | int | None
+
 
 @dataclass(frozen=True)
 class Policy:
     spec: Spec
     _actors: Actors
+    _horizon: int
+    _translation: "_Translation"
+
+    def act(
+        self, observation: Any, t: int = 0, greedy: bool = False, state: Any = None, rng: Seed = None, info: Any = None
+    ) -> Any:
+        """What the env's `step` takes, from the observation that its `reset` or `step` returned, or all of that.
+
+        `t` is the step within the episode. `state` is `env.state()`, where that was the global state in training, and
+        `info` the env's info, where that holds the masks.
+        """
+        translator = self._translation.translator
+        states, masks = translator.read(observation, t, state, info)
+        noise = None if greedy else np.random.default_rng(rng)
+        # Training showed the networks no later step.
+        actions, controls = self._actors.act(states, min(t, self._horizon - 1), masks, noise)
+        return translator.write(actions if controls is None else controls)
 
     def probabilities(self, states: ArrayLike, t: int = 0, masks: list[ArrayLike] | None = None) -> list[np.ndarray]:
         """Each agent's (batch, actions), for raw global states (batch, dim), or (batch,) of a Discrete space.
@@ -50,14 +75,45 @@ class MixturePolicy:
 
     members: list[Policy]
     weights: np.ndarray
+    _drawn: list[Policy] = field(default_factory=list, repr=False)
+
+    def act(
+        self, observation: Any, t: int = 0, greedy: bool = False, state: Any = None, rng: Seed = None, info: Any = None
+    ) -> Any:
+        """As a member's, which is drawn anew whenever `t` is 0."""
+        rng = np.random.default_rng(rng)
+        if t == 0 or not self._drawn:
+            self._drawn[:] = [self.members[rng.choice(len(self.members), p=self.weights)]]
+        return self._drawn[0].act(observation, t, greedy, state, rng, info)
 
 
 def load_policy(run_dir: str | Path) -> Policy | MixturePolicy:
     folder = RunFolder.open(run_dir)
     config, state = construct(RunConfig, folder.config()), Checkpoints(folder.path).latest(Observer().warn)
     spec = Spec.from_plain(state["spec"])
+    translation = _Translation(config, spec)
+
+    def policy(name: str) -> Policy:
+        return Policy(spec, stored_actors(config, state, name), state["horizon"], translation)
+
     if config.algo.name != "maxent":
-        return Policy(spec, stored_actors(config, state, "actor"))
+        return policy("actor")
     weights = state["public"]["mixture.weights"].numpy()
-    members = [Policy(spec, stored_actors(config, state, f"member{k}")) for k in np.flatnonzero(weights)]
-    return MixturePolicy(members, weights[weights > 0])
+    return MixturePolicy([policy(f"member{k}") for k in np.flatnonzero(weights)], weights[weights > 0])
+
+
+@dataclass
+class _Translation:
+    config: RunConfig
+    spec: Spec
+
+    @cached_property
+    def translator(self) -> Translator | BuiltInTranslator:
+        """Made on first use, since a checkpoint of format 1 does not describe the spaces, and needs the env itself."""
+        config, plain, local = self.config, self.spec.interface, self.config.view.name == "local"
+        if is_built_in(config.env):
+            return BuiltInTranslator(self.spec)
+        if plain is None:
+            with closing(make_env(config.env, config.seed, local)) as env:
+                plain = env.spec.interface or {}
+        return Translator(Interface(**plain), local)

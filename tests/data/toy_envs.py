@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 import torch
 from gymnasium import spaces
-from pettingzoo import ParallelEnv
+from pettingzoo import AECEnv, ParallelEnv
 
 from dsac_cli.envs.standard import NavigationEnv
 
@@ -80,6 +80,111 @@ class Motley(ParallelEnv):
         return observations, rewards, ended, dict.fromkeys(names, False), {name: {"cost": 0.25} for name in names}
 
 
+class Scripted(gymnasium.Env):
+    """Lasts four steps. Each keyword replaces a space, or gives a part of the result as a function of the env."""
+
+    observation_space, action_space, length = spaces.Box(0, 9, (2,)), spaces.Discrete(3), 4
+
+    def __init__(self, **parts):
+        self.script = {key: parts.pop(key) for key in ("observation", "reward", "terminated", "info") if key in parts}
+        vars(self).update(parts)
+
+    def _part(self, key, usual):
+        return self.script[key](self) if key in self.script else usual
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.t, self.action = 0, None
+        return self._part("observation", np.float32([0, 1])), self._part("info", {})
+
+    def step(self, action):
+        assert self.action_space.contains(action), action
+        self.t, self.action = self.t + 1, action
+        observation, ended = self._part("observation", np.float32([self.t % 9, 1])), self.t == self.length
+        return observation, self._part("reward", 2.0), self._part("terminated", ended), False, self._part("info", {})
+
+
+class Lottery(Scripted):
+    """Its prize is drawn as it is made, from a global generator. It has a mask only on the third step, and rarely."""
+
+    def __init__(self):
+        prize = np.random.rand()
+        super().__init__(reward=lambda env: prize + env.action, info=Lottery.rare_mask)
+
+    def rare_mask(self):
+        self.length = self.length if self.t else self.np_random.integers(3, 6)
+        return {"action_mask": [0, 0, 1]} if self.t == 2 and self.length == 3 else {}
+
+
+class Shifts(ParallelEnv):
+    """`roster[t]` names who works at step t. All three are paid 1 at every step, at work or not."""
+
+    metadata: ClassVar = {}
+    possible_agents: ClassVar = ["a", "b", "c"]
+
+    def __init__(self, roster=("abc", "abc", "abc", ""), drops=True, **more):
+        self.roster, self.drops = roster, drops
+        vars(self).update(more)
+
+    def observation_space(self, agent):
+        return spaces.Box(0, 9, (1,))
+
+    def action_space(self, agent):
+        return spaces.Discrete(2)
+
+    def reset(self, seed=None, options=None):
+        self.t, self.agents = 0, list(self.roster[0])
+        return {name: np.ones(1) for name in self.agents}, {}
+
+    def step(self, actions):
+        assert set(actions) == set(self.agents)
+        self.t += 1
+        before, now = self.roster[self.t - 1], self.roster[self.t]
+        self.agents = list(now) if self.drops else self.agents
+        observations = {name: np.full(1, 1.0 + self.t) for name in now}
+        return observations, dict.fromkeys("abc", 1), {name: name not in now for name in before}, {}, None
+
+
+class Clocked(Shifts):
+    def state(self):
+        return {"clock": self.t}
+
+
+class Relay(AECEnv):
+    """Two agents take turns for three cycles. A move costs 1, which stays in the mover's info."""
+
+    metadata: ClassVar = {}
+    possible_agents: ClassVar = ["first", "second"]
+    max_cycles = 3
+
+    def __init__(self, rewrites=False):
+        self.rewrites = rewrites
+
+    def observation_space(self, agent):
+        return spaces.Discrete(7)
+
+    def action_space(self, agent):
+        return spaces.Discrete(2)
+
+    def observe(self, agent):
+        return self.moves
+
+    def reset(self, seed=None, options=None):
+        self.agents, self.agent_selection, self.moves = list(self.possible_agents), "first", 0
+        self.rewards, self.infos = dict.fromkeys(self.agents, 0), {name: {} for name in self.agents}
+        self.terminations, self.truncations = dict.fromkeys(self.agents, False), dict.fromkeys(self.agents, False)
+
+    def step(self, action):
+        self.infos |= {name: {"cost": 1.0} for name in (self.agents if self.rewrites else [self.agent_selection])}
+        self.moves += 1
+        self.agent_selection = self.agents[self.moves % 2]
+        self.truncations = dict.fromkeys(self.agents, self.moves == 2 * self.max_cycles)
+
+
+def made_by(make):
+    return make()
+
+
 def navigation(n_agents):
     return NavigationEnv(n_agents=n_agents)
 
@@ -106,3 +211,7 @@ def make_entropy(weight):
 
 def own_entropy(measure):
     return -(measure.occupancy * torch.log(measure.occupancy + 1e-12)).sum()
+
+
+def unit_cost(observation, action, reward, info):
+    return 1.0

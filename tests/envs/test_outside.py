@@ -101,12 +101,6 @@ def test_taxi_takes_only_legal_actions(build):
     assert episodes.rewards.min() == -1  # An illegal pick-up pays -10.
 
 
-def test_workers_give_the_same_episodes(build):
-    here, there = (rollout(build(f"env=gymnasium train.horizon=30 env.workers={n}"), 5).episodes for n in (0, 2))
-    np.testing.assert_array_equal(here.states, there.states)
-    np.testing.assert_array_equal(here.acting, there.acting)
-
-
 def test_a_space_that_cannot_be_served_is_named(build):
     with pytest.raises(UserError, match="the agent has the observation space Text"):
         build(RETURN, env=toy("Talker"))

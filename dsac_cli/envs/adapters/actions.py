@@ -1,6 +1,6 @@
 """The env's own actions, from a policy's choices or continuous controls."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ DEFAULT_LEVELS = 7
 # An integer Box with more values than this in a dimension is treated as continuous, and rounded.
 MAX_WHOLE_VALUES = 1024
 # From (copies, parts) to an action for each copy.
-Decode = Callable[[np.ndarray], Sequence[Any]]
+Decode = Callable[[np.ndarray], Any]
 
 
 def is_real(leaf: Description) -> bool:
@@ -79,7 +79,7 @@ def _from_controls(leaf: Description) -> Decode:
     least, most = np.where(above, low, 0), np.where(below, high, 0)
     scale = np.where(above & below, (most - least) / 2, 1)
     centre = np.select([above, below], [least + scale, most - scale], 0)
-    limit = min(float((np.iinfo(dtype) if whole else np.finfo(dtype)).max), 2.0**53)
+    limit = min(float((np.iinfo(leaf["dtype"]) if whole else np.finfo(dtype)).max), 2.0**53)
     low, high = np.where(above, low, -limit), np.where(below, high, limit)
     width, shape = len(low), (-1, *leaf["shape"])
 

@@ -7,8 +7,6 @@ from dsac_cli.envs.adapters.drivers import METHOD, CostFunction, Driver, mask_so
 from dsac_cli.envs.adapters.spaces import kind_of
 from dsac_cli.envs.adapters.trace import Trace
 from dsac_cli.envs.adapters.values import (
-    MASK,
-    as_array,
     as_flag,
     as_info,
     as_number,
@@ -16,6 +14,8 @@ from dsac_cli.envs.adapters.values import (
     mask_in,
     reset_values,
     step_values,
+    team_infos,
+    team_masks,
 )
 
 AGENT = "the agent"
@@ -106,7 +106,7 @@ class TupleTeam(Driver):
         self._look(observations, infos, t + 1)
 
     def _each(self, value: Any, what: str) -> list[Any]:
-        return for_each(value, len(self.names), what)
+        return for_each(value, len(self.names), what, shared=what != "observation")
 
     def _flagged(self, flags: Any, what: str) -> set[int]:
         if flags is False:
@@ -129,25 +129,3 @@ class TupleTeam(Driver):
                 trace.mask(i, t, self.b, mask, mask_source(observation, mask))
             elif own and own[i] is not None:
                 trace.mask(i, t, self.b, own[i], METHOD)
-
-
-def team_infos(info: Any, names: list[str], costs: Any = None) -> list[Mapping[Any, Any]]:
-    """Each agent's info, with its own cost and mask where one info holds those of all."""
-    count, shares = len(names), {}
-    if isinstance(info, tuple | list):
-        infos = [as_info(own, name) for own, name in zip(for_each(info, count, "info"), names, strict=True)]
-    else:
-        info = as_info(info, "the team")
-        infos, costs = [info] * count, info.get("cost") if costs is None else costs
-        if (masks := mask_in(None, info)) is not None:
-            shares[MASK] = team_masks(masks, count)
-    if costs is not None:
-        shares["cost"] = for_each(costs, count, "cost")
-    return [{**own, **{key: share[i] for key, share in shares.items()}} for i, own in enumerate(infos)]
-
-
-def team_masks(masks: Any, count: int) -> list[Any]:
-    """A flat mask is every agent's."""
-    first = masks[0] if isinstance(masks, tuple | list) or getattr(masks, "ndim", 0) else 0
-    nested = first is None or isinstance(first, tuple | list) or as_array(first, "action mask", "the team").ndim
-    return for_each(masks, count, "action mask") if nested else [masks] * count

@@ -55,6 +55,7 @@ class _Team(Driver):
         self.trace, self.b, self.done = trace, b, set[Any]()
         if not len(getattr(self.env, "agents", ())):
             raise Misfit("it lists no agents. Set self.agents in reset.")
+        trace.late_agents |= len(self.env.agents) < len(self.names)
 
     def _pay(self, rewards: Mapping[Any, Any], t: int) -> None:
         paid, index = self.trace.rewards[:, t, self.b], self.index

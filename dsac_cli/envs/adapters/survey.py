@@ -70,7 +70,7 @@ def survey_of(stepper: Any, settings: Settings) -> Survey:
         survey.repeats, survey.draws_globally = _repeats(stepper, trial)
     survey.has_cost = trial.has_cost or settings.cost is not None
     space, survey.state_source = states.verdict() if states else (None, survey.state_source)
-    survey.interface = replace(interface, masks=trial.mask_source, state_space=space)
+    survey.interface = replace(interface, masks=trial.mask_source, state_space=space, late_agents=trial.late_agents)
     return survey
 
 

@@ -23,7 +23,7 @@ class Trace:
         self.lengths = np.zeros(count, np.int64)  # of the episodes that have ended, and 0 for the others
         self.truncated = np.zeros(count, bool)
         self.running = list(range(count))
-        self.has_cost, self.mask_source = False, interface.masks
+        self.has_cost, self.late_agents, self.mask_source = False, False, interface.masks
         if interface.masks or not (spec.continuous or spec.allowed.all()):
             self._all_masks()
 

@@ -95,13 +95,38 @@ def by_agent(value: Any, what: str) -> Mapping[Any, Any]:
     raise Misfit(f"its {what} are {shown(value)}. Return a dict with an entry for each agent.")
 
 
-def for_each(value: Any, count: int, what: str) -> list[Any]:
-    """A Tuple team's value for each agent, from a sequence of them or from one that all share."""
-    if isinstance(value, tuple | list) or getattr(value, "ndim", 0):
-        if len(value) not in (1, count):
-            raise Misfit(f"its {what} has {len(value)} entries. Return one for each of its {count} agents.")
-        return list(value) * (count // len(value))
-    return [value] * count
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, tuple | list) or getattr(value, "ndim", 0) > 0
+
+
+def for_each(value: Any, count: int, what: str, shared: bool = True) -> list[Any]:
+    """A Tuple team's value for each agent, from a sequence of them or from one that is `shared` by all."""
+    values = list(value) if _is_sequence(value) else [value]
+    if len(values) != count and not (shared and len(values) == 1):
+        raise Misfit(f"its {what} is {shown(value)}. Return one for each of its {count} agents.")
+    return values * (count // len(values))
+
+
+def team_infos(info: Any, names: list[str], costs: Any = None) -> list[Mapping[Any, Any]]:
+    """Each agent's info, with its own cost and mask where one info holds those of all."""
+    count, shares = len(names), {}
+    if isinstance(info, tuple | list):
+        infos = [as_info(own, name) for own, name in zip(for_each(info, count, "info"), names, strict=True)]
+    else:
+        info = as_info(info, "the team")
+        infos, costs = [info] * count, info.get("cost") if costs is None else costs
+        if (masks := mask_in(None, info)) is not None:
+            shares[MASK] = team_masks(masks, count)
+    if costs is not None:
+        shares["cost"] = for_each(costs, count, "cost")
+    return [{**own, **{key: share[i] for key, share in shares.items()}} for i, own in enumerate(infos)]
+
+
+def team_masks(masks: Any, count: int) -> list[Any]:
+    """A flat mask is every agent's."""
+    first = masks[0] if _is_sequence(masks) else 0
+    nested = first is None or isinstance(first, tuple | list) or as_array(first, "action mask", "the team").ndim
+    return for_each(masks, count, "action mask") if nested else [masks] * count
 
 
 def reset_values(result: Any) -> tuple[Any, Any]:

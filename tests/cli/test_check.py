@@ -1,0 +1,71 @@
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium import spaces
+from toy_envs import Scripted
+
+from dsac_cli.config.composition import compose
+from dsac_cli.run.checkup import check
+from dsac_cli.run.diagnosis import Diagnosis
+from dsac_cli.run.evaluation import fresh_episodes
+
+
+def wandering(space, draw):
+    return lambda: Scripted(observation_space=space, observation=lambda env: draw(env.np_random))
+
+
+def own(make):
+    return {"_target_": "toy_envs.made_by", "make": make}
+
+
+NEAR_ZERO = wandering(spaces.Box(-500, 500, (2,)), lambda rng: rng.normal(size=2))
+FAULTS = {
+    "train.horizon": lambda: Scripted(length=250),
+    "wrapped in NormalizeObservation": lambda: gymnasium.wrappers.NormalizeObservation(NEAR_ZERO()),
+    "different episodes for one seed": lambda: Scripted(reward=lambda _: np.random.default_rng().random()),
+    "one or two cells": NEAR_ZERO,
+    "corner of an image": wandering(spaces.Box(0, 1, (8, 8)), lambda rng: rng.random((8, 8))),
+    "such as [5]": wandering(spaces.Box(0, 1, (6,)), lambda rng: np.eye(6)[5] * rng.random()),
+    "clipped to its edge": wandering(spaces.Box(-np.inf, np.inf, (1,)), lambda rng: rng.normal(90, 5, 1)),
+}
+
+
+@pytest.mark.parametrize("words", FAULTS)
+def test_training_and_check_report_the_same_fault_once(build, words):
+    overrides, env = "env=gymnasium utility=entropy local_state.features=4", own(FAULTS[words])
+    experiment = build(overrides, env=env)
+    diagnosis, episodes = Diagnosis(experiment), fresh_episodes(experiment, 10)
+    (warning,) = diagnosis.news(episodes)
+    (finding,) = check(compose(overrides.split()) | {"env": env}).findings
+    assert words in warning
+    assert words in finding.message
+    assert finding.fault
+    assert diagnosis.news(episodes) == []
+
+
+def test_a_local_state_that_no_utility_reads_is_only_a_note(build):
+    experiment = build("env=gymnasium", env=own(NEAR_ZERO))
+    assert Diagnosis(experiment).news(fresh_episodes(experiment, 10)) == []
+    (finding,) = check(compose(["env=gymnasium"]) | {"env": own(NEAR_ZERO)}).findings
+    assert not finding.fault
+
+
+@pytest.mark.parametrize(
+    ("overrides", "facts"),
+    [
+        ("env=gymnasium env.id=Pendulum-v1 utility=entropy", ["200 steps, from max_episode_steps", "Gaussian"]),
+        ("env=gymnasium env.id=MountainCar-v0 utility=entropy", ["Discrete(3)", "on 100 cells"]),
+        ("env=gymnasium env.id=Taxi-v4", ["transition table", "from the info"]),
+        ("env=pettingzoo env.id=pettingzoo.classic.tictactoe_v3", ["take turns", "from the observation"]),
+        ("env=coop_nav", ["built in", "16 coordinates"]),
+    ],
+)
+def test_a_sound_env_is_described(dsac, overrides, facts):
+    said = dsac("check", *overrides.split()).stdout
+    assert [fact for fact in [*facts, "steps a second", "No faults found."] if fact not in said] == []
+
+
+def test_what_would_stop_a_run_is_a_fault_beside_the_facts(dsac):
+    said = dsac("check", "env=gymnasium", "utility=penalty", status=1).stdout
+    assert "500 steps" in said
+    assert "fault: utility needs costs" in said

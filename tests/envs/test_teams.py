@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+import torch
+from gymnasium import spaces
+from toy_envs import Relay, Scripted, Shifts
+
+from dsac_cli.envs.random_play import random_episodes
+from dsac_cli.errors import UserError
+
+PAIR = {
+    "observation_space": spaces.Tuple([spaces.Discrete(9), spaces.Box(0, 9, (2,))]),
+    "action_space": spaces.Tuple([spaces.Discrete(2), spaces.Discrete(3)]),
+    "observation": lambda env: (env.t, np.ones(2)),
+}
+
+
+@pytest.mark.parametrize("drops", [True, False])
+def test_an_agent_is_done_when_its_flag_says_so_and_is_still_paid(play, drops):
+    episodes = play(lambda: Shifts(["abc", "ac", "a", ""], drops), horizon=4)
+    assert episodes.acting[:, :, 0].tolist() == [[1, 1, 1, 0], [1, 0, 0, 0], [1, 1, 0, 0]]
+    assert episodes.rewards[:, :, 0].tolist() == [[1, 1, 1, 0]] * 3
+    assert episodes.states[:, 0].tolist() == [[1, 1, 1], [2, 1, 2], [3, 1, 2], [3, 1, 2], [3, 1, 2]]
+    assert episodes.observed.all()
+
+
+def test_an_agent_may_join_late_or_come_back(play):
+    episodes = play(lambda: Shifts(["a", "b", "abc", ""]), horizon=4)
+    assert episodes.acting[:, :, 0].tolist() == [[1, 0, 1, 0], [0, 1, 1, 0], [0, 0, 1, 0]]
+    assert episodes.rewards.sum(1).tolist() == [[3, 3]] * 3
+    assert not episodes.actions[~episodes.acting].any()
+
+
+def test_an_unknown_agent_is_named(adapt):
+    with pytest.raises(UserError, match="agent 'z' that is not in possible_agents"):
+        adapt(lambda: Shifts(["a", "az", ""]))
+
+
+@pytest.mark.parametrize("keys", [{}, {"cost": "toy_envs.unit_cost"}])
+@pytest.mark.parametrize("rewrites", [False, True])
+def test_a_turn_is_a_step_and_costs_once(adapt, rewrites, keys):
+    env = adapt(lambda: Relay(rewrites), **keys)
+    assert env.spec.horizon == 6
+    episodes = random_episodes(env, 1, 8, np.random.default_rng(0))
+    assert episodes.acting[:, :, 0].tolist() == [[1, 0, 1, 0, 1, 0, 0, 0], [0, 1, 0, 1, 0, 1, 0, 0]]
+    assert episodes.costs.sum((1, 2)).tolist() == [3, 3]
+    assert episodes.observed.ravel().tolist() == [True] * 6 + [False] * 2
+
+
+def test_a_tuple_team_has_a_reward_a_cost_a_flag_and_a_mask_for_each(play):
+    info = {"cost": np.array([0, 0.5]), "action_mask": [[0, 1], [0, 0, 1]]}
+    parts = {"reward": lambda _: (1, 4), "terminated": lambda env: [env.t == 1, env.t == 3], "info": lambda _: info}
+    episodes = play(lambda: Scripted(**PAIR, **parts), horizon=4)
+    assert episodes.actions[:, :, 0, 0].tolist() == [[1, 0, 0, 0], [2, 2, 2, 0]]
+    assert (episodes.rewards[..., 0].sum(1).tolist(), episodes.costs[..., 0].sum(1).tolist()) == ([3, 12], [0, 1.5])
+    assert episodes.states[2, 0].tolist() == [2, 1, 1]
+
+
+def test_a_tuple_team_shares_one_reward_but_not_three(play):
+    assert play(lambda: Scripted(**PAIR)).rewards.sum(1).tolist() == [[8, 8], [8, 8]]
+    with pytest.raises(UserError, match="one for each of its 2 agents"):
+        play(lambda: Scripted(**PAIR, reward=lambda _: [1, 2, 3]))
+
+
+@pytest.mark.parametrize(
+    ("name", "horizon"), [("lbforaging:Foraging-5x5-2p-1f-v3", 50), ("rware:rware-tiny-2ag-v2", 500)]
+)
+def test_library_teams_in_one_env(adapt, name, horizon):
+    pytest.importorskip(name.split(":")[0])
+    env = adapt({"name": "gymnasium", "id": name})
+    assert (env.spec.n_agents, env.spec.horizon, env.survey.repeats) == (2, horizon, True)
+
+
+def test_vmas_episodes_are_those_of_the_scenario(play):
+    vmas = pytest.importorskip("vmas")
+    episodes = play({"name": "vmas", "id": "navigation", "kwargs": {"n_agents": 2, "max_steps": 3}}, 4, 5)
+    real = vmas.make_env("navigation", 4, n_agents=2)
+    real.reset(seed=int(np.random.default_rng(0).integers(2**31, size=4)[0]))
+    for t in range(3):
+        observations, rewards, *_ = real.step(list(torch.from_numpy(episodes.controls[:, t])))
+        np.testing.assert_array_equal(episodes.observations[:, t + 1], np.stack(observations))
+        np.testing.assert_array_equal(episodes.rewards[:, t], np.stack(rewards))
+    assert (episodes.steps, episodes.observed.sum()) == (12, 12)
