@@ -1,5 +1,6 @@
 """Finding an env, its time limit and its table, and tying it to the seed."""
 
+import multiprocessing
 import random
 import re
 from types import SimpleNamespace
@@ -102,3 +103,14 @@ def test_every_copy_is_made_alike_from_the_seed(play):
     runs = [play({"_target_": "toy_envs.Lottery"}, 5, 1, seed=seed) for seed in (1, 1, 2)]
     prizes = [(run.rewards - run.actions[..., 0]).ravel() for run in runs]
     assert np.ptp(prizes[:2]) < 1e-6 < abs(prizes[0][0] - prizes[2][0])
+
+
+def test_workers_start_where_the_default_start_method_is_joblibs(play):
+    pytest.importorskip("joblib.externals.loky")
+    default = multiprocessing.get_start_method(allow_none=True)
+    multiprocessing.set_start_method("loky", force=True)
+    try:
+        assert play({"_target_": "toy_envs.Counter"}, workers=1).steps == 6
+        assert multiprocessing.get_start_method() == "loky"
+    finally:
+        multiprocessing.set_start_method(default, force=True)

@@ -81,11 +81,17 @@ def _from_controls(leaf: Description) -> Decode:
     centre = np.select([above, below], [least + scale, most - scale], 0)
     limit = min(float((np.iinfo(leaf["dtype"]) if whole else np.finfo(dtype)).max), 2.0**53)
     low, high = np.where(above, low, -limit), np.where(below, high, limit)
-    width, shape = len(low), (-1, *leaf["shape"])
+    width, shape, scaled, shifted = len(low), (-1, *leaf["shape"]), (scale != 1).any(), centre.any()
+    # With few copies each NumPy call counts, and one on a single number in the controls' own type is the quickest.
+    exact = np.float32 if dtype == np.float32 else np.float64
+    scale, centre, low, high = (np.array(v[0] if (v == v[0]).all() else v, exact) for v in (scale, centre, low, high))
 
     def decode(controls: np.ndarray) -> Any:
+        actions = controls if controls.shape[1] == width else controls[:, :width]
+        actions = actions * scale if scaled else actions
         # Unlike clip, these also keep a broken policy's NaN out of the env.
-        actions = np.fmin(np.fmax(controls[:, :width] * scale + centre, low), high)
-        return (np.rint(actions) if whole else actions).astype(dtype).reshape(shape)
+        actions = np.fmin(np.fmax(actions + centre if shifted else actions, low), high)
+        actions = (np.rint(actions) if whole else actions).astype(dtype, copy=False)
+        return actions if len(shape) == 2 else actions.reshape(shape)
 
     return decode

@@ -53,7 +53,7 @@ class Copies:
         self.drivers += [self.new_driver() for _ in range(len(self.drivers), len(seeds))]
         self.decoders = [actions.decode for actions in interface.actions]
         trace = Trace(interface, len(seeds), horizon)
-        seed_globals(*seeds)
+        seed_globals(seeds[0])
         try:
             for b, seed in enumerate(seeds):
                 self.drivers[b].reset(seed, trace, b)

@@ -3,10 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from dsac_cli.envs.adapters.drivers import METHOD, CostFunction, Driver, mask_source
 from dsac_cli.envs.adapters.spaces import kind_of
 from dsac_cli.envs.adapters.trace import Trace
 from dsac_cli.envs.adapters.values import (
+    MASKS_IN_INFO,
+    NUMBERS,
     as_flag,
     as_info,
     as_number,
@@ -19,6 +23,7 @@ from dsac_cli.envs.adapters.values import (
 )
 
 AGENT = "the agent"
+TELLING = frozenset({"cost", *MASKS_IN_INFO})  # the keys of an info that dsac reads
 
 
 def gymnasium_driver(env: Any, limit: int | None, cost: CostFunction | None) -> Driver:
@@ -38,20 +43,24 @@ class Solo(Driver):
     def reset(self, seed: int, trace: Trace, b: int) -> None:
         self.trace, self.b, self.flatten = trace, b, trace.interface.flatten[0]
         self.seen, self.rewards = trace.seen[:, b], trace.rewards[0, :, b]
-        self.plain = self.cost is None and self.mask_holder is None
         observation, info = reset_values(self._reset_env(seed))
+        self.plain = self.cost is None and self.mask_holder is None and not isinstance(observation, dict)
         self.seen[0] = self.flatten(observation)
         self._mask(observation, as_info(info, AGENT), 0)
 
     def step(self, actions: Sequence[Any], t: int) -> None:
-        observation, reward, cost, terminated, truncated, info = step_values(self.env.step(actions[0]))
+        result, cost = self.env.step(actions[0]), None
+        if type(result) is tuple and len(result) == 5:
+            observation, reward, terminated, truncated, info = result
+        else:
+            observation, reward, cost, terminated, truncated, info = step_values(result)
         self.seen[t + 1] = self.flatten(observation)
-        self.rewards[t] = reward if type(reward) is float else as_number(reward, "reward", AGENT)
+        self.rewards[t] = reward if type(reward) in NUMBERS else as_number(reward, "reward", AGENT)
         terminated = terminated is not False and as_flag(terminated, "terminated flag", AGENT)
         truncated = t + 1 == self.limit or (truncated is not False and as_flag(truncated, "truncated flag", AGENT))
         if terminated or truncated:
             self.trace.end(self.b, t + 1, not terminated)
-        if self.plain and cost is None and type(info) is dict and not (info or isinstance(observation, dict)):
+        if self.plain and cost is None and type(info) is dict and (not info or TELLING.isdisjoint(info)):
             return
         info = as_info(info, AGENT) if cost is None else {**as_info(info, AGENT), "cost": cost}
         cost = self.cost(observation, actions[0], reward, info) if self.cost else info.get("cost")
@@ -97,19 +106,18 @@ class TupleTeam(Driver):
             if self.cost or cost is not None:
                 trace.costs[i, t, b], trace.has_cost = as_number(cost, "cost", name), True
         ended, cut = self._flagged(terminated, "terminated flag"), self._flagged(truncated, "truncated flag")
-        leaving = (set(range(len(self.names))) if t + 1 == self.limit else ended | cut) - self.done
-        for i in leaving:
-            trace.acting[i, t + 1 :, b] = False
-        self.done |= leaving
-        if len(self.done) == len(self.names):
-            trace.end(b, t + 1, bool(leaving - ended))
+        if leaving := (set(range(len(self.names))) if t + 1 == self.limit else ended | cut) - self.done:
+            trace.acting[list(leaving), t + 1 :, b] = False
+            self.done |= leaving
+            if len(self.done) == len(self.names):
+                trace.end(b, t + 1, bool(leaving - ended))
         self._look(observations, infos, t + 1)
 
     def _each(self, value: Any, what: str) -> list[Any]:
         return for_each(value, len(self.names), what, shared=what != "observation")
 
     def _flagged(self, flags: Any, what: str) -> set[int]:
-        if flags is False:
+        if flags is False or flags is np.False_:
             return set()
         return {i for i, flag in enumerate(self._each(flags, what)) if as_flag(flag, what, self.names[i])}
 

@@ -52,8 +52,19 @@ class OutsideEnv(Env):
             self.stepper = Workers(settings, self.seed, interface)
         self.trace = trace = self.stepper.reset(interface, _seeds(rng, count), horizon)
         observations = np.zeros((spec.n_agents, horizon + 1, count, max(map(len, spec.observations))), np.float32)
-        episodes = Episodes.empty(spec, trace.states, observations)
-        return replace(episodes, rewards=trace.rewards, costs=trace.costs, acting=trace.acting, masks=trace.masks)
+        actions, observed = np.zeros((*trace.rewards.shape, spec.parts), np.int64), np.ones((horizon, count), bool)
+        controls = np.zeros(actions.shape, np.float32) if spec.continuous else None
+        return Episodes(
+            trace.states,
+            observations,
+            actions,
+            trace.rewards,
+            trace.costs,
+            trace.acting,
+            observed,
+            trace.masks,
+            controls,
+        )
 
     def step(self, episodes: Episodes, t: int) -> None:
         if (trace := self.trace).running:
@@ -67,11 +78,11 @@ class OutsideEnv(Env):
         """`finish` fills in each episode from its own end."""
 
     def finish(self, episodes: Episodes) -> None:
-        trace = self.trace
-        steps = episodes.horizon if trace.running else int(trace.lengths.max())
-        broken = np.zeros(1) if episodes.controls is None else ~np.isfinite(episodes.controls[:, :steps])
-        # From the step at which a policy's own numbers broke, the env is not to blame.
-        trace.check(str(self.survey.settings.id), int(np.nonzero(broken)[1].min()) if broken.any() else steps)
+        trace, steps = self.trace, self.trace.steps
+        sound = steps
+        if episodes.controls is not None and not (finite := np.isfinite(episodes.controls[:, :steps])).all():
+            sound = int(np.nonzero(~finite)[1].min())  # Once a policy's own numbers break, the env is not to blame.
+        trace.check(str(self.survey.settings.id), sound)
         trace.complete()
         for own, place in zip(episodes.observations, trace.interface.places, strict=True):
             own[..., : place.stop - place.start] = trace.seen[..., place]

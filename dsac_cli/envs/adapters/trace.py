@@ -24,7 +24,7 @@ class Trace:
         self.truncated = np.zeros(count, bool)
         self.running = list(range(count))
         self.has_cost, self.late_agents, self.mask_source = False, False, interface.masks
-        if interface.masks or not (spec.continuous or spec.allowed.all()):
+        if interface.masks or (spec.counts.min() < spec.choices and not spec.continuous):
             self._all_masks()
 
     def _all_masks(self) -> np.ndarray:
@@ -44,8 +44,13 @@ class Trace:
     def end(self, b: int, length: int, truncated: bool) -> None:
         self.lengths[b], self.truncated[b] = length, truncated
         self.acting[:, length:, b] = False
-        # A new list, since the old one is being stepped through.
-        self.running = [other for other in self.running if other != b]
+        self.running = self.running.copy()  # The old list is being stepped through.
+        self.running.remove(b)
+
+    @property
+    def steps(self) -> int:
+        """Of the longest episode, once all are over or at the horizon."""
+        return self.horizon if self.running else int(self.lengths.max())
 
     def rows(self, t: int) -> dict[str, Any]:
         """All that the copies wrote on the way to step t."""
@@ -71,9 +76,12 @@ class Trace:
 
     def complete(self) -> None:
         """Repeats each episode's last state to the horizon."""
-        for b in np.flatnonzero(self.lengths).tolist():
-            for array in (self.seen,) if self.states is self.seen else (self.seen, self.states):
-                array[self.lengths[b] + 1 :, b] = array[self.lengths[b], b]
+        steps = self.steps
+        for array in (self.seen,) if self.states is self.seen else (self.seen, self.states):
+            for b, length in enumerate(self.lengths.tolist()):
+                if 0 < length < steps:
+                    array[length + 1 : steps + 1, b] = array[length, b]
+            array[steps + 1 :] = array[steps]
 
     def check(self, env: str, steps: int) -> None:
         """Refuses the earliest value, in so many steps, that is not finite or that its discrete space lacks.

@@ -9,7 +9,9 @@ import numpy as np
 from dsac_cli.errors import UserError
 
 MASK = "action_mask"
+MASKS_IN_INFO = (MASK, "action_masks")
 NUMBERS = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.bool_})
+SEQUENCES = (tuple, list)  # A union would be built anew on each step.
 _NO_INFO: Mapping[Any, Any] = {}
 
 
@@ -48,7 +50,7 @@ def as_number(value: Any, what: str, agent: str) -> float:
 
 
 def as_flag(value: Any, what: str, agent: str) -> bool:
-    if value is True or value is False or value is None:
+    if type(value) is bool or type(value) is np.bool_ or value is None:
         return bool(value)
     number = as_number(value, what, agent)
     if number not in (0, 1):
@@ -66,7 +68,7 @@ def as_info(value: Any, agent: str) -> Mapping[Any, Any]:
 
 def as_mask(value: Any, counts: tuple[int, ...], agent: str) -> list[np.ndarray]:
     """The legal choices of each part of an action, from one flat mask or from a mask for each part."""
-    if isinstance(value, tuple | list) and len(value) == len(counts) and np.ndim(value[0]):
+    if isinstance(value, SEQUENCES) and len(value) == len(counts) and np.ndim(value[0]):
         flat = np.concatenate([as_array(part, "action mask", agent).ravel() for part in value])
     else:
         flat = as_array(value, "action mask", agent).ravel()
@@ -83,7 +85,7 @@ def as_mask(value: Any, counts: tuple[int, ...], agent: str) -> list[np.ndarray]
 
 def mask_in(observation: Any, info: Mapping[Any, Any]) -> Any:
     mask = observation.get(MASK) if isinstance(observation, dict) else None
-    return info.get(MASK, info.get("action_masks")) if mask is None else mask
+    return info.get(MASK, info.get(MASKS_IN_INFO[1])) if mask is None and info else mask
 
 
 def by_agent(value: Any, what: str) -> Mapping[Any, Any]:
@@ -96,7 +98,7 @@ def by_agent(value: Any, what: str) -> Mapping[Any, Any]:
 
 
 def _is_sequence(value: Any) -> bool:
-    return isinstance(value, tuple | list) or getattr(value, "ndim", 0) > 0
+    return isinstance(value, SEQUENCES) or getattr(value, "ndim", 0) > 0
 
 
 def for_each(value: Any, count: int, what: str, shared: bool = True) -> list[Any]:
@@ -110,7 +112,7 @@ def for_each(value: Any, count: int, what: str, shared: bool = True) -> list[Any
 def team_infos(info: Any, names: list[str], costs: Any = None) -> list[Mapping[Any, Any]]:
     """Each agent's info, with its own cost and mask where one info holds those of all."""
     count, shares = len(names), {}
-    if isinstance(info, tuple | list):
+    if isinstance(info, SEQUENCES):
         infos = [as_info(own, name) for own, name in zip(for_each(info, count, "info"), names, strict=True)]
     else:
         info = as_info(info, "the team")
@@ -119,31 +121,33 @@ def team_infos(info: Any, names: list[str], costs: Any = None) -> list[Mapping[A
             shares[MASK] = team_masks(masks, count)
     if costs is not None:
         shares["cost"] = for_each(costs, count, "cost")
+    if not shares:
+        return infos
     return [{**own, **{key: share[i] for key, share in shares.items()}} for i, own in enumerate(infos)]
 
 
 def team_masks(masks: Any, count: int) -> list[Any]:
     """A flat mask is every agent's."""
     first = masks[0] if _is_sequence(masks) else 0
-    nested = first is None or isinstance(first, tuple | list) or as_array(first, "action mask", "the team").ndim
+    nested = first is None or isinstance(first, SEQUENCES) or as_array(first, "action mask", "the team").ndim
     return for_each(masks, count, "action mask") if nested else [masks] * count
 
 
 def reset_values(result: Any) -> tuple[Any, Any]:
     """The observation and the info."""
-    if isinstance(result, tuple | list) and len(result) == 2 and _is_info(result[1]):
+    if isinstance(result, SEQUENCES) and len(result) == 2 and _is_info(result[1]):
         return result[0], result[1]
     raise Misfit(f"reset returns {shown(result)}, as in the old Gym API. Return (observation, info) instead.")
 
 
 def _is_info(value: Any) -> bool:
-    entries = value if isinstance(value, tuple | list) else [value]
+    entries = value if isinstance(value, SEQUENCES) else [value]
     return all(entry is None or isinstance(entry, Mapping) for entry in entries)
 
 
 def step_values(result: Any) -> tuple[Any, ...]:
     """The observation, reward, cost, terminated, truncated and info. The cost is None unless there are six."""
-    count = len(result) if isinstance(result, tuple | list) else 0
+    count = len(result) if isinstance(result, SEQUENCES) else 0
     if count == 5:
         return (result[0], result[1], None, result[2], result[3], result[4])
     if count == 6:
