@@ -56,6 +56,20 @@ def test_the_python_example_runs(tmp_path, monkeypatch):
     assert names["curves"]["iteration"].iloc[-1] == 60
 
 
+def test_the_example_of_bringing_an_env_runs(dsac, tiny, tmp_path):
+    page = ROOT / "docs/environments.md"
+    env, loop = blocks(page, "python")
+    assert env in (ROOT / "docs/examples/my_problem.py").read_text()
+    shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
+    check, train = commands(page)[:2]
+    # What follows depends on how many episodes there was time for.
+    assert dsac(*check).stdout.startswith(blocks(page, "text")[0].split("local state")[0])
+    dsac(*train, *tiny)
+    names = {}
+    exec(loop, names)
+    assert (names["t"], names["truncated"]) == (29, True)
+
+
 @pytest.mark.parametrize("name", ["extending.md", "utilities.md"])
 def test_quoted_code_is_the_code_that_the_commands_run(name):
     quoted, source = blocks(ROOT / "docs" / name, "python"), (ROOT / "docs/examples/my_problem.py").read_text()

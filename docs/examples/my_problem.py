@@ -1,4 +1,4 @@
-"""An env, a utility, a graph and a network of your own. docs/extending.md runs each."""
+"""An env, a utility, a graph and a network of your own. The pages under docs/ run each."""
 
 import gymnasium
 import networkx as nx
@@ -12,17 +12,19 @@ class Tightrope(gymnasium.Env):
     observation_space = gymnasium.spaces.Box(-1, 1, (1,))
     action_space = gymnasium.spaces.Discrete(2)
 
-    def __init__(self, edge=0.5):
-        self.edge = edge
+    def __init__(self, edge=0.5, max_steps=30):
+        self.edge, self.max_steps = edge, max_steps
 
     def reset(self, *, seed=None, options=None):
         super().reset(seed=seed)
-        self.x = self.np_random.uniform(-0.1, 0.1)
+        self.x, self.steps = self.np_random.uniform(-0.1, 0.1), 0
         return np.float32([self.x]), {}
 
     def step(self, action):
         self.x = np.clip(self.x + (0.1 if action else -0.1), -1, 1)
-        return np.float32([self.x]), self.x, False, False, {"cost": float(self.x > self.edge)}
+        self.steps += 1
+        truncated = self.steps == self.max_steps
+        return np.float32([self.x]), self.x, False, truncated, {"cost": float(self.x > self.edge)}
 
 
 def spread_out(measure, caution=1.0):
