@@ -61,10 +61,8 @@ def check(config: dict[str, Any]) -> Checkup:
             matters = parts is None or local_state_matters(parts, episodes)
             findings += problems if matters else map(_unread, problems)
     lengths, returns = episodes.live.sum(0), episodes.rewards.sum(1, dtype=float)
-    facts["random play"] = (
-        f"{episodes.count} episodes of {lengths.min():,} to {lengths.max():,} steps, "
-        f"with a mean return of {returns.mean():.4g}"
-    )
+    length = f"{lengths.min():,} to " * bool(np.ptp(lengths)) + f"{lengths.max():,}"
+    facts["random play"] = f"{episodes.count} episodes of {length} steps, with a mean return of {returns.mean():.4g}"
     facts["speed"] = f"{rate:,.0f} steps a second, without networks"
     return Checkup(facts, findings)
 

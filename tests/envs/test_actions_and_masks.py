@@ -3,6 +3,7 @@ import pytest
 from gymnasium import spaces
 from toy_envs import Motley, Scripted
 
+from dsac_cli.envs.base import Episodes
 from dsac_cli.envs.random_play import random_episodes
 from dsac_cli.errors import UserError
 
@@ -89,6 +90,12 @@ def test_a_mask_that_the_trial_missed_holds_for_its_step_only(adapt):
     assert [set(actions) for actions in episodes.actions[0, :3, masked, 0].T] == [{0, 1, 2}, {0, 1, 2}, {2}]
     assert set(episodes.actions[0, 2, ~masked, 0]) == {0, 1, 2}
     assert episodes.masks[0, 3].all()
+
+
+def test_batches_with_and_without_a_mask_can_be_joined(adapt):
+    env, rng = adapt(LOTTERY), np.random.default_rng(0)
+    joined = Episodes.joined([random_episodes(env, count, 6, rng) for count in (20, 1, 1, 1, 1)])
+    assert joined.masks[0, 2, :, 0, 0].tolist() == (joined.live.sum(0) != 3).tolist()
 
 
 def test_workers_make_the_same_env_and_find_the_same_masks(adapt):

@@ -67,6 +67,11 @@ def test_what_cannot_be_read_is_blamed_on_the_env(play, parts, message):
         play(lambda: Scripted(**parts))
 
 
+def test_an_old_step_is_named_through_a_wrapper(adapt):
+    with pytest.raises(UserError, match="four values, as in the old Gym API"):
+        adapt(lambda: gymnasium.wrappers.TimeLimit(Scripted(step=lambda _: (np.zeros(2), 0, False, {})), 9))
+
+
 def test_a_last_observation_may_step_over_the_edge(play):
     assert play(lambda: Scripted(observation=lambda e: e.t, observation_space=spaces.Discrete(4))).steps == 8
 

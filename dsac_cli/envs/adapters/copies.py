@@ -12,7 +12,7 @@ from dsac_cli.envs.adapters.interface import Interface
 from dsac_cli.envs.adapters.loading import load
 from dsac_cli.envs.adapters.settings import Settings
 from dsac_cli.envs.adapters.trace import Trace, blame
-from dsac_cli.envs.adapters.values import Misfit
+from dsac_cli.envs.adapters.values import Misfit, wrapped_step_misfit
 from dsac_cli.errors import require
 from dsac_cli.seeding import seed_globals
 
@@ -74,6 +74,10 @@ class Copies:
                     drivers[b].step([own[b] for own in actions], t)
         except Misfit as misfit:
             raise blame(str(self.settings.id), t + 1, misfit) from None
+        except ValueError as error:
+            if misfit_inside := wrapped_step_misfit(error):
+                raise blame(str(self.settings.id), t + 1, misfit_inside) from None
+            raise
 
     def close(self) -> None:
         for driver in self.drivers:

@@ -42,7 +42,7 @@ class OutsideEnv(Env):
 
     def __init__(self, local: Stepper, survey: Survey, seed: int) -> None:
         self.local, self.survey, self.seed, self.spec = local, survey, seed, survey.spec
-        self.stepper = local
+        self.stepper, self.masked = local, False
         # Of each recent episode, whether it was still going at the horizon.
         self.cut: deque[bool] = deque(maxlen=REMEMBERED_ENDS)
 
@@ -51,6 +51,8 @@ class OutsideEnv(Env):
         if settings.workers and self.stepper is self.local:
             self.stepper = Workers(settings, self.seed, interface)
         self.trace = trace = self.stepper.reset(interface, _seeds(rng, count), horizon)
+        if self.masked:  # Batches are joined, so once one has had masks, all later ones have.
+            trace.all_masks()
         observations = np.zeros((spec.n_agents, horizon + 1, count, max(map(len, spec.observations))), np.float32)
         actions, observed = np.zeros((*trace.rewards.shape, spec.parts), np.int64), np.ones((horizon, count), bool)
         controls = np.zeros(actions.shape, np.float32) if spec.continuous else None
@@ -91,6 +93,7 @@ class OutsideEnv(Env):
                 chosen[:, :steps] *= episodes.acting[:, :steps, :, None]
         for b in np.flatnonzero(trace.truncated).tolist():
             episodes.observed[trace.lengths[b] :, b] = False
+        self.masked = trace.masks is not None
         self.cut.extend((trace.lengths == 0).tolist())
 
     def replay(self, chosen: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray | None]:

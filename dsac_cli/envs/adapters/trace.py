@@ -25,9 +25,9 @@ class Trace:
         self.running = list(range(count))
         self.has_cost, self.late_agents, self.mask_source = False, False, interface.masks
         if interface.masks or (spec.counts.min() < spec.choices and not spec.continuous):
-            self._all_masks()
+            self.all_masks()
 
-    def _all_masks(self) -> np.ndarray:
+    def all_masks(self) -> np.ndarray:
         if self.masks is None:
             allowed = self.interface.spec.allowed[:, None, None]
             self.masks = np.tile(allowed, (1, *self.seen.shape[:2], 1, 1))
@@ -36,7 +36,7 @@ class Trace:
     def mask(self, agent: int, t: int, b: int, mask: Any, source: str) -> None:
         """It holds for step t alone."""
         if not self.interface.continuous:
-            self.mask_source, masks = source, self._all_masks()
+            self.mask_source, masks = source, self.all_masks()
             counts, name = self.interface.actions[agent].counts, self.interface.agents[agent]
             for part, legal in enumerate(as_mask(mask, counts, name)):
                 masks[agent, t, b, part, : len(legal)] = legal
@@ -59,7 +59,7 @@ class Trace:
     def take_rows(self, rows: dict[str, Any], t: int, share: slice) -> None:
         """From the trace of a share of the copies."""
         if "masks" in rows:
-            self._all_masks()
+            self.all_masks()
         for name, array in self._rows(t, share).items():
             if name in rows:
                 array[...] = rows[name]

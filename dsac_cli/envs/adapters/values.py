@@ -1,6 +1,7 @@
 """The boundary: converts and checks what an outside env returns, so that the rest of dsac can trust it."""
 
 import reprlib
+import traceback
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ MASK = "action_mask"
 MASKS_IN_INFO = (MASK, "action_masks")
 NUMBERS = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.bool_})
 SEQUENCES = (tuple, list)  # A union would be built anew on each step.
+OLD_STEP = "four values, as in the old Gym API"
 _NO_INFO: Mapping[Any, Any] = {}
 
 
@@ -152,8 +154,19 @@ def step_values(result: Any) -> tuple[Any, ...]:
         return (result[0], result[1], None, result[2], result[3], result[4])
     if count == 6:
         return result
-    problem = "four values, as in the old Gym API" if count == 4 else shown(result)
-    raise Misfit(
-        f"step returns {problem}. Return (observation, reward, terminated, truncated, info), where terminated says "
+    raise _bad_step(OLD_STEP if count == 4 else shown(result))
+
+
+def wrapped_step_misfit(error: ValueError) -> Misfit | None:
+    """One of Gymnasium's wrappers may fail to unpack a step's result before dsac has seen it."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    if not (frame.f_globals["__name__"].startswith("gymnasium.") and "to unpack (expected 5" in str(error)):
+        return None
+    return _bad_step(OLD_STEP if "got 4" in str(error) else "other than the five values that its wrappers need")
+
+
+def _bad_step(result: str) -> Misfit:
+    return Misfit(
+        f"step returns {result}. Return (observation, reward, terminated, truncated, info), where terminated says "
         "that the task has ended and truncated that its time has run out."
     )
