@@ -20,13 +20,13 @@ gamma: 0.99
 device: cpu  # any torch device; environments and utilities always run on the CPU
 
 train:
-  iterations: ${if_stepped:200,2000}  # the paper's T
+  iterations: ${if_stepped:300,2000}  # the paper's T
   steps: null  # train until this many real steps of the env are done, in place of iterations
   batch: ${if_stepped:auto,32}  # episodes in an iteration, the paper's B; auto takes as many as fill batch_steps
-  batch_steps: 2048
+  batch_steps: 1024
   horizon: null  # steps in an episode, the paper's H; null takes the env's time limit
-  actor_lr: ${if_stepped:0.0007,0.001}  # the paper's η_θ, before the schedule shapes it
-  critic_lr: ${if_stepped:0.001,0.002}  # η_w, for the mixed critic and the private baseline
+  actor_lr: ${if_stepped:0.0004,0.001}  # the paper's η_θ, before the schedule shapes it
+  critic_lr: ${if_stepped:0.0007,0.002}  # η_w, for the mixed critic and the private baseline
   threads: 1  # cores for the compiled kernels, with the same results for any number; or for torch, on other networks
   compiled: true  # false trains the standard networks by autograd instead
 
@@ -35,9 +35,9 @@ algo:
   optimizer: adam  # or sgd
 
   # The mixed critic learns: one_step, a step's shadow reward; additive, V(s) + Σ_j A_j(s, a_j); or joint, Q(s, a).
-  critic_form: ${if_equal:${oc.select:critic.name,mlp},mlp,one_step,additive}
+  critic_form: ${critic_form:}  # one_step; additive for a table or a linear critic
   critic_steps: ${if_stepped:16,3}  # fits to each batch, each followed by m mixing rounds
-  critic_minibatch: ${if_stepped:256,null}  # one_step: samples in a fit; null for the whole batch
+  critic_minibatch: ${if_stepped:256,512}  # one_step: samples in a fit; null for the whole batch
   critic_pace: 3.0  # one_step: its step size, as a multiple of train.critic_lr
   critic_contrast: 0.0  # one_step: the share of an error common to all episodes at a step that the fit ignores
   critic_view_width: null  # one_step: the critic is a sum over agents' local views of a network this wide
@@ -45,16 +45,16 @@ algo:
   share_moments: true  # mix Adam's second moments along with the critic
 
   baseline: true  # subtract a private value of the state from the return
-  trace_decay: ${if_stepped:0.95,1.0}  # λ of the λ-return over that value; 1 is Monte Carlo
+  trace_decay: ${if_stepped:0.93,1.0}  # λ of the λ-return over that value; 1 is Monte Carlo
   scale_targets: true  # divide targets and advantages by their running scale
   scale_decay: 0.99  # how much of a running scale lasts to the next iteration
   smoothing: 0.9  # running average of the occupancy behind the shadow reward
 
   passes: ${if_stepped:10,1}  # over each batch, for actors and baselines
-  minibatch: ${if_stepped:128,null}  # samples in a step of a pass; null for the whole batch
+  minibatch: ${if_stepped:64,null}  # samples in a step of a pass; null for the whole batch
   clip: 0.2  # a sample stops counting once its probability has moved by this share
   discount_weights: ${if_stepped:false,true}  # step t counts γ^t times in learning; false counts all steps alike
-  entropy_bonus: ${if_stepped:0.01,0.3}  # on the policy, in units of the scale; falls to zero
+  entropy_bonus: ${if_stepped:0.0,0.3}  # on the policy, in units of the scale; falls to zero
   novelty: 0.0001  # with standardized inputs, a reward for unusual states in a batch whose rewards are all alike
   initial_deviation: 0.6  # of a Gaussian policy, where ±1 are the action's bounds
 

@@ -22,7 +22,7 @@ train:
 
 algo:
   trace_decay: 0.0
-  entropy_bonus: 0.5
+  entropy_bonus: 1.2
   focus: 0.0
 
 eval:

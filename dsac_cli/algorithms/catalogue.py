@@ -8,7 +8,7 @@ from dsac_cli.algorithms.critics.q_functions import AdditiveCritics, JointCritic
 from dsac_cli.algorithms.dsac import Dsac
 from dsac_cli.algorithms.maxent import MaxEnt
 from dsac_cli.algorithms.vpg import Vpg
-from dsac_cli.config.schema import RunConfig
+from dsac_cli.config.schema import RunConfig, default_critic_form
 from dsac_cli.errors import require, warn
 
 DECENTRALIZED = ("dsac", "dsac_paper", "dec_r", "random")
@@ -47,9 +47,7 @@ def _critics(parts: Parts) -> Critics:
     algo = parts.config.algo
     if form := critic_form(parts.config, parts.spec.n_agents):
         return form(parts, central=algo.name not in DECENTRALIZED)
-    # The default forms are one_step, and additive for tables and linear critics.
-    default = "one_step" if parts.config.critic.get("name") not in ("linear", "tabular") else "additive"
-    if algo.name in ("dsac", "cen_ac") and algo.critic_form != default:
+    if algo.name in ("dsac", "cen_ac") and algo.critic_form != default_critic_form(parts.config.critic):
         warn(
             f"algo.critic_form={algo.critic_form} has no effect: a lone agent follows its own returns, and the critic "
             "speaks for the others. To let the critic guide it, add algo.own_returns=false."

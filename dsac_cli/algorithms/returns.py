@@ -1,7 +1,5 @@
 """From rewards along the sampled episodes to each agent's private estimate of their returns."""
 
-import os
-
 import numpy as np
 from torch import Tensor
 

@@ -6,10 +6,11 @@ from omegaconf import DictConfig, OmegaConf
 
 from dsac_cli.config.components import TARGET
 from dsac_cli.config.job_names import job_folder, short_job_folder
+from dsac_cli.config.schema import default_critic_form
 
 
 def register_resolvers() -> None:
-    for resolver in (job_folder, short_job_folder, if_equal, if_stepped, if_toy_text):
+    for resolver in (job_folder, short_job_folder, if_equal, if_stepped, if_toy_text, critic_form):
         OmegaConf.register_new_resolver(resolver.__name__, resolver, replace=True)
 
 
@@ -29,3 +30,7 @@ def if_stepped(then: Any, otherwise: Any, *, _root_: DictConfig) -> Any:
     if env.get("name") != "gymnasium":
         return otherwise
     return if_toy_text(env.get("id"), otherwise, then) if env.get("use_table", True) else then
+
+
+def critic_form(*, _root_: Any) -> str:
+    return default_critic_form(_root_.critic)

@@ -4,6 +4,7 @@ Component groups (env, utility, graph, schedule, actor, critic) stay mappings he
 against the class that its `name` selects.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +46,11 @@ def _count_or_auto(key: str, value: Any, least: int) -> Any:
     return count if whole else value
 
 
+def default_critic_form(critic: Mapping[str, Any]) -> str:
+    """A table over joint actions is too large to fill, and a linear model of rewards too crude."""
+    return "additive" if critic.get("name") in ("tabular", "linear") else "one_step"
+
+
 @dataclass
 class AlgoConfig:
     name: str
@@ -84,7 +90,17 @@ class AlgoConfig:
         fractions("algo", self, "smoothing", "scale_decay", below_one=True)
         at_least(0, "algo", self, "entropy_bonus", "focus", "novelty")
         at_least(2, "algo", self, "members")
-        at_least(1, "algo", self, "inner_steps", "critic_steps", "passes", "minibatch", "critic_minibatch", "critic_view_width")
+        at_least(
+            1,
+            "algo",
+            self,
+            "inner_steps",
+            "critic_steps",
+            "passes",
+            "minibatch",
+            "critic_minibatch",
+            "critic_view_width",
+        )
         positive("algo", self, "critic_pace", "clip", "initial_deviation")
 
 

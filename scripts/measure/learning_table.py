@@ -1,92 +1,127 @@
-"""Reruns the learning targets and writes their table into docs/results.md.
+"""Reruns the targets on the built-in tasks, and writes their tables into docs/results.md. About 90 minutes of one core."""
 
-About an hour of one core. Runs that are already in the folder are reused: give a new one after changing the code.
-"""
-
-import argparse
 import json
-from collections.abc import Callable
 from pathlib import Path
-from statistics import median
 
 import pandas as pd
-from measuring import ROOT, dsac, each, hardware, over_seeds, publish, table
+from measuring import arguments, dsac, each, finals, hardware, over_seeds, publish, table
 
 SEEDS = [0, 1, 2, 3, 4]  # The defaults were tuned on seeds from 100 up.
 TOY_TEXT = "env=gymnasium env.id={} utility=entropy gamma=0.95 train.horizon=60"
 TOYS = ("FrozenLake-v1", "FrozenLake8x8-v1", "CliffWalking-v1", "Taxi-v4")
 RELAY = "env=grid env.map=relay graph=path utility=return"
-SETTINGS = {
-    "z1": "env=coop_nav graph=ring",
-    "z10": "utility.z=10",
-    "z0": "utility.z=0",
-    "eight": "env.n_agents=8",
-    "eight_z0": "env.n_agents=8 utility.z=0",
-    "entropy": "env.n_agents=2 utility=entropy",
-    "car": "env=mountain_car utility=entropy",
-    **{name: TOY_TEXT.format(name) for name in TOYS},
-    "relay": RELAY,
-    "relay_alone": f"{RELAY} mixing.rounds=0",
-}
+FAR = "env.n_agents=8 env.reward_shift=4"
+WIRELESS = "env=wireless view=local train.steps=144000"
+FORMATS = {"return": ".2f", "return_at_one": ".2f", "seconds": ".0f"}
+Finals = dict[str, pd.DataFrame]
 
 
-def main(out: Path) -> None:
-    runs = over_seeds(out, SETTINGS, SEEDS)
-    towards = f"utility=kl_prior utility.prior={out}/z1/{{seed}}"
-    runs |= over_seeds(out, {"kl": towards, "kl_untrained": f"{towards} train.iterations=0"}, SEEDS)
-    finals = {name: pd.DataFrame([run["final"] for run in group]) for name, group in runs.items()}
-    finals["eight"]["z=0 cost"] = finals["eight_z0"]["cost"]
-    finals["kl"] = finals["kl"].assign(KL=-finals["kl"]["utility"], untrained=-finals["kl_untrained"]["utility"])
-    for name in TOYS:
-        exact = json.loads(dsac("solve", "--json", *SETTINGS[name].split()))
-        finals[name]["closed"] = 1 - finals[name]["exact_gap"] / (exact["optimum"] - exact["uniform"])
+def measured(out: Path, settings: dict[str, str]) -> Finals:
+    return {name: finals(runs) for name, runs in over_seeds(out, settings, SEEDS).items()}
 
-    def row(name: str, target: str, shown: str, meets: Callable[[pd.DataFrame], pd.Series]) -> list[str]:
-        final, command = finals[name], SETTINGS.get(name, "utility=kl_prior utility.prior=RUN")
-        values = "<br>".join(
-            f"{key} {each(final[key], '.1f' if key == 'return' else '.3f')}" for key in shown.split(",")
-        )
-        seconds = median(run["seconds"] for run in runs[name])
-        return [f"`{command}`", target, values, f"{meets(final).sum()} of {len(SEEDS)}", f"{seconds:.0f} s"]
 
-    def safe(f: pd.DataFrame) -> pd.Series:
-        return (f["success"] >= 0.9) & (f["cost"] <= 0.15) & (f["return"] >= -23)
+def closed(final: pd.DataFrame, overrides: str) -> pd.Series:
+    """The share of the gap from the uniform policy to the optimum."""
+    exact = json.loads(dsac("solve", "--json", *overrides.split()))
+    return 1 - final["exact_gap"] / (exact["optimum"] - exact["uniform"])
 
-    rows = [
-        *(row(name, "success ≥ 0.9, cost ≤ 0.15, return ≥ -23", "success,cost,return", safe) for name in ("z1", "z10")),
-        row(
-            "z0", "success ≥ 0.95, return ≥ -21", "success,return", lambda f: (f.success >= 0.95) & (f["return"] >= -21)
-        ),
-        row(
-            "eight",
-            "success ≥ 0.8, cost ≤ a tenth of z=0's",
-            "success,cost,z=0 cost",
-            lambda f: (f.success >= 0.8) & (f.cost <= f["z=0 cost"] / 10),
-        ),
-        row("entropy", "entropy ≥ 4.50", "entropy", lambda f: f.entropy >= 4.5),
-        row("car", "entropy ≥ 3.7", "entropy", lambda f: f.entropy >= 3.7),
-        row("kl", "under a tenth of the untrained KL", "KL,untrained", lambda f: f.untrained / 10 > f.KL),
-        *(row(name, "closes 95% of the exact gap", "closed", lambda f: f.closed >= 0.95) for name in TOYS),
-        row("relay", "solved: success ≥ 0.9", "success", lambda f: f.success >= 0.9),
-        row("relay_alone", "unsolved: success < 0.5", "success", lambda f: f.success < 0.5),
-    ]
-    text = table(["Run", "Target", "Seeds 0 to 4", "Met", "Time"], rows)
-    solved = [time_to_solution(out / "z1" / str(seed), run) for seed, run in zip(SEEDS, runs["z1"], strict=True)]
-    publish(
-        "results.md",
-        "learning",
-        f"{text}\n\nThe first row's training batches first reach a success of 0.9 and a return of -23, as means over "
-        f"five logged rows, after {each(solved, '.0f')} s. Hardware: {hardware()}, one run on each.",
+
+def rows(settings: dict[str, str], results: Finals, targets: dict[str, str]) -> str:
+    """A target lists conditions on a run's columns, such as `success >= 0.9, cost <= 0.15`; a bare column is only shown."""
+    lines = []
+    for name, target in targets.items():
+        final, terms = results[name], [term.split() for term in target.split(", ")]
+        columns = dict.fromkeys(word for term in terms for word in term if word in final)
+        values = "<br>".join(f"{key} {each(final[key], FORMATS.get(key, '.3f'))}" for key in columns)
+        conditions = [term for term in terms if len(term) > 1]
+        tests = [" ".join(f"{word}_" if word in final else word for word in term) for term in conditions]
+        met = f"{final.add_suffix('_').eval(' and '.join(tests)).sum()} of {len(final)}" if tests else ""
+        wanted = ", ".join(map(" ".join, conditions)).replace(">=", "≥").replace("<=", "≤")
+        lines.append([f"`{settings[name]}`", wanted, values, met, f"{final['seconds'].median():.0f} s"])
+    return (
+        f"{table(['Run', 'Target', 'Seeds 0 to 4', 'Met', 'Time'], lines)}\n\nHardware: {hardware()}, one run on each."
     )
 
 
-def time_to_solution(folder: Path, summary: dict) -> float:
-    rows = pd.read_csv(folder / "metrics.csv")
-    recent = rows.rolling(5).mean()
-    return rows["env_steps"][(recent["success"] >= 0.9) & (recent["return"] >= -23)].min() / summary["steps_per_second"]
+def learning(out: Path) -> None:
+    settings = {
+        "z1": "env=coop_nav graph=ring",
+        "z10": "utility.z=10",
+        "z0": "utility.z=0",
+        "eight": "env.n_agents=8",
+        "eight_z0": "env.n_agents=8 utility.z=0",
+        "random": "env.layout=random",
+        "entropy": "env.n_agents=2 utility=entropy",
+        "car": "env=mountain_car utility=entropy",
+        **{name: TOY_TEXT.format(name) for name in TOYS},
+        "team": "env=grid env.map=crossing utility=entropy",
+    }
+    results = measured(out, settings)
+    towards = f"utility=kl_prior utility.prior={out}/z1/{{seed}}"
+    results |= measured(out, {"kl": towards, "kl_untrained": f"{towards} train.iterations=0"})
+    results["eight"]["blind_cost"] = results["eight_z0"]["cost"]
+    results["kl"] = results["kl"].assign(KL=-results["kl"]["utility"], untrained=-results["kl_untrained"]["utility"])
+    for name in (*TOYS, "team"):
+        results[name]["closed"] = closed(results[name], settings[name])
+    targets = {
+        "z1": "success >= 0.99, cost <= 0.15, return >= -20, seconds < 40",
+        "z10": "success >= 0.9, cost <= 0.03, return >= -23",
+        "z0": "success >= 0.95, return >= -21",
+        "eight": "success >= 0.8, cost <= blind_cost / 10",
+        "random": "success >= 0.95, cost <= 0.3",
+        "entropy": "entropy >= 4.50",
+        "car": "entropy >= 3.7",
+        "kl": "KL < untrained / 10",
+        **dict.fromkeys((*TOYS, "team"), "closed >= 0.95"),
+    }
+    publish("results.md", "learning", rows(settings | {"kl": "utility=kl_prior utility.prior=RUN"}, results, targets))
+
+
+def cooperation(out: Path) -> None:
+    settings = {
+        "critic_alone": "algo.own_returns=false",
+        "shift": "env.reward_shift=2",
+        "shift_z10": "env.reward_shift=2 utility.z=10",
+        "shift_alone": "env.reward_shift=2 mixing.rounds=0",
+        "shift_path": "env.reward_shift=1 graph=path mixing.rounds=4",
+        "shift_star": "env.reward_shift=3 graph=star mixing.rounds=4",
+        "far": f"{FAR} mixing.rounds=8",
+        "far_one": f"{FAR} mixing.rounds=1",
+        "shift_entropy": "env.n_agents=2 utility=entropy env.reward_shift=1",
+        "relay": RELAY,
+        "relay_alone": f"{RELAY} mixing.rounds=0",
+    }
+    results = measured(out, settings)
+    results["far"]["return_at_one"] = results["far_one"]["return"]
+    targets = dict.fromkeys(settings, "success >= 0.95, return") | {
+        "shift_alone": "success < 0.2, return",
+        "far": "success >= 0.8, return > return_at_one, cost",
+        "far_one": "success, cost",
+        "shift_entropy": "entropy >= 4.50",
+        "relay": "success >= 0.9",
+        "relay_alone": "success < 0.5",
+    }
+    publish("results.md", "cooperation", rows(settings, results, targets))
+
+
+def scale(out: Path) -> None:
+    learners = {
+        "": "",
+        "_alone": " mixing.rounds=0",
+        "_cen_r": " algo=cen_r",
+        "_selfish": " algo=dec_r mixing.rounds=0",
+    }
+    settings = {f"side{s}{name}": f"{WIRELESS} env.side={s}{more}" for s in (5, 10) for name, more in learners.items()}
+    settings["crowd"] = "env.n_agents=32 view=local env.radius=0.015"
+    results, targets = measured(out, settings), dict.fromkeys(settings, "return")
+    for side in ("side5", "side10"):
+        results[side]["lead_over_m0"] = results[side]["return"] - results[f"{side}_alone"]["return"]
+        targets[side] = "return >= 4.2, lead_over_m0 >= 0.5"
+    publish("results.md", "scale", rows(settings, results, targets | {"crowd": "success >= 0.9, cost"}))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=ROOT / "outputs/learning")
-    main(parser.parse_args().out)
+    tables = {"learning": learning, "cooperation": cooperation, "scale": scale}
+    args = arguments(__doc__, "learning", list(tables))
+    for part in args.parts:
+        tables[part](args.out)

@@ -1,14 +1,21 @@
 """What the measuring scripts share: running many trainings, and writing their tables into the docs."""
 
+import argparse
 import json
 import os
 import platform
 import re
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
+
+import dsac_cli
 
 ROOT = Path(__file__).resolve().parents[2]
 DSAC = [sys.executable, "-m", "dsac_cli"]
@@ -25,22 +32,39 @@ def trained(folder: Path, overrides: str) -> dict[str, Any]:
     """The summary of that run. One that is already in the folder is finished, not repeated."""
     summary = folder / "summary.json"
     if not (folder / "run.json").exists():
-        dsac("train", *overrides.split(), f"hydra.run.dir={folder}")
+        dsac_cli.train(overrides, run_dir=folder)
     elif not summary.exists() or json.loads(summary.read_text())["status"] != "finished":
-        dsac("resume", folder)
+        dsac_cli.resume(folder)
     return json.loads(summary.read_text())
 
 
 def over_seeds(out: Path, settings: dict[str, str], seeds: list[int]) -> dict[str, list[dict[str, Any]]]:
-    """Each named setting's summaries, from one process on each core. `{seed}` may appear in the overrides."""
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    """Each named setting's summaries. `{seed}` may appear in the overrides.
+
+    One run goes on each core, unless the environment variable JOBS says how many.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with ProcessPoolExecutor(int(os.environ.get("JOBS", os.cpu_count())), get_context("spawn")) as pool:
         jobs = {
-            name: [
-                pool.submit(trained, out / name / str(s), f"{text.replace('{seed}', str(s))} seed={s}") for s in seeds
-            ]
+            (name, s): pool.submit(trained, out / name / str(s), f"{text.replace('{seed}', str(s))} seed={s}")
+            for s in seeds
             for name, text in settings.items()
         }
-        return {name: [job.result() for job in group] for name, group in jobs.items()}
+        return {name: [jobs[name, s].result() for s in seeds] for name in settings}
+
+
+def finals(runs: list[dict[str, Any]]) -> pd.DataFrame:
+    """A row for each seed: its final metrics, and the seconds that it trained."""
+    return pd.DataFrame([run["final"] | {"seconds": run["seconds"]} for run in runs])
+
+
+def arguments(description: str | None, folder: str, parts: Sequence[str] = ()) -> argparse.Namespace:
+    """`out`, where runs are kept and reused, and `parts`, the tables to rewrite."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--out", type=Path, default=ROOT / "outputs" / folder, help="give a new one for new code")
+    if parts:
+        parser.add_argument("--only", dest="parts", nargs="+", choices=parts, default=parts)
+    return parser.parse_args()
 
 
 def each(values: list[float], form: str) -> str:

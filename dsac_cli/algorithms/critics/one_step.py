@@ -17,6 +17,7 @@ from dsac_cli.algorithms.returns import Units
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.envs.spec import Spec
+from dsac_cli.errors import require
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.distributions import Advantages
@@ -24,7 +25,6 @@ from dsac_cli.networks.features import Dense
 from dsac_cli.networks.scales import RunningMean, Scale
 from dsac_cli.networks.stacked import AutogradMlp, Stack
 from dsac_cli.networks.summed_views import FEATURES, SummedViews
-from dsac_cli.errors import require
 
 
 class OneStepCritics(NetworkCritics):
@@ -151,7 +151,9 @@ class SummedTeamCritics(TeamCritics):
         spec, config, width = self.spec, self.parts.config, self.config.critic_view_width
         require(spec.trusted_bounds, "algo.critic_view_width is for the built-in envs. Leave it null for this one.")
         dense = Dense(spec.state, architecture.horizon, False, False, self.parts.rollout.env.local_view(config.view))
-        views = Architecture({"name": "mlp", "hidden": [width, width]}, "critic", spec, dense, architecture.device, architecture.compiled)
+        views = Architecture(
+            {"name": "mlp", "hidden": [width, width]}, "critic", spec, dense, architecture.device, architecture.compiled
+        )
         self.encoder, self.members = dense, _members(views, spec)
         trunk = views.stack(NeighbourhoodCritics.sizes(views, spec)[0], FEATURES, rngs)
         assert isinstance(trunk, AutogradMlp)
