@@ -25,8 +25,8 @@ train:
   batch: ${if_stepped:auto,32}  # episodes in an iteration, the paper's B; auto takes as many as fill batch_steps
   batch_steps: 1024
   horizon: null  # steps in an episode, the paper's H; null takes the env's time limit
-  actor_lr: ${if_stepped:0.0004,0.001}  # the paper's η_θ, before the schedule shapes it
-  critic_lr: ${if_stepped:0.0007,0.002}  # η_w, for the mixed critic and the private baseline
+  actor_lr: ${if_stepped:0.0007,0.001}  # the paper's η_θ, before the schedule shapes it; a Gaussian takes half
+  critic_lr: ${if_stepped:0.001,0.002}  # η_w, for the mixed critic and the private baseline
   threads: 1  # cores for the compiled kernels, with the same results for any number; or for torch, on other networks
   compiled: true  # false trains the standard networks by autograd instead
 
@@ -45,7 +45,7 @@ algo:
   share_moments: true  # mix Adam's second moments along with the critic
 
   baseline: true  # subtract a private value of the state from the return
-  trace_decay: ${if_stepped:0.93,1.0}  # λ of the λ-return over that value; 1 is Monte Carlo
+  trace_decay: ${if_stepped:0.9,1.0}  # λ of the λ-return over that value; 1 is Monte Carlo
   scale_targets: true  # divide targets and advantages by their running scale
   scale_decay: 0.99  # how much of a running scale lasts to the next iteration
   smoothing: 0.9  # running average of the occupancy behind the shadow reward

@@ -1,3 +1,3 @@
 # Baseline: sampled shadow returns averaged by gossip.
 name: dec_r
-trace_decay: ${if_stepped:0.93,1.0}
+trace_decay: ${if_stepped:0.9,1.0}

@@ -29,4 +29,4 @@ def make_env(config: Mapping[str, Any], seed: int = 0, own_observations: bool = 
     # Imported late: built-in envs start faster without Gymnasium.
     from dsac_cli.envs.adapters.outside import outside_env
 
-    return outside_env({**config, "state": "observations"} if own_observations else config, seed)
+    return outside_env(config, seed, own_observations)

@@ -85,7 +85,7 @@ class Actors:
                 taken = ratio.mul_(taken).mul_(counted)
             pull = distribution.gradient(policy, chosen, Advantages(taken, advantages.each), bonus, weights)
             gradient = self.stack.backward(pull)
-            self.optimizer.descend(gradient, -rate, count)
+            self.optimizer.descend(gradient, -rate * distribution.pace, count)
             self._last, policy = (policy, weights, counted, gradient), None
 
     def diagnostics(self) -> dict[str, Tensor]:

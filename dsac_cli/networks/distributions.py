@@ -30,6 +30,8 @@ class Distribution(ABC):
 
     parts: int
     width: int
+    # A factor on the actor's step size.
+    pace = 1.0
 
     @abstractmethod
     def policy(self, outputs: Tensor, masks: Tensor | None) -> Tensor: ...
@@ -130,6 +132,8 @@ class Gaussian(Distribution):
     """
 
     LOG_DEVIATIONS = (-4.0, 1.0)
+    # A step in the mean counts against a deviation below one, and so moves the policy further than one in a logit.
+    pace = 0.5
 
     def __init__(self, spec: Spec, agents: list[int], deviation: float, device: torch.device) -> None:
         self.parts, self.width, self.start = spec.parts, 2 * spec.parts, math.log(deviation)
