@@ -215,3 +215,8 @@ def own_entropy(measure):
 
 def unit_cost(observation, action, reward, info):
     return 1.0
+
+
+def clocked_in(state):
+    assert state == "Ohio"
+    return Clocked()
