@@ -20,10 +20,10 @@ gamma: 0.99
 device: cpu  # any torch device; environments and utilities always run on the CPU
 
 train:
-  iterations: ${if_stepped:300,2000}  # the paper's T
+  iterations: ${if_stepped:200,2000}  # the paper's T
   steps: null  # train until this many real steps of the env are done, in place of iterations
   batch: ${if_stepped:auto,32}  # episodes in an iteration, the paper's B; auto takes as many as fill batch_steps
-  batch_steps: 1024
+  batch_steps: 2048
   horizon: null  # steps in an episode, the paper's H; null takes the env's time limit
   actor_lr: ${if_stepped:0.0007,0.001}  # the paper's η_θ, before the schedule shapes it; a Gaussian takes half
   critic_lr: ${if_stepped:0.001,0.002}  # η_w, for the mixed critic and the private baseline
@@ -51,11 +51,11 @@ algo:
   smoothing: 0.9  # running average of the occupancy behind the shadow reward
 
   passes: ${if_stepped:10,1}  # over each batch, for actors and baselines
-  minibatch: ${if_stepped:64,null}  # samples in a step of a pass; null for the whole batch
+  minibatch: ${if_stepped:128,null}  # samples in a step of a pass; null for the whole batch
   clip: 0.2  # a sample stops counting once its probability has moved by this share
   discount_weights: ${if_stepped:false,true}  # step t counts γ^t times in learning; false counts all steps alike
-  entropy_bonus: ${if_stepped:0.0,0.3}  # on the policy, in units of the scale; falls to zero
-  novelty: 0.0001  # with standardized inputs, a reward for unusual states in a batch whose rewards are all alike
+  entropy_bonus: ${if_stepped:0.07,0.3}  # on the policy, in units of the scale; falls to zero; a Gaussian takes 1/20
+  novelty: 0.0001  # with standardized inputs, a reward for unusual states until rewards first differ
   initial_deviation: 0.6  # of a Gaussian policy, where ±1 are the action's bounds
 
   time_input: true  # networks see the step within the episode

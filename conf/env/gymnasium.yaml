@@ -12,6 +12,6 @@ env:
 
 # A table is sampled some thirty times faster than an env is stepped, and so affords a longer run.
 train:
-  iterations: ${if_stepped:300,2500}
+  iterations: ${if_stepped:200,2500}
 log:
   every: ${if_stepped:5,50}

@@ -9,12 +9,17 @@ actor:
 critic:
   hidden: [128, 128]
 local_state:
-  bins: [12, 11]
+  bins: 10
 train:
-  iterations: 800
-  batch: 10
+  iterations: 100
+  batch: 100
+  actor_lr: ${if_equal:${algo.name},dsac_paper,0.001,0.005}
+  critic_lr: 0.005
+algo:
+  members: 8
+  smoothing: ${if_equal:${algo.name},dsac_paper,0.0,0.5}
 log:
-  every: 10
+  every: 2
 eval:
   episodes: 200
 

@@ -1,20 +1,18 @@
 # @package _global_
 # Two agents' safe navigation over z, against Cen-AC; z = 0 is the cost-blind learner.
 defaults:
+  - shared/navigation
   - override /graph: complete
 
 env:
   n_agents: 2
-utility:
-  two_sided: true
 train:
-  iterations: 4000
-  batch: 10
+  iterations: ${if_equal:${algo.name},dsac_paper,6000,1500}
 
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      algo: dsac,cen_ac
+      algo: dsac,dsac_paper,cen_ac
       utility.z: 0,1,10
       seed: 0,1,2

@@ -1,6 +1,7 @@
 """From rewards along the sampled episodes to each agent's private estimate of their returns."""
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from dsac_cli.algorithms.base import Parts
@@ -59,6 +60,7 @@ class Baselined(MonteCarlo):
         self.optimizer, self.passes = OPTIMIZERS[config.optimizer](self.stack), Passes(config.passes, config.minibatch)
         standardized = isinstance(self.encoder, Dense) and self.encoder.statistics is not None
         self.novelty, self.timed = config.novelty * standardized, config.time_input
+        self.uninformed = torch.ones(len(rngs), 1, dtype=torch.bool, device=architecture.device)
         self.mean_reward = parts.running(RunningMean)
         self.scale = parts.running(Scale)
         self._last: tuple[Tensor, ...] = ()
@@ -84,17 +86,18 @@ class Baselined(MonteCarlo):
         return returns.sub_(values)
 
     def _novelty(self, batch: Batch, rewards: Tensor) -> Tensor:
-        """A faint reward for unusual states, for an agent whose rewards are all alike and so point nowhere.
+        """A reward for unusual states, for an agent whose rewards have all been alike so far, and so point nowhere.
 
-        Scaling lifts it only for as long as the agent has met no other signal.
+        It is faint, so that it leaves no trace in the running scales.
         """
         paid = rewards[:, batch.tensor(batch.episodes.observed.ravel())]
+        self.uninformed &= (paid == paid[:, :1]).all(1, keepdim=True)
         unusual = batch.own_inputs(self.encoder)[..., : self.encoder.width - self.timed].square().mean(2).sqrt_()
-        return batch.at_steps(unusual - batch.mean(unusual)) * (paid == paid[:, :1]).all(1, keepdim=True) * self.novelty
+        return batch.at_steps(unusual - batch.mean(unusual)) * self.uninformed * self.novelty
 
     def tensors(self) -> dict[str, Tensor]:
         averages = {"mean_reward": self.mean_reward.value, "mean_square": self.scale.value}
-        return {**self.optimizer.tensors(), **averages}
+        return {**self.optimizer.tensors(), **averages} | ({"uninformed": self.uninformed} if self.novelty else {})
 
     def diagnostics(self) -> dict[str, Tensor]:
         if not self._last:

@@ -1,37 +1,40 @@
 """Takes each departure from the paper out of `algo=dsac`, and writes what happens into docs/method.md."""
 
-import argparse
 from pathlib import Path
 
-from measuring import ROOT, each, over_seeds, publish, table
+from measuring import arguments, each, over_seeds, publish, table
 
 SEEDS = [0, 1, 2]
 TOY_TEXT = "env=gymnasium env.id={} utility=entropy gamma=0.95 train.horizon=60 exact.max_variables=1"
 # Each task's overrides, and its columns: a metric and its format.
 TASKS = {
-    "Navigation": ("train.iterations=2000", {"utility": ".1f", "success": ".2f"}),
-    "Relay": ("env=grid env.map=relay graph=path utility=return", {"success": ".2f"}),
-    "Exploration": ("env.n_agents=2 utility=entropy", {"entropy": ".2f"}),
-    "Lake": (TOY_TEXT.format("FrozenLake8x8-v1"), {"exact_utility": ".2f"}),
-    "Taxi": (TOY_TEXT.format("Taxi-v4"), {"exact_utility": ".2f"}),
+    "Shifted": ("env.reward_shift=2 train.iterations=1200", {"utility": ".1f"}),
+    "Relay": ("env=grid env.map=relay graph=path utility=return train.iterations=300", {"success": ".2f"}),
+    "Lake": (f"{TOY_TEXT.format('FrozenLake8x8-v1')} train.iterations=600", {"exact_utility": ".2f"}),
 }
-SHORT = "train.iterations=1000 log.figures=0"
-# Each change, and the tasks on which it is measured. A critic that drives the actor alone does best with smaller steps.
+SHORT = "log.figures=0 eval.every=0 eval.episodes=200"
+# Each change, and the tasks on which it is measured.
 CHANGES = {
-    "": "Navigation Relay Exploration Lake Taxi",
-    "algo.own_returns=false train.actor_lr=3e-4": "Navigation Relay Exploration",
-    "algo.critic_form=joint train.actor_lr=3e-4": "Navigation Relay",
-    "algo.baseline=false": "Navigation Relay",
+    "": "Shifted Relay Lake",
+    "mixing.rounds=0": "Shifted Relay",
+    "algo.critic_form=additive": "Shifted Relay",
+    "algo.critic_form=joint": "Shifted",
+    "algo.critic_steps=3": "Shifted",
+    "algo.critic_minibatch=null": "Relay",
+    "algo.critic_pace=1": "Shifted",
+    "algo.critic_contrast=0": "Shifted",
+    "algo.critic_view_width=null": "Shifted",
+    "algo.own_returns=false": "Relay",
+    "algo.share_moments=false": "Shifted",
+    "algo.baseline=false": "Shifted",
     "algo.trace_decay=1": "Lake",
-    "algo.scale_targets=false": "Navigation Relay",
-    "algo.share_moments=false": "Navigation Relay",
-    "algo.entropy_bonus=0": "Navigation Relay",
-    "algo.focus=0": "Navigation",
-    "algo.smoothing=0": "Exploration Taxi",
-    "algo.time_input=false": "Navigation",
-    "schedule=constant": "Navigation Exploration",
-    "mixing.rounds=0": "Navigation Relay",
-    "algo=dsac_paper": "Navigation Relay Exploration",
+    "algo.scale_targets=false": "Shifted",
+    "algo.scale_decay=0.99": "Shifted",
+    "algo.smoothing=0": "Lake",
+    "algo.entropy_bonus=0": "Shifted Relay",
+    "algo.time_input=false": "Shifted",
+    "algo.focus=0": "Shifted",
+    "schedule=constant": "Lake",
 }
 
 
@@ -53,6 +56,4 @@ def main(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=ROOT / "outputs/ablations")
-    main(parser.parse_args().out)
+    main(arguments(__doc__, "ablations").out)

@@ -1,23 +1,25 @@
-"""Measures dsac's speed, and writes the tables into docs/performance.md. Linux only; about twenty minutes."""
+"""Measures dsac's speed, and writes the tables into docs/performance.md. Linux only; about 45 minutes."""
 
 import argparse
 import os
 from pathlib import Path
 
 import torch
-from timings import costs, parallel, speed
+from timings import costs, parallel, scale, speed
+
+BOTH_CORES = {"parallel": parallel.main, "threads": scale.threads, "thousand": scale.thousand}
+ONE_CORE = {"solution": scale.solution, "costs": costs.main}
 
 if __name__ == "__main__":
+    everything = [*BOTH_CORES, *ONE_CORE, "speed"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["speed", "costs", "parallel"])
+    parser.add_argument("--only", nargs="+", choices=everything, default=everything)
     parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--jax", type=Path, help="a Python that has jaxmarl; by default .venv-jax, made on first use")
     args = parser.parse_args()
-    if args.only in (None, "parallel"):
-        parallel.main(args.repeats)
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     torch.set_num_threads(1)
-    if args.only in (None, "speed"):
-        speed.main(args.jax, args.repeats)
-    if args.only in (None, "costs"):
-        costs.main(args.repeats)
+    for name, measure in (BOTH_CORES | ONE_CORE | {"speed": lambda repeats: speed.main(args.jax, repeats)}).items():
+        if name in args.only:
+            if name not in BOTH_CORES:
+                os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+            measure(args.repeats)

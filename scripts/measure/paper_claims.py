@@ -1,15 +1,16 @@
 """Runs every experiment preset, and rewrites docs/paper.md's measurements and the pictures in docs/images.
 
-About half an hour of one core. Runs that are already in the folder are reused.
+About 40 minutes of one core. Runs that are already in the folder are reused.
 """
 
-import argparse
+import os
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import ROOT, dsac, each, hardware, over_seeds, publish, table
+from measuring import ROOT, arguments, dsac, each, finals, hardware, over_seeds, publish, table
 from PIL import Image
 
 from dsac_cli import load_runs
@@ -21,6 +22,7 @@ from dsac_cli.run.training import restored
 from dsac_cli.storage.folder import RunFolder
 
 IMAGES = ROOT / "docs/images"
+FIGURES = {"mixing_rounds": {"consensus": "mixing_rounds"}, "cooperation": {"return_by_bytes": "return_by_bytes"}}
 SAFETY = {"return": ".1f", "cost": ".2f", "success": ".2f"}
 GRAPHS = SAFETY | {"rho": ".2f", "mean consensus error": ".0e", "last consensus error": ".0e"}
 COLUMNS = {
@@ -30,6 +32,7 @@ COLUMNS = {
     "two_agent_safety": SAFETY,
     "four_agent_graphs": GRAPHS,
     "eight_agent_graphs": GRAPHS,
+    "cooperation": {"return": ".1f", "MB sent": ".0f"},
     "mixing_rounds": {"mean consensus error": ".1e", "ρ^(2m)": ".2g", "MB sent": ".0f"},
     "theorem_schedules": {
         "first ‖∇F‖²": ".0e",
@@ -62,12 +65,20 @@ def cell(values: pd.Series, form: str) -> str:
 
 
 def experiment(name: str, folder: Path) -> None:
-    dsac("train", "-m", f"experiment={name}", "hydra/launcher=joblib", f"hydra.sweep.dir={folder}")
-    dsac("report", folder)
+    launcher = [] if os.environ.get("JOBS") == "1" else ["hydra/launcher=joblib"]
+    dsac("train", "-m", f"experiment={name}", *launcher, f"hydra.sweep.dir={folder}")
+    if name in FIGURES:
+        dsac("report", folder)
+        for figure, image in FIGURES[name].items():
+            shutil.copy(folder / f"report/{figure}.png", IMAGES / f"{image}.png")
     groups = measurements(folder).groupby("group", sort=False)
     rows = [[f"`{group}`", *(cell(runs[c], form) for c, form in COLUMNS[name].items())] for group, runs in groups]
     text = table(["Seeds 0, 1, 2", *COLUMNS[name]], rows)
-    publish("paper.md", name, f"`dsac train -m experiment={name}`\n\n{text}")
+    publish(
+        "results.md" if name == "cooperation" else "paper.md",
+        f"{name}_preset",
+        f"`dsac train -m experiment={name}`\n\n{text}",
+    )
 
 
 def side_by_side(out: Path) -> None:
@@ -83,17 +94,17 @@ def side_by_side(out: Path) -> None:
     (IMAGES / "penalty.gif").write_bytes(gif(frames))
 
 
-def main(out: Path) -> None:
-    for name in options("experiment"):
-        experiment(name, out / name)
-    publish("paper.md", "hardware", f"Hardware: {hardware()}.")
-    IMAGES.mkdir(exist_ok=True)
-    for name, figure in (("two_agent_safety", "learning_curves"), ("mixing_rounds", "consensus")):
-        shutil.copy(out / name / f"report/{figure}.png", IMAGES / f"{name}.png")
-    side_by_side(out / "animation")
+def longest_trial(out: Path) -> None:
+    """The algorithm as written, with plain SGD and many more steps than a preset gives it."""
+    overrides = "algo=dsac_paper env.n_agents=2 gamma=0.9 algo.optimizer=sgd train.iterations=40000"
+    final = finals(over_seeds(out, {"sgd": overrides}, [0, 1, 2])["sgd"])
+    cells = [f"`{overrides}`", *(each(final[name], form) for name, form in SAFETY.items())]
+    publish("paper.md", "longest_trial", table(["Seeds 0, 1, 2", *SAFETY], [cells]))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=ROOT / "outputs/paper")
-    main(parser.parse_args().out)
+    others = {"longest_trial": longest_trial, "animation": side_by_side}
+    args = arguments(__doc__, "paper", [*options("experiment"), *others])
+    for part in args.parts:
+        others.get(part, partial(experiment, part))(args.out / part)
+    publish("paper.md", "hardware", f"Hardware: {hardware()}.")

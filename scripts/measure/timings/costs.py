@@ -29,7 +29,7 @@ from timings import interleaved, training_rate
 
 
 def train(overrides: str) -> dict:
-    """The run's summary, with its peak memory in MB and the seconds that it took to log its first iteration."""
+    """The run's summary, with its peak memory in MB and the seconds to its first logged iteration and its end."""
     with tempfile.TemporaryDirectory() as scratch:
         started, first, peak = time.perf_counter(), 0.0, "0"
         command = [*DSAC, "train", *overrides.split(), f"hydra.run.dir={scratch}/run"]
@@ -41,7 +41,7 @@ def train(overrides: str) -> dict:
                 mark = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
                 peak = mark[1] if mark else peak
         summary = json.loads(Path(scratch, "run/summary.json").read_text())
-    return summary | {"megabytes": int(peak) / 1024, "first_iteration": first}
+    return summary | {"megabytes": int(peak) / 1024, "first_iteration": first, "wall": time.perf_counter() - started}
 
 
 def recording_share(overrides: str) -> float:
@@ -99,17 +99,20 @@ def main(repeats: int) -> None:
     )
     batch, horizon = ((10 * turns["base"] / turns[name]).median() for name in ("batch", "horizon"))
     rings = [(turns[f"ring{4 * n}"] / turns[f"ring{n}"]).median() for n in (32, 128)]
-    usual, long = (train(f"train.iterations={count}")["megabytes"] for count in (6000, 60000))
-    many = train("env.n_agents=128 train.iterations=5")
+    usual, long = (train(f"train.iterations={count}")["megabytes"] for count in (450, 4500))
+    many = train("env.n_agents=128 train.iterations=3 eval.episodes=10 log.figures=0")
     rows = [
         ["logging, figures, evaluation and checkpoints, default run", f"{recording_share(''):.1%}"],
         ["the same, `algo=dsac_paper`", f"{recording_share('algo=dsac_paper'):.1%}"],
         ["command to first iteration, warm cache", f"{turns['start'].median():.1f} s"],
         ["`dsac --help`", f"{turns['help'].median():.2f} s"],
-        ["peak memory, default run; ten times as long", f"{usual:.0f} MB; {long:.0f} MB"],
+        ["peak memory, a tenth of the default run; all of it", f"{usual:.0f} MB; {long:.0f} MB"],
         ["time of an iteration at ten times the batch", f"{batch:.1f}×"],
         ["time of an iteration at ten times the horizon", f"{horizon:.1f}×"],
-        ["128 agents on a ring", f"{many['steps_per_second']:,.0f} steps/s, {many['megabytes']:,.0f} MB"],
+        [
+            "128 navigating agents with `view=global`",
+            f"{many['steps_per_second']:,.0f} steps/s, {many['megabytes']:,.0f} MB",
+        ],
         ["a mixing round on a ring of 128 against 32; of 512 against 128", f"{rings[0]:.1f}×; {rings[1]:.1f}×"],
         ["`dsac report` on 1,000 runs", f"{report_seconds():.0f} s"],
     ]

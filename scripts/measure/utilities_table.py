@@ -1,23 +1,19 @@
-"""Measures learning on outside envs and under budgets, and writes the table into docs/results.md."""
+"""Measures the kernel estimator and budgets, and writes the table into docs/results.md."""
 
-import argparse
 import json
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import ROOT, dsac, each, over_seeds, publish, table
+from measuring import arguments, dsac, each, over_seeds, publish, table
 
 SEEDS = [0, 1, 2]
-ACROBOT = "env=gymnasium env.id=Acrobot-v1 utility=entropy local_state.estimator=kernel train.horizon=200"
+ACROBOT = (
+    "env=gymnasium env.id=Acrobot-v1 utility=entropy local_state.estimator=kernel train.horizon=200 train.steps=100000"
+)
 ACROBOT_BOUNDS = np.array([1, 1, 1, 1, 4 * np.pi, 9 * np.pi])
 ROOM = "env=grid env.map=room utility=constrained"
-RETURNS = {
-    "cart_pole": "env=gymnasium env.id=CartPole-v1",
-    "spread": "env=pettingzoo env.id=mpe2.simple_spread_v4",
-    "pendulum": "env=gymnasium env.id=Pendulum-v1",
-}
 BUDGETS = {
     "room_return": f"{ROOM} utility.budget=1",
     "room_entropy": f"{ROOM} utility.objective=entropy utility.budget=0.3",
@@ -41,29 +37,23 @@ def cost(run: Path) -> float:
 
 
 def main(out: Path) -> None:
-    compared = RETURNS | {"acrobot": ACROBOT}
-    untrained = {f"{name}_random": f"{text} algo=random train.iterations=0" for name, text in compared.items()}
+    compared = {"acrobot": ACROBOT}
+    untrained = {f"{name}_random": f"{text} algo=random train.steps=0" for name, text in compared.items()}
     runs = over_seeds(out, compared | BUDGETS, SEEDS) | over_seeds(out, untrained, [0])
 
     def finals(name: str, metric: str, form: str) -> str:
         return each([run["final"][metric] for run in runs[name]], form)
 
-    rows = [
-        [f"`{text}`", f"return {finals(name, 'return', '.1f')}", f"random: {finals(f'{name}_random', 'return', '.1f')}"]
-        for name, text in RETURNS.items()
-    ]
     cells = [coverage(out / "acrobot" / str(seed)) for seed in SEEDS]
-    rows.append([f"`{ACROBOT}`", f"cells {each(cells, '.0f')}", f"random: {coverage(out / 'acrobot_random/0')}"])
+    rows = [[f"`{ACROBOT}`", f"cells {each(cells, '.0f')}", f"random: {coverage(out / 'acrobot_random/0')}"]]
     for name, text in BUDGETS.items():
         measured, reference = f"cost {each([cost(out / name / str(seed)) for seed in SEEDS], '.3f')}", ""
         if text.startswith(ROOM):
             measured += f"<br>exact utility {finals(name, 'exact_utility', '.3f')}"
             reference = f"optimum: {json.loads(dsac('solve', '--json', *text.split()))['optimum']:.3f}"
         rows.append([f"`{text}`", measured, reference])
-    publish("results.md", "outside", table(["Run", "Seeds 0, 1, 2", "Against"], rows))
+    publish("results.md", "utilities", table(["Run", "Seeds 0, 1, 2", "Against"], rows))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=ROOT / "outputs/outside")
-    main(parser.parse_args().out)
+    main(arguments(__doc__, "utilities").out)

@@ -1,0 +1,157 @@
+"""Learning on other people's envs, beside Stable-Baselines3's PPO. Needs the `benchmarks` extra; about two hours of one core.
+
+Writes its tables into docs/results.md, and the worked example's heatmaps into docs/images.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from statistics import mean, median
+
+from measuring import ROOT, arguments, dsac, each, finals, hardware, over_seeds, publish, table
+
+import dsac_cli
+
+SEEDS = [0, 1, 2]
+STEPS = {"Pendulum-v1": 200_000, "Acrobot-v1": 100_000, "LunarLander-v3": 300_000, "Hopper-v5": 500_000}
+CAR = "MountainCarContinuous-v0"
+QUIET = "log.figures=0 eval.every=0"
+TEAMS = {
+    "spread": "env=pettingzoo env.id=mpe2.simple_spread_v4 train.steps=50000",
+    "spread_continuous": "env=pettingzoo env.id=mpe2.simple_spread_v4 env.kwargs.continuous_actions=true train.steps=50000",
+    "vmas": "env=vmas env.id=navigation train.steps=200000",
+}
+FORAGING = "env=gymnasium env.id=lbforaging:Foraging-8x8-2p-2f-coop-v3 train.steps=3000000"
+ABLATED = {"Pendulum-v1": 60_000, "Acrobot-v1": 30_000}
+# Each change, and the envs on which it can matter.
+CHANGES = {
+    "": ABLATED,
+    "algo.passes=1": ABLATED,
+    "algo.minibatch=null": ABLATED,
+    "algo.clip=1000": ABLATED,
+    "algo.trace_decay=1": ABLATED,
+    "algo.discount_weights=true": ABLATED,
+    "algo.normalize_inputs=false algo.novelty=0": ["Pendulum-v1"],
+    "env.action_bins=7": ["Pendulum-v1"],
+    "algo.novelty=0": ["Acrobot-v1"],
+}
+
+
+def ours(name: str, steps: int) -> str:
+    return f"env=gymnasium env.id={name} train.steps={steps}"
+
+
+def ppo(name: str, steps: int, seed: int, episodes: int = 48) -> dict[str, float]:
+    command = [sys.executable, ROOT / "scripts/measure/baselines/sb3_ppo.py", name, steps, f"--seed={seed}"]
+    done = subprocess.run([*map(str, command), f"--episodes={episodes}"], capture_output=True, check=True)
+    return json.loads(done.stdout)
+
+
+def ppo_returns(out: Path, name: str, steps: int) -> list[float]:
+    def one(seed: int) -> float:
+        path = out / "ppo" / f"{name}-{steps}-{seed}.json"
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps(ppo(name, steps, seed)))
+        return json.loads(path.read_text())["return"]
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(one, SEEDS))
+
+
+def with_mean(values: list[float], form: str = ".0f") -> str:
+    return f"{each(values, form)} (**{mean(values):{form}}**)"
+
+
+def returns(out: Path, settings: dict[str, str]) -> dict[str, list[float]]:
+    return {name: finals(runs)["return"].tolist() for name, runs in over_seeds(out, settings, SEEDS).items()}
+
+
+def against_ppo(out: Path) -> None:
+    settings = {name: f"{ours(name, steps)} {QUIET} eval.episodes=48" for name, steps in STEPS.items()}
+    found = returns(out, settings | {"long": f"{ours('LunarLander-v3', 1_000_000)} {QUIET} eval.episodes=48"})
+    rows = [[n, f"{s:,}", with_mean(found[n]), with_mean(ppo_returns(out, n, s))] for n, s in STEPS.items()]
+    rows.append(["LunarLander-v3", "1,000,000", with_mean(found["long"]), ""])
+    publish("results.md", "ppo", table(["Env", "Steps", "`dsac`, seeds 0 to 2 (mean)", "PPO"], rows))
+
+
+def speed(out: Path, steps: int = 12_288, turns: int = 3) -> None:
+    """Short runs that take turns, so that a noisy machine slows both alike."""
+    rows = []
+    for name in STEPS:
+        rates = []
+        for seed in range(turns):
+            with tempfile.TemporaryDirectory() as scratch:
+                run = dsac_cli.train(f"{ours(name, steps)} {QUIET} eval.episodes=1 seed={seed}", f"{scratch}/run")
+            theirs = ppo(name, steps, seed, episodes=1)
+            rates.append((run.summary["steps_per_second"], theirs["steps"] / theirs["seconds"]))
+        ratios = [a / b for a, b in rates]
+        rows.append([name, *(f"{median(r):,.0f}" for r in zip(*rates, strict=True)), each(ratios, ".1f")])
+    note = f"Steps a second over the first {steps:,} steps, medians of {turns} turns. {hardware()}."
+    publish("performance.md", "ppo", f"{table(['Env', '`dsac`', 'PPO', 'Ratio in each turn'], rows)}\n\n{note}")
+
+
+def car(out: Path) -> None:
+    base = ours(CAR, 300_000)
+    choices = {"return": "utility=return", "mix": "utility=mix", "bold": "utility=mix utility.weights.entropy=30"}
+    runs = over_seeds(out / "car", {name: f"{base} {text}" for name, text in choices.items()}, SEEDS)
+    rows = [
+        [f"`{text}`", each(finals(runs[name])["return"], ".1f"), each(finals(runs[name])["entropy"], ".2f")]
+        for name, text in choices.items()
+    ]
+    rows.append(["PPO", each(ppo_returns(out, CAR, 300_000), ".1f"), ""])
+    publish("sparse-task.md", "car", table(["Seeds 0 to 2", "Return", "Entropy"], rows))
+    dsac("report", out / "car")
+    shutil.copy(out / "car/report/final_occupancy.png", ROOT / "docs/images/car_occupancy.png")
+
+
+def teams(out: Path) -> None:
+    algos = {"random": "algo=random train.steps=0", "dsac": "", "cen_r": "algo=cen_r"}
+    settings = {
+        f"{n}/{a}": f"{text} {more} {QUIET} eval.episodes=100" for n, text in TEAMS.items() for a, more in algos.items()
+    }
+    found, rows = returns(out, settings), []
+    for name, text in TEAMS.items():
+        floor, own, pooled = (mean(found[f"{name}/{algo}"]) for algo in algos)
+        scores = [with_mean(found[f"{name}/{algo}"], ".2f") for algo in ("dsac", "cen_r")]
+        rows.append([f"`{text}`", f"{floor:.2f}", *scores, f"{(own - floor) / (pooled - floor):.0%}"])
+    publish(
+        "results.md", "teams", table(["Run", "`random`", "`dsac`, seeds 0 to 2 (mean)", "`cen_r`", "Gap closed"], rows)
+    )
+
+
+def foraging(out: Path) -> None:
+    found = returns(out, {"foraging": f"{FORAGING} {QUIET} eval.episodes=300"})["foraging"]
+    publish(
+        "results.md", "foraging", f"`{FORAGING}` ends with a team's sum of {with_mean([2 * r for r in found], '.2f')}."
+    )
+
+
+def ablations(out: Path) -> None:
+    settings = {
+        f"{name}/{change or 'default'}": f"{ours(name, ABLATED[name])} {QUIET} eval.episodes=20 {change}"
+        for change, names in CHANGES.items()
+        for name in names
+    }
+    found = returns(out / "ablations", settings)
+    rows = [
+        [
+            f"`{change}`" if change else "none",
+            *(each(found.get(f"{n}/{change or 'default'}", []), ".0f") for n in ABLATED),
+        ]
+        for change in CHANGES
+    ]
+    header = ["Change, seeds 0 to 2", *(f"{name}: return after {steps:,} steps" for name, steps in ABLATED.items())]
+    publish("method.md", "outside_ablations", table(header, rows))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (against_ppo, speed, car, teams, foraging, ablations)}
+    args = arguments(__doc__, "outside", list(parts))
+    for name in args.parts:
+        parts[name](args.out)

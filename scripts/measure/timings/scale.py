@@ -1,0 +1,91 @@
+"""Large teams, a second thread, and the main job's time to solution beside the first release's."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import timeit
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+from measuring import DSAC, ROOT, each, hardware, publish, table
+
+from dsac_cli.algorithms.streams import Stream
+from dsac_cli.config.composition import compose
+from dsac_cli.run.training import running
+from timings import interleaved
+from timings.costs import train
+
+FIRST_RELEASE = "832f55e"
+WIRELESS = "env=wireless view=local env.side={}"
+THREADED = {
+    "env.n_agents=32 view=local": 60,
+    "env.n_agents=32": 8,
+    WIRELESS.format(6): 60,
+    WIRELESS.format(10): 25,
+    WIRELESS.format(32): 3,
+}
+
+
+def iteration_seconds(overrides: str, count: int) -> float:
+    with running(compose(overrides.split())) as experiment:
+        iterate = partial(experiment.algorithm.iterate, 0, experiment.step_sizes(0), Stream.ITERATION.rng(0))
+        iterate()
+        return timeit.timeit(iterate, number=count) / count
+
+
+def threads(repeats: int) -> None:
+    rows = []
+    for overrides, count in THREADED.items():
+        turns = {f"t{n}": partial(iteration_seconds, f"{overrides} train.threads={n}", count) for n in (1, 2)}
+        seconds = interleaved(repeats, **turns)
+        gains = seconds["t1"] / seconds["t2"]
+        spread = f"**{gains.median():.2f}×** ({gains.min():.2f} to {gains.max():.2f})"
+        rows.append([f"`{overrides}`", f"{1000 * seconds['t1'].median():.0f} ms", spread])
+    publish("performance.md", "threads", table(["Run", "An iteration on one thread", "Gain from two (range)"], rows))
+
+
+def thousand(repeats: int) -> None:
+    sizes = {
+        f"side{side}": partial(iteration_seconds, WIRELESS.format(side), count) for side, count in ((8, 40), (32, 3))
+    }
+    seconds = interleaved(repeats, **sizes)
+    whole = train(f"{WIRELESS.format(32)} train.threads=2")
+    empty, small = (train(f"{WIRELESS.format(side)} train.iterations=20")["megabytes"] for side in (2, 8))
+    memory = ((whole["megabytes"] - empty) / 1020) / ((small - empty) / 60)
+    rows = [
+        ["a whole run with `train.threads=2`: return", f"{whole['final']['return']:.2f}"],
+        ["its time, from the command to its end", f"{whole['wall']:.0f} s"],
+        ["its peak memory", f"{whole['megabytes']:,.0f} MB"],
+        ["time for each agent, 1,024 against 64", f"{(seconds['side32'] / seconds['side8']).median() / 16:.2f}×"],
+        ["memory for each agent beyond that of four, 1,024 against 64", f"{memory:.2f}×"],
+    ]
+    publish("performance.md", "thousand", table([f"`{WIRELESS.format(32)}`, seed 0", "Measured"], rows))
+
+
+def time_to_solution(code: Path, seed: int) -> float:
+    """Until the training batches reach a success of 0.9 and a return of -23, as means over five logged rows."""
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [*DSAC, "train", f"seed={seed}", f"hydra.run.dir={scratch}/run"]
+        subprocess.run(command, cwd=code, env=os.environ | {"PYTHONPATH": str(code)}, capture_output=True, check=True)
+        rows, summary = (
+            pd.read_csv(f"{scratch}/run/metrics.csv"),
+            json.loads(Path(scratch, "run/summary.json").read_text()),
+        )
+    recent = rows.rolling(5).mean()
+    return rows["env_steps"][(recent["success"] >= 0.9) & (recent["return"] >= -23)].min() / summary["steps_per_second"]
+
+
+def solution(repeats: int) -> None:
+    old = ROOT / "outputs" / FIRST_RELEASE
+    if not old.exists():
+        old.mkdir(parents=True)
+        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+        warm_up = "import dsac_cli, tempfile; dsac_cli.train('train.iterations=2', tempfile.mkdtemp())"
+        subprocess.run([sys.executable, "-c", warm_up], cwd=old, check=True)
+    now, then = zip(*([time_to_solution(code, seed) for code in (ROOT, old)] for seed in range(repeats)), strict=True)
+    text = f"Seeds from 0 take {each(now, '.1f')} s. Commit {FIRST_RELEASE}, in alternate turns, takes {each(then, '.1f')} s."
+    publish("performance.md", "solution", f"{text} {hardware()}.")
