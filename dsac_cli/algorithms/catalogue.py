@@ -2,9 +2,10 @@
 
 from dsac_cli.algorithms.base import Algorithm, Parts, Random
 from dsac_cli.algorithms.critics.base import Critics, NetworkCritics
-from dsac_cli.algorithms.critics.one_step import NeighbourhoodCritics, SummedTeamCritics, TeamCritics
+from dsac_cli.algorithms.critics.neighbourhood import NeighbourhoodCritics
 from dsac_cli.algorithms.critics.pooled import PooledReturns
 from dsac_cli.algorithms.critics.q_functions import AdditiveCritics, JointCritics
+from dsac_cli.algorithms.critics.team import SummedTeamCritics, TeamCritics
 from dsac_cli.algorithms.dsac import Dsac
 from dsac_cli.algorithms.maxent import MaxEnt
 from dsac_cli.algorithms.vpg import Vpg

@@ -69,18 +69,22 @@ class MaxEnt(Dsac):
         self.weights = torch.nn.functional.pad(self.weights, (0, len(self.members) - len(self.weights)))
 
     def _place(self, now: Iteration) -> tuple[int, float, int, int]:
-        """The phase, the share of it that has been measured, its iterations left, and how many of a phase's measure."""
+        """The phase, the share of it that has been measured, its iterations left, and how many of a phase's measure.
+
+        The phase is a matter of record, not of k, so that a change to the run's length adds no member twice.
+        """
         total, phases = math.ceil(now.sizes.iterations - 1e-6), self.config.members - 1
         estimating = max(1, round(ESTIMATION_SHARE * total / phases))
         length = max((total - estimating) // phases, estimating + 1)
         phase, measured = self.progress.tolist()
-        if recorded := not math.isnan(phase):
-            phase = int(phase)
-        else:  # A checkpoint of format 1 does not say.
-            phase = int(self.weights.count_nonzero()) if now.k >= estimating or self.weights[0] < 1 else 0
-        left = max((total if phase >= phases else estimating + phase * length) - now.k, 1)
-        measured = measured if recorded else max(1 - left / estimating, 0.0)
-        return phase, measured, min(left, max(round((1 - measured) * estimating), 1)) if measured else left, estimating
+        if math.isnan(phase):  # A checkpoint of format 1 keeps no record but the weights.
+            phase = self.weights.count_nonzero() if now.k >= estimating or self.weights[0] < 1 else 0
+        left = max((total if phase >= phases else estimating + int(phase) * length) - now.k, 1)
+        if math.isnan(measured):
+            measured = max(1 - left / estimating, 0.0)
+        if measured:
+            left = min(left, max(round((1 - measured) * estimating), 1))
+        return int(phase), measured, left, estimating
 
     @property
     def adapts_inputs(self) -> bool:

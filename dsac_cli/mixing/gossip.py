@@ -24,7 +24,8 @@ class _Round:
     messages: int
 
     @cached_property
-    def compiled_matrix(self) -> tuple[np.ndarray, ...]:
+    def single(self) -> tuple[np.ndarray, ...]:
+        """In single precision, which is all that some devices have."""
         return *self.matrix[:2], self.matrix[2].astype(np.float32)
 
 
@@ -54,13 +55,13 @@ class Gossip:
         if self.compiled and tensor.dtype == torch.float32 and tensor.is_contiguous():
             rows, work = tensor.numpy(), 10 * rounds * len(plan.matrix[1]) * tensor.shape[1]
             others = torch.cat(received).numpy() if received else rows[:0]
-            spread(average, -(-rows.shape[1] // STRIP), work, plan.compiled_matrix, rows, others, rounds)
+            spread(average, -(-rows.shape[1] // STRIP), work, plan.single, rows, others, rounds)
             return
-        offsets, sources, weights = (torch.from_numpy(array) for array in plan.matrix)
-        offsets, sources, weights = offsets[:-1].to(tensor.device), sources.to(tensor.device), weights.to(tensor)
+        matrix = plan.single if tensor.dtype == torch.float32 else plan.matrix
+        offsets, sources, weights = (torch.from_numpy(array).to(tensor.device) for array in matrix)
         for _ in range(rounds):
             table = torch.cat([tensor, *received])
-            tensor.copy_(embedding_bag(sources, table, offsets, mode="sum", per_sample_weights=weights))
+            tensor.copy_(embedding_bag(sources, table, offsets[:-1], mode="sum", per_sample_weights=weights))
 
     def _plan(self, alive: np.ndarray) -> _Round:
         """A lost edge's weight stays on both of its ends, which keeps M doubly stochastic."""

@@ -21,11 +21,8 @@ class Actors:
     def __init__(
         self, architecture: Architecture, spec: Spec, config: AlgoConfig, rngs: Mapping[int, np.random.Generator]
     ) -> None:
-        self.encoder, self.device, self.agents = (
-            architecture.encoder,
-            architecture.device,
-            slice(min(rngs), max(rngs) + 1),
-        )
+        self.encoder, self.device = architecture.encoder, architecture.device
+        self.agents = slice(min(rngs), max(rngs) + 1)
         self.distribution: Distribution = (
             Gaussian(spec, list(rngs), config.initial_deviation, self.device)
             if spec.continuous

@@ -80,7 +80,10 @@ def cooperation_metrics(algorithm: Algorithm) -> dict[str, np.ndarray]:
 
 
 def _disagreement(copies: np.ndarray) -> np.ndarray:
-    return np.square(copies - copies.mean(0, dtype=float)).sum(1)
+    """‖w_i - w̄‖². Taken from the first copy, differences are small enough for single precision."""
+    offsets = copies - copies[0]
+    offsets -= offsets.mean(0)
+    return np.square(offsets, out=offsets).sum(1, dtype=float)
 
 
 def _variance(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""Reruns the targets on the built-in tasks, and writes their tables into docs/results.md. About 90 minutes of one core."""
+"""Reruns the targets on the built-in tasks, and writes their tables into docs/results.md.
+
+About 90 minutes of one core.
+"""
 
 import json
 from pathlib import Path
@@ -27,7 +30,7 @@ def closed(final: pd.DataFrame, overrides: str) -> pd.Series:
 
 
 def rows(settings: dict[str, str], results: Finals, targets: dict[str, str]) -> str:
-    """A target lists conditions on a run's columns, such as `success >= 0.9, cost <= 0.15`; a bare column is only shown."""
+    """A target lists conditions on columns, as in `success >= 0.9, cost`, which only shows the cost."""
     lines = []
     for name, target in targets.items():
         final, terms = results[name], [term.split() for term in target.split(", ")]

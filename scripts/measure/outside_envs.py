@@ -1,6 +1,6 @@
-"""Learning on other people's envs, beside Stable-Baselines3's PPO. Needs the `benchmarks` extra; about two hours of one core.
+"""Learning on other people's envs, beside Stable-Baselines3's PPO.
 
-Writes its tables into docs/results.md, and the worked example's heatmaps into docs/images.
+Needs the `benchmarks` extra, and about two hours of one core. Writes its tables and heatmaps into the docs.
 """
 
 import json
@@ -21,9 +21,10 @@ SEEDS = [0, 1, 2]
 STEPS = {"Pendulum-v1": 200_000, "Acrobot-v1": 100_000, "LunarLander-v3": 300_000, "Hopper-v5": 500_000}
 CAR = "MountainCarContinuous-v0"
 QUIET = "log.figures=0 eval.every=0"
+SPREAD = "env=pettingzoo env.id=mpe2.simple_spread_v4"
 TEAMS = {
-    "spread": "env=pettingzoo env.id=mpe2.simple_spread_v4 train.steps=50000",
-    "spread_continuous": "env=pettingzoo env.id=mpe2.simple_spread_v4 env.kwargs.continuous_actions=true train.steps=50000",
+    "spread": f"{SPREAD} train.steps=50000",
+    "spread_continuous": f"{SPREAD} env.kwargs.continuous_actions=true train.steps=50000",
     "vmas": "env=vmas env.id=navigation train.steps=200000",
 }
 FORAGING = "env=gymnasium env.id=lbforaging:Foraging-8x8-2p-2f-coop-v3 train.steps=3000000"

@@ -9,7 +9,7 @@ from dsac_cli.recording.metrics import cooperation_metrics
 from dsac_cli.run.ground_truth import finite_problem
 
 CORRIDOR = {"name": "grid", "map": "1!A\n2.B\n", "slip": 0.2}
-STILL = "env=grid gamma=0.9 train.horizon=5 train.actor_lr=0 actor=tabular algo.entropy_bonus=0"
+STILL = "env=grid gamma=0.9 train.horizon=5 train.actor_lr=0 actor=tabular algo.entropy_bonus=0 algo.critic_steps=1"
 # Agent 0's rewards are a hundred times agent 1's.
 UNEQUAL = {"name": "roles", "agents": [{"name": "mix", "weights": {"return": 100.0}}], "default": "return"}
 
@@ -46,7 +46,7 @@ def test_the_sampled_gradients_mean_is_the_exact_gradient(build, algo, utility):
 
 def test_own_returns_and_the_mixed_critic_add_up_to_the_teams_gradient(build):
     """Nearly all of agent 1's gradient is its effect on agent 0, which it can learn of only through the critic."""
-    sizes = "train.batch=500 train.iterations=900 train.critic_lr=0.02 critic=tabular algo.critic_form=additive algo.critic_steps=1"
+    sizes = "train.batch=500 train.iterations=900 train.critic_lr=0.02 critic=tabular"
     experiment = build(f"{STILL} {sizes} critic.per_step=true", env=CORRIDOR, utility=UNEQUAL)
     exact = skew_policy(experiment).gradient(experiment.algorithm.actors)
     sampled = mean_gradient(experiment, 300) * experiment.algorithm.critics.scale.root()
@@ -57,7 +57,7 @@ def test_own_returns_and_the_mixed_critic_add_up_to_the_teams_gradient(build):
 @pytest.mark.parametrize("overrides", ["", "algo.own_returns=false", "algo=cen_ac"])
 def test_with_an_exact_one_step_critic_the_actors_mean_step_is_the_teams_gradient(build, overrides):
     """Nearly all of agent 1's gradient is its effect on agent 0, which it can learn of only through the critic."""
-    critic = "critic=tabular critic.per_step=false algo.critic_form=one_step algo.critic_pace=1e-30 algo.critic_steps=1"
+    critic = "critic=tabular critic.per_step=false algo.critic_form=one_step algo.critic_pace=1e-30"
     sizes = "train.batch=2000 train.iterations=150 train.critic_lr=0.3 algo.scale_targets=false"
     experiment = build(f"{STILL} {critic} {sizes} {overrides}", env=CORRIDOR, utility=UNEQUAL)
     problem, critics = skew_policy(experiment), experiment.algorithm.critics
@@ -74,15 +74,17 @@ def test_with_an_exact_one_step_critic_the_actors_mean_step_is_the_teams_gradien
 
 @pytest.mark.parametrize(("rounds", "low", "high"), [(1, 0.97, 1.0), (0, -0.1, 0.1)])
 def test_a_copy_explains_the_teams_reward_only_through_mixing(build, iterate, rounds, low, high):
-    sizes = f"train.batch=100 train.iterations=150 train.critic_lr=0.003 mixing.rounds={rounds}"
+    sizes = f"train.batch=100 train.iterations=150 algo.critic_steps=3 mixing.rounds={rounds}"
     experiment = build(f"{STILL} {sizes}", env=CORRIDOR, utility=UNEQUAL)
     iterate(experiment)
     assert low < cooperation_metrics(experiment.algorithm)["explained"][1] <= high
 
 
 def test_on_a_ring_every_copy_gives_each_agent_its_due_weight_despite_scales_a_hundred_times_apart(build, iterate):
-    still = "env.n_agents=12 env.layout=random train.actor_lr=0 train.horizon=2 train.batch=32 train.iterations=500 algo.critic_steps=3"
-    experiment = build(f"{still} critic=linear algo.critic_form=one_step train.critic_lr=0.02", utility=UNEQUAL)
+    still = "env.n_agents=12 env.layout=random train.actor_lr=0 train.horizon=2 train.batch=32 train.iterations=500"
+    experiment = build(
+        f"{still} algo.critic_steps=3 critic=linear algo.critic_form=one_step train.critic_lr=0.02", utility=UNEQUAL
+    )
     critics, rng = experiment.algorithm.critics, np.random.default_rng(0)
     # Rewards that a linear critic can hold: each agent's own x, and for agent 0 a hundred times that.
     factors = torch.tensor([100.0] + [1.0] * 11)[:, None]
@@ -99,8 +101,8 @@ def test_on_a_ring_every_copy_gives_each_agent_its_due_weight_despite_scales_a_h
 
 @pytest.mark.parametrize(("share_moments", "converges"), [(True, True), (False, False)])
 def test_mixed_critics_reach_the_teams_shadow_q_despite_unequal_scales(build, iterate, share_moments, converges):
-    critic = f"critic=tabular critic.per_step=true algo.critic_form=joint algo.share_moments={share_moments} algo.critic_steps=1"
-    sizes = "train.horizon=3 train.batch=1000 train.iterations=700 train.critic_lr=0.05 schedule.final=0"
+    critic = f"critic=tabular critic.per_step=true algo.critic_form=joint algo.share_moments={share_moments}"
+    sizes = "train.horizon=3 train.batch=600 train.iterations=600 train.critic_lr=0.05 schedule.final=0"
     env = {"name": "grid", "map": "1A#2B\n", "slip": 0.2}
     experiment = build(f"{STILL} {critic} {sizes} algo.baseline=false", env=env, utility=UNEQUAL)
     problem, algorithm = skew_policy(experiment), experiment.algorithm

@@ -109,3 +109,43 @@ def test_a_lone_agent_is_told_that_it_has_no_use_for_the_critic(build):
 def test_the_schedule_follows_the_share_of_train_steps(build):
     experiment = build("train.steps=1000 train.critic_lr=1")
     assert [experiment.step_sizes(k, 250).critic for k in (1, 7)] == pytest.approx([0.75, 0.75])
+
+
+PENDULUM = "env=gymnasium env.id=Pendulum-v1 train.horizon=20 train.batch=4"
+
+
+@pytest.mark.parametrize("form", ["one_step", "additive", "joint"])
+def test_every_form_of_critic_takes_continuous_actions(build, iterate, form):
+    experiment = build(f"{PENDULUM} algo.own_returns=false algo.critic_form={form} algo.passes=2 algo.critic_steps=2")
+    before = experiment.algorithm.actors.stack.parameters.clone()
+    episodes = iterate(experiment, 2)
+    assert 0 < (experiment.algorithm.actors.stack.parameters - before).norm() < 1
+    np.testing.assert_array_equal(episodes.actions, np.rint(3 * episodes.controls.clip(-1, 1) + 3))
+
+
+def test_an_automatic_batch_holds_about_batch_steps_and_resumes_exactly(dsac, tmp_path):
+    job = [
+        "env=gymnasium",
+        "train.batch_steps=300",
+        "algo.passes=2",
+        "log.figures=0",
+        "log.every=1",
+        "schedule=constant",
+    ]
+    job += ["algo.entropy_bonus=0", "eval.episodes=2"]
+    dsac("train", *job, "train.steps=1500", "hydra.run.dir=whole")
+    dsac("train", *job, "train.steps=600", "hydra.run.dir=part")
+    dsac("resume", "part", "train.steps=1500")
+    assert (tmp_path / "part/metrics.csv").read_text() == (tmp_path / "whole/metrics.csv").read_text()
+    steps = dsac_cli.load_runs(tmp_path / "whole", history=True)["env_steps"].to_numpy()
+    assert steps[-2] < 1500 <= steps[-1]
+    assert np.diff(steps).mean() == pytest.approx(300, rel=0.4)
+
+
+def test_novelty_moves_a_policy_only_until_its_rewards_first_differ(build, iterate):
+    flat, varied = (build(f"{PENDULUM} env.id={name} algo.entropy_bonus=0") for name in ("Acrobot-v1", "Pendulum-v1"))
+    episodes = iterate(flat, 2)
+    iterate(varied, 1)
+    assert (episodes.rewards == -1).all()
+    assert [run.algorithm.tensors()["baseline.uninformed"].item() for run in (flat, varied)] == [True, False]
+    assert flat.algorithm.diagnostics()["actor_gradient_norm"] > 0.01

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
 
 from dsac_cli.networks.compiled_mlp import CompiledMlp
 from dsac_cli.networks.optimizers import Adam
 from dsac_cli.networks.stacked import AutogradMlp
+from dsac_cli.networks.summed_views import FEATURES, SummedViews
 
 
 def twins(sizes):
@@ -59,3 +62,34 @@ def test_compiled_training_equals_training_by_autograd(build, iterate, overrides
     for name, tensor in runs[0].algorithm.tensors().items():
         difference = (tensor - runs[1].algorithm.tensors()[name]).norm()
         assert difference <= 1e-3 * tensor.norm(), name
+
+
+@pytest.mark.parametrize(
+    "overrides", ["", "view=local mixing.drop=0.2", "algo=dsac_paper", "algo.critic_form=additive"]
+)
+def test_the_path_of_other_devices_has_no_double_precision(build, overrides):
+    found = set()
+
+    class Watch(TorchDispatchMode):
+        def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+            result = function(*args, **(kwargs or {}))
+            found.update(leaf.dtype for leaf in tree_leaves((args, result)) if isinstance(leaf, torch.Tensor))
+            return result
+
+    experiment = build(f"{overrides} train.compiled=false train.horizon=3")
+    with Watch():
+        experiment.algorithm.iterate(0, experiment.step_sizes(0), np.random.default_rng(0))
+    assert torch.float32 in found
+    assert torch.float64 not in found
+
+
+def test_the_sum_over_views_has_autograds_gradient():
+    torch.manual_seed(0)
+    stack = SummedViews(CompiledMlp([5, 8, FEATURES], [np.random.default_rng(i) for i in range(2)]), 3, 4)
+    stack.parameters += 0.1 * torch.randn(stack.parameters.shape)
+    inputs, upstream, leaf = torch.randn(3, 7, 5), torch.randn(2, 7, 4), stack.parameters.clone().requires_grad_()
+    expected = stack.apply(leaf, inputs)
+    torch.testing.assert_close(stack.forward(inputs), expected.detach())
+    torch.testing.assert_close(
+        stack.backward(upstream), torch.autograd.grad(expected, leaf, upstream)[0], rtol=1e-4, atol=1e-4
+    )

@@ -87,5 +87,5 @@ def solution(repeats: int) -> None:
         warm_up = "import dsac_cli, tempfile; dsac_cli.train('train.iterations=2', tempfile.mkdtemp())"
         subprocess.run([sys.executable, "-c", warm_up], cwd=old, check=True)
     now, then = zip(*([time_to_solution(code, seed) for code in (ROOT, old)] for seed in range(repeats)), strict=True)
-    text = f"Seeds from 0 take {each(now, '.1f')} s. Commit {FIRST_RELEASE}, in alternate turns, takes {each(then, '.1f')} s."
+    text = f"Seeds from 0 take {each(now, '.1f')} s. {FIRST_RELEASE}, in turn with it, takes {each(then, '.1f')} s."
     publish("performance.md", "solution", f"{text} {hardware()}.")
