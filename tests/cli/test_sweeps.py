@@ -33,7 +33,7 @@ def test_failing_jobs_stop_no_others_and_are_all_reported(dsac, tiny, tmp_path):
     assert statuses(tmp_path / "sweep") == ["failed", "failed", "finished"]
     assert "2 of 3 jobs did not finish" in out
     assert "sys.exit(3)" in out
-    assert "no longer finite" in out
+    assert "holds NaN or infinity. Correct the env" in out
     assert sum("Traceback" in path.read_text() for path in tmp_path.glob("sweep/*/train.log")) == 2
 
 

@@ -20,7 +20,7 @@ from dsac_cli.storage.folder import RunFolder
 
 def write_run(folder, config, value, status="finished", steps=(100, 200, 300), **logged):
     folder.mkdir(parents=True)
-    config = {"mixing": {"rounds": 1}, "seed": 0} | config
+    config = {"env": {"name": "coop_nav"}, "mixing": {"rounds": 1}, "seed": 0} | config
     manifest = {"format_version": 1, "overrides": [], "inputs": {}, "code_origins": [], "config": config}
     final = {"utility": value, "return": value, "cost": abs(value) / 10}
     (folder / "run.json").write_text(json.dumps(manifest))

@@ -111,7 +111,7 @@ def test_a_moved_run_outlives_the_files_and_code_that_it_named(dsac, spawn, tiny
     (tmp_path / "a run, [first]").rename(tmp_path / "moved")
     process = spawn("resume", "moved", "train.iterations=8")
     assert "Finished 8 iterations" in process.communicate(timeout=120)[0]
-    assert "Iteration 8" in dsac("eval", "moved").stdout
+    assert "checkpoint of iteration 8" in dsac("eval", "moved").stdout
 
 
 def test_training_never_overwrites_a_run_and_the_seed_decides_the_metrics(dsac, tiny, tmp_path):
