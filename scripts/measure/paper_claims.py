@@ -5,12 +5,11 @@ About 40 minutes of one core. Runs that are already in the folder are reused.
 
 import os
 import shutil
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import ROOT, arguments, dsac, each, finals, hardware, over_seeds, publish, table
+from measuring import ROOT, arguments, dsac, each, hardware, over_seeds, publish, table
 from PIL import Image
 
 from dsac_cli import load_runs
@@ -94,17 +93,8 @@ def side_by_side(out: Path) -> None:
     (IMAGES / "penalty.gif").write_bytes(gif(frames))
 
 
-def longest_trial(out: Path) -> None:
-    """The algorithm as written, with plain SGD and many more steps than a preset gives it."""
-    overrides = "algo=dsac_paper env.n_agents=2 gamma=0.9 algo.optimizer=sgd train.iterations=40000"
-    final = finals(over_seeds(out, {"sgd": overrides}, [0, 1, 2])["sgd"])
-    cells = [f"`{overrides}`", *(each(final[name], form) for name, form in SAFETY.items())]
-    publish("paper.md", "longest_trial", table(["Seeds 0, 1, 2", *SAFETY], [cells]))
-
-
 if __name__ == "__main__":
-    others = {"longest_trial": longest_trial, "animation": side_by_side}
-    args = arguments(__doc__, "paper", [*options("experiment"), *others])
+    args = arguments(__doc__, "paper", [*options("experiment"), "animation"])
     for part in args.parts:
-        others.get(part, partial(experiment, part))(args.out / part)
+        side_by_side(args.out / part) if part == "animation" else experiment(part, args.out / part)
     publish("paper.md", "hardware", f"Hardware: {hardware()}.")

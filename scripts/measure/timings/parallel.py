@@ -37,13 +37,21 @@ def adapter_share(repeats: int) -> float:
 def main(repeats: int) -> None:
     def sweep(*launcher: str) -> float:
         with tempfile.TemporaryDirectory() as scratch:
-            command = [*DSAC, "train", "-m", "seed=0,1", *launcher, f"hydra.sweep.dir={scratch}"]
+            command = [
+                *DSAC,
+                "train",
+                "-m",
+                "seed=0,1",
+                "train.iterations=2500",
+                *launcher,
+                f"hydra.sweep.dir={scratch}",
+            ]
             return timeit.timeit(lambda: subprocess.run(command, capture_output=True, check=True), number=1)
 
-    seconds = interleaved(5, serial=sweep, joblib=lambda: sweep("hydra/launcher=joblib"))
+    seconds = interleaved(repeats, serial=sweep, joblib=lambda: sweep("hydra/launcher=joblib"))
     gain = (seconds["serial"] / seconds["joblib"]).median()
     rows = [
-        ["two default runs with joblib, against one after the other", f"{gain:.2f}×"],
+        ["two runs of 2,500 iterations with joblib, against one after the other", f"{gain:.2f}×"],
         ["training on `simple_spread`, against the bare env's step rate", f"{adapter_share(repeats):.0%}"],
     ]
     publish("performance.md", "parallel", table(["Figure", "Measured"], rows))
