@@ -47,6 +47,7 @@ COORDINATES = {
     "Blackjack": ("player's sum", "dealer's card", "usable ace"),
     "mpe2.simple_spread": ("x velocity", "y velocity", "x", "y"),
 }
+WEIGHTS = "utility.weights."
 MAPS = ("FrozenLake", "FrozenLake8x8", "CliffWalking")
 
 
@@ -56,6 +57,8 @@ def raw_key(key: str) -> str:
 
 
 def short_key(key: str) -> str:
+    if key.startswith(WEIGHTS):
+        return f"{key.removeprefix(WEIGHTS)} weight"
     return SYMBOLS[key] if SYMBOLS.get(key) in MEANINGS else raw_key(key)
 
 

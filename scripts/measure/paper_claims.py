@@ -70,8 +70,11 @@ def experiment(name: str, folder: Path) -> None:
         dsac("report", folder)
         for figure, image in FIGURES[name].items():
             shutil.copy(folder / f"report/{figure}.png", IMAGES / f"{image}.png")
-    groups = measurements(folder).groupby("group", sort=False)
-    rows = [[f"`{group}`", *(cell(runs[c], form) for c, form in COLUMNS[name].items())] for group, runs in groups]
+    runs = measurements(folder)
+    if name == "cooperation":  # Cen-R uses no graph, so one row tells all.
+        runs = runs[~runs["group"].str.contains("cen_r") | runs["group"].str.contains("ring, mixing.rounds=0")]
+    groups = runs.groupby("group", sort=False)
+    rows = [[f"`{group}`", *(cell(some[c], form) for c, form in COLUMNS[name].items())] for group, some in groups]
     text = table(["Seeds 0, 1, 2", *COLUMNS[name]], rows)
     publish(
         "results.md" if name == "cooperation" else "paper.md",

@@ -17,6 +17,7 @@ from timings import interleaved, training_rate
 BASELINES = ROOT / "scripts/measure/baselines"
 JAX_PINS = ["jax==0.10.2", "jaxmarl==0.2.0", "optax==0.2.9"]
 HORIZON, WIDTH, ACTIONS = 50, 64, 5
+SHAPES = {4: (10, 128), 32: (10,)}  # the batches for each number of agents
 FLOP_PER_TURN = 1e11
 HEADER = ["N", "B", "`dsac_paper`", "jitted JAX", "ratio (range)", "plain torch", "of peak", "`dsac` / `dsac_paper`"]
 
@@ -92,14 +93,8 @@ def shape_row(n: int, batch: int, jax: Path, repeats: int, peak: float, plain: f
 
 def main(jax: Path | None, repeats: int) -> None:
     jax, peak, rows = jax or jax_python(), matmul_peak(), []
-    for n in (2, 4, 8, 32):
+    for n, batches in SHAPES.items():
         plain = plain_rate(n)
-        rows += [shape_row(n, batch, jax, repeats, peak, plain) for batch in (10, 128)]
-    with jitted(jax, 4, 10, 2000) as jax_rate:
-        whole = interleaved(3, paper=partial(training_rate, "algo=dsac_paper"), jax=jax_rate)
-    note = (
-        f"Steps a second, medians of {repeats} turns. {hardware()}; matrix-multiply peak {peak / 1e9:.0f} GFLOP/s. "
-        f"A whole `dsac train algo=dsac_paper`, with its figures, evaluations and checkpoints, runs at "
-        f"{with_range(whole['paper'] / whole['jax'])} JAX's rate over three turns."
-    )
+        rows += [shape_row(n, batch, jax, repeats, peak, plain) for batch in batches]
+    note = f"Steps a second, medians of {repeats} turns. {hardware()}; matrix-multiply peak {peak / 1e9:.0f} GFLOP/s."
     publish("performance.md", "speed", f"{table(HEADER, rows)}\n\n{note}")
