@@ -13,10 +13,9 @@ local_state:
 train:
   iterations: 100
   batch: 100
-  actor_lr: 0.001
-  critic_lr: ${if_equal:${algo.name},dsac_paper,0.005,0.002}
+  actor_lr: ${if_equal:${algo.name},dsac_paper,0.001,0.005}
+  critic_lr: 0.005
 algo:
-  minibatch: ${if_equal:${algo.name},dsac_paper,null,2000}  # so large a batch affords several steps
   members: 8
   smoothing: ${if_equal:${algo.name},dsac_paper,0.0,0.5}
 log:
