@@ -8,7 +8,7 @@ SEEDS = [0, 1, 2]
 TOY_TEXT = "env=gymnasium env.id={} utility=entropy gamma=0.95 train.horizon=60 exact.max_variables=1"
 # Each task's overrides, and its columns: a metric and its format.
 TASKS = {
-    "Shifted": ("env.reward_shift=2 train.iterations=1000", {"utility": ".1f"}),
+    "Shifted": ("env.reward_shift=2 train.iterations=700", {"utility": ".1f"}),
     "Relay": ("env=grid env.map=relay graph=path utility=return train.iterations=300", {"success": ".2f"}),
     "Lake": (f"{TOY_TEXT.format('FrozenLake8x8-v1')} train.iterations=600", {"exact_utility": ".2f"}),
 }
