@@ -30,6 +30,8 @@ def test_hydras_flags_work_in_any_position(dsac):
     [f"{g}={option}" for g in GROUPS if g != "experiment" for option in options(g) if option != "file"],
 )
 def test_every_option_trains(build, iterate, choice):
+    if choice == "env=vmas":
+        pytest.importorskip("vmas")
     small = "env.n_agents=2" * (not choice.startswith("env="))
     experiment = build(f"{choice} {small} train.iterations=2 train.batch=2 train.horizon=4")
     iterate(experiment)
