@@ -8,7 +8,7 @@ import torch
 from dsac_cli.envs.base import Env, Episodes
 from dsac_cli.envs.builtin.compiled import CompiledEnv
 from dsac_cli.kernels.rollout import roll
-from dsac_cli.kernels.threads import spread
+from dsac_cli.kernels.threads import together
 from dsac_cli.mixing.ranks import Ranks
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.batch import Batch
@@ -52,18 +52,7 @@ class Rollout:
         inputs = np.zeros((encoder.views, horizon * count, encoder.width), np.float32)
         policy = np.zeros((len(noise), env.spec.choices, horizon * count, 1), np.float32)
         clocks, network = encoder.clocks(np.arange(horizon)).repeat(count), stack.network(inputs, keep=learning)
-        spread(
-            roll,
-            count,
-            noise.size * stack.size,
-            env.physics,
-            env.arrays,
-            encoder.layout,
-            clocks,
-            network,
-            noise,
-            policy,
-        )
+        together(roll, noise.size * stack.size, env.physics, env.arrays, encoder.layout, clocks, network, noise, policy)
         env.finish(episodes)
         batch = Batch(episodes, self.agents, self.discount, self.device)
         if learning and batch.whole:

@@ -80,6 +80,15 @@ def sum_over_views(
 
 
 @kernel()
+def products(left: np.ndarray, right: np.ndarray, out: np.ndarray, first: int, last: int) -> None:
+    """`out[k] = left[k] @ right[k]`. Each matrix of `right` and of `out` must be contiguous."""
+    (_, rows, depth), (_, row, column) = left.shape, left.strides
+    for k in range(first, last):
+        a, b, c = _row(left, k), _row(right, k), _row(out, k)
+        matmul(rows, out.shape[2], depth, a, row // FLOAT_BYTES, column // FLOAT_BYTES, b, c, 0, -1, IDENTITY, 0)
+
+
+@kernel()
 def _transpose_weights(sizes: np.ndarray, parameters: np.ndarray, transposed: np.ndarray) -> None:
     """Transpose every weight matrix but the first, which no gradient passes through."""
     offset = (sizes[0] + 1) * sizes[1]

@@ -1,39 +1,97 @@
 """Spreads a kernel over threads.
 
-A kernel's last two arguments are a range of independent items: agents, episodes or columns. No sum runs across items,
-so the results are the same, bit for bit, however the range is split.
+Threads divide independent items: agents or episodes. No sum runs across items, so the results are the same, bit for
+bit, however they are divided.
 """
 
+import itertools
+import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
+from queue import SimpleQueue
+from threading import Thread
 from typing import Any
 
-# Below this many multiplications, waking a thread takes longer than the work that it would save.
-WORTH_SHARING = 4_000_000
+from dsac_cli.kernels.waiting import abandon, count_and_wait, new_counter, portion, wait
 
-_count = 1
-_pool: ThreadPoolExecutor | None = None
+# Below this many multiplications, handing work over takes longer than it would save.
+WORTH_SHARING = 1_000_000
+# An idle helper offers its core this often, for some milliseconds, before it goes to sleep.
+PATIENCE = 20_000.0
+
+
+class _Helper:
+    """A thread that makes one call at a time."""
+
+    def __init__(self, prepare: Callable[[], object]) -> None:
+        self.calls: SimpleQueue[tuple[Callable[..., None], tuple[Any, ...]] | None] = SimpleQueue()
+        self.posted, self.ready = new_counter(), new_counter()
+        self.error: Exception | None = None
+        Thread(target=self._serve, args=(prepare,), daemon=True).start()
+
+    def _serve(self, prepare: Callable[[], object]) -> None:
+        prepare()
+        for number in itertools.count(1):
+            count_and_wait(self.ready, self.posted, number, PATIENCE)
+            if (call := self.calls.get()) is None:
+                return
+            try:
+                call[0](*call[1])
+            except Exception as error:
+                self.error = error
+
+    def begin(self, function: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+        self.calls.put((function, arguments))
+        self.posted[0] += 1
+
+    def finish(self) -> None:
+        wait(self.ready, self.posted[0] + 1, math.inf)
+        error, self.error = self.error, None
+        if error:
+            raise error
+
+
+_helpers: list[_Helper] = []
+_ALONE = new_counter()
 
 
 def use_threads(count: int, prepare: Callable[[], object]) -> None:
     """Each further thread calls `prepare` once, to take on the caller's floating-point mode."""
-    global _count, _pool
-    if _pool:
-        _pool.shutdown()
-    _count, _pool = count, ThreadPoolExecutor(count - 1, initializer=prepare) if count > 1 else None
+    for helper in _helpers:
+        helper.calls.put(None)
+    _helpers[:] = [_Helper(prepare) for _ in range(count - 1)]
 
 
 def spread(function: Callable[..., None], items: int, work: int, *arguments: Any) -> None:
     """Call `function(*arguments, first, last)` on ranges that cover the items. `work` is about its multiplications."""
-    if _pool is None or work < WORTH_SHARING or items < 2:
+    if not _helpers or work < WORTH_SHARING or items < 2:
         function(*arguments, 0, items)
         return
-    shares = min(_count, items)
-    mine, *rest = pairwise(items * share // shares for share in range(shares + 1))
-    others = [_pool.submit(function, *arguments, *bounds) for bounds in rest]
+    threads = min(len(_helpers) + 1, items)
+    _run(function, [(*arguments, *portion.py_func(items, thread, threads)) for thread in range(threads)])
+
+
+def together(function: Callable[..., None], work: int, *arguments: Any) -> None:
+    """Call `function(*arguments, arrivals, thread, threads)` on all threads, for a kernel in which they `meet`."""
+    if not _helpers or work < WORTH_SHARING:
+        function(*arguments, _ALONE, 0, 1)
+        return
+    threads, arrivals = len(_helpers) + 1, new_counter()
+
+    def take_part(thread: int) -> None:
+        try:
+            function(*arguments, arrivals, thread, threads)
+        except BaseException:  # Ctrl-C while the kernel compiles, say. The others must not wait for this thread.
+            abandon(arrivals)
+            raise
+
+    _run(take_part, [(thread,) for thread in range(threads)])
+
+
+def _run(function: Callable[..., None], calls: list[tuple[Any, ...]]) -> None:
+    for helper, arguments in zip(_helpers, calls[1:], strict=False):
+        helper.begin(function, arguments)
     try:
-        function(*arguments, *mine)
+        function(*calls[0])
     finally:
-        for other in others:
-            other.result()
+        for helper in _helpers:
+            helper.finish()

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from dsac_cli.kernels.gossip import STRIP, average
-from dsac_cli.kernels.threads import spread
+from dsac_cli.kernels.gossip import average
+from dsac_cli.kernels.threads import together
 from dsac_cli.mixing.ranks import Ranks
 
 
@@ -55,7 +55,7 @@ class Gossip:
         if self.compiled and tensor.dtype == torch.float32 and tensor.is_contiguous():
             rows, work = tensor.numpy(), 10 * rounds * len(plan.matrix[1]) * tensor.shape[1]
             others = torch.cat(received).numpy() if received else rows[:0]
-            spread(average, -(-rows.shape[1] // STRIP), work, plan.single, rows, others, rounds)
+            together(average, work, plan.single, rows, others, rounds)
             return
         matrix = plan.single if tensor.dtype == torch.float32 else plan.matrix
         offsets, sources, weights = (torch.from_numpy(array).to(tensor.device) for array in matrix)

@@ -4,6 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from dsac_cli.kernels.mlp import products
+from dsac_cli.kernels.threads import spread
 from dsac_cli.networks.stacked import AutogradMlp, Stack
 
 FEATURES = 16
@@ -24,6 +26,8 @@ class SummedViews(Stack):
         rows = np.pad(trunk.parameters.cpu().numpy(), ((0, 0), (0, views * FEATURES * outputs)))
         super().__init__(list(rows), trunk.parameters.device)
         self._gradient = torch.zeros_like(self.parameters)
+        self._trunks, self._weights = self._split(self.parameters)
+        self._trunk_gradient, self._weight_gradient = self._split(self._gradient)
 
     def _split(self, rows: Tensor) -> tuple[Tensor, Tensor]:
         width = self.trunk.parameters.shape[1]
@@ -32,25 +36,30 @@ class SummedViews(Stack):
     def _features(self, outputs: Tensor) -> Tensor:
         return outputs.view(len(outputs), -1, self._shape[0])
 
+    def _product(self, left: Tensor, right: Tensor) -> Tensor:
+        if not self.compiled:
+            return left @ right
+        out = np.empty((*left.shape[:2], right.shape[2]), np.float32)
+        spread(products, len(out), out.size * left.shape[2], left.numpy(), right.numpy(), out)
+        return torch.from_numpy(out)
+
     def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
         trunk, weights = self._split(parameters)
         return self._features(self.trunk.apply(trunk, _side_by_side(inputs))) @ weights
 
     def read(self, inputs: Tensor) -> Tensor:
-        trunk, weights = self._split(self.parameters)
-        self.trunk.parameters.copy_(trunk)
-        return self._features(self.trunk.read(_side_by_side(inputs))) @ weights
+        self.trunk.parameters.copy_(self._trunks)
+        return self._product(self._features(self.trunk.read(_side_by_side(inputs))), self._weights)
 
     def forward(self, inputs: Tensor) -> Tensor:
-        trunk, weights = self._split(self.parameters)
-        self.trunk.parameters.copy_(trunk)
+        self.trunk.parameters.copy_(self._trunks)
         self._kept = self._features(self.trunk.forward(_side_by_side(inputs)))
-        return self._kept @ weights
+        return self._product(self._kept, self._weights)
 
     def backward(self, output_gradient: Tensor) -> Tensor:
-        (trunk, weights), upstream = self._split(self._gradient), output_gradient @ self._split(self.parameters)[1].mT
-        trunk.copy_(self.trunk.backward(upstream.view(len(upstream), -1, FEATURES)))
-        weights.copy_(self._kept.mT @ output_gradient)
+        upstream = self._product(output_gradient, self._weights.mT.contiguous())
+        self._trunk_gradient.copy_(self.trunk.backward(upstream.view(len(upstream), -1, FEATURES)))
+        self._weight_gradient.copy_(self._product(output_gradient.mT, self._kept).mT)
         return self._gradient
 
 

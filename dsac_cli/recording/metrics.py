@@ -64,7 +64,7 @@ def cooperation_metrics(algorithm: Algorithm) -> dict[str, np.ndarray]:
         return {}
     critics, own = algorithm.critics, {"copies": parameters}
     if isinstance(critics, OneStepCritics):
-        own |= {"rewards": critics.batch.at_samples(critics.rewards), "estimates": torch.add(*critics.estimated)}
+        own |= {"rewards": critics.batch.at_samples(critics.rewards), "estimates": critics.estimates(with_own=True)}
     pieces = algorithm.rollout.ranks.gather({name: values.cpu().numpy() for name, values in own.items()})
     if not pieces:
         return {}

@@ -95,7 +95,7 @@ def test_on_a_ring_every_copy_gives_each_agent_its_due_weight_despite_scales_a_h
     batch = experiment.parts.rollout(experiment.algorithm.actors, 200, 2, rng)
     critics.inputs, rewards = critics.joint_inputs(batch, idle=False), experiment.algorithm.shadow_rewards(batch)
     regressors = np.vstack([rewards, np.ones(400)]).T
-    weights = np.linalg.lstsq(regressors, torch.add(*critics.estimates()).T, rcond=None)[0][:-1]
+    weights = np.linalg.lstsq(regressors, critics.estimates(with_own=True).T, rcond=None)[0][:-1]
     np.testing.assert_allclose(weights, 1, atol=0.25)
 
 

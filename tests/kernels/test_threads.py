@@ -2,6 +2,7 @@ import pytest
 import torch
 
 from dsac_cli.kernels import jit, threads
+from dsac_cli.kernels.waiting import meet
 
 
 @pytest.mark.parametrize("overrides", ["env=wireless env.side=3 view=local", "env.n_agents=5 train.horizon=10"])
@@ -12,7 +13,7 @@ def test_any_number_of_threads_gives_the_same_bits(build, iterate, monkeypatch, 
         experiment = build(f"{overrides} train.threads={count}")
         iterate(experiment, 3)
         results.append(experiment.algorithm.tensors())
-        assert (threads._pool is None) == (count == 1)
+        assert len(threads._helpers) == count - 1
     for name, tensor in results[0].items():
         assert all(torch.equal(tensor, other[name]) for other in results[1:]), name
 
@@ -22,3 +23,23 @@ def test_a_kernel_runs_where_no_cache_can_be_written():
     # Numba finds no place for the cache of a function without a file, as it finds none in a read-only container.
     exec("def double(x):\n    return 2 * x", names)
     assert jit.kernel()(names["double"])(21) == 42
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_a_thread_that_fails_leaves_none_waiting_for_it(failing):
+    met = []
+
+    def step(fail, arrivals, thread, count):
+        if thread == fail:
+            raise MemoryError
+        meet(arrivals, count)
+        met.append(thread)
+
+    threads.use_threads(2, prepare=lambda: None)
+    try:
+        with pytest.raises(MemoryError):
+            threads.together(step, threads.WORTH_SHARING, failing)
+        threads.together(step, threads.WORTH_SHARING, None)
+    finally:
+        threads.use_threads(1, prepare=lambda: None)
+    assert sorted(met) == sorted([1 - failing, 0, 1])

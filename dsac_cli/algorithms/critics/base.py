@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from torch import Tensor
 
 from dsac_cli.algorithms.base import Parts, prefixed
-from dsac_cli.algorithms.returns import make_returns
+from dsac_cli.algorithms.returns import Units, make_returns
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.envs.spec import Spec
@@ -31,6 +32,11 @@ class Critics(ABC):
         self.returns = make_returns(parts)
         # How many agents' rewards an advantage is the mean of.
         self.team: float = self.spec.n_agents
+
+    @cached_property
+    def units(self) -> Units:
+        """For the critics whose advantages come from sampled returns."""
+        return Units(self.parts, self.team)
 
     def targets(self, batch: Batch, rewards: Tensor, now: Iteration) -> Tensor:
         """What each agent knows of the batch from its own shadow rewards."""

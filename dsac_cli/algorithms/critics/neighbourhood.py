@@ -8,7 +8,6 @@ from torch import Tensor
 from dsac_cli.algorithms.base import Parts
 from dsac_cli.algorithms.critics.base import action_width
 from dsac_cli.algorithms.critics.one_step import OneStepCritics
-from dsac_cli.algorithms.returns import Units
 from dsac_cli.envs.spec import Spec
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.batch import Batch
@@ -25,13 +24,11 @@ class NeighbourhoodCritics(OneStepCritics):
 
     def __init__(self, parts: Parts, central: bool) -> None:
         super().__init__(parts, central)
-        self.members, self.mean = (
-            members_of(parts.critic, self.spec),
-            parts.running(RunningMean, len(self.stack.parameters)),
-        )
+        self.members = members_of(parts.critic, self.spec)
+        self.mean = parts.running(RunningMean, len(self.stack.parameters))
         self.neighbours = _affected(self.members, parts.gossip.edges)
         self.team = 1 + self.neighbours.nnz / self.spec.n_agents
-        self.units, own = Units(parts, self.team), self.neighbours[self.agents]
+        own = self.neighbours[self.agents]
         self._offsets, self._views = own.indptr.astype(np.int64), own.indices.astype(np.int64)
 
     @staticmethod
@@ -59,14 +56,15 @@ class NeighbourhoodCritics(OneStepCritics):
     def own_outputs(self, outputs: Tensor) -> Tensor:
         return outputs.view(len(self.parts.own), -1)
 
-    def estimates(self) -> tuple[Tensor, Tensor]:
-        own = self.own_outputs(self.outputs_of(self.fitted_inputs()))
+    def estimates(self, with_own: bool) -> Tensor:
         if self.central:
-            others = torch.from_numpy(self.neighbours @ own.numpy(force=True)).to(own.device)
+            each = self.stack.read(self.inputs.flatten(0, 1)[None]).view(self.spec.n_agents, -1)
+            total = torch.from_numpy(self.neighbours @ each.numpy(force=True)).to(each.device) + each * with_own
         else:
-            others = self.stack.sum_over_views(self.inputs, self._offsets, self._views)[..., 0]
-        scale = self.scale.root() if self.config.scale_targets else 1
-        return own * scale, others * scale
+            total = self.stack.sum_over_views(self.inputs, self._offsets, self._views)[..., 0]
+            if with_own:
+                total += self.stack.read(self.fitted_inputs())[..., 0]
+        return total * self.scale.root() if self.config.scale_targets else total
 
     def team_rewards(self, rewards: np.ndarray) -> np.ndarray:
         return rewards + self.neighbours @ rewards

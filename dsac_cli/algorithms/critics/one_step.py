@@ -12,7 +12,6 @@ from torch import Tensor
 
 from dsac_cli.algorithms.base import Parts
 from dsac_cli.algorithms.critics.base import NetworkCritics
-from dsac_cli.algorithms.returns import Units
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.networks.architectures import Architecture
@@ -22,14 +21,13 @@ from dsac_cli.networks.stacked import Stack
 
 
 class OneStepCritics(NetworkCritics):
-    """The last batch, its rewards and their estimates stay at hand for the log."""
+    """The last batch and its rewards stay at hand for the log."""
 
     inputs: Tensor
 
     def __init__(self, parts: Parts, central: bool) -> None:
         super().__init__(parts, central)
-        self.agents, self.units = parts.rollout.agents, Units(parts, parts.spec.n_agents)
-        self.pace = self.config.critic_pace
+        self.agents, self.pace = parts.rollout.agents, self.config.critic_pace
 
     def new_stack(self, architecture: Architecture, rngs: list[np.random.Generator]) -> Stack:
         stack, rng = super().new_stack(architecture, rngs), Stream.CRITIC.rng(self.parts.config.seed, 1)
@@ -45,12 +43,12 @@ class OneStepCritics(NetworkCritics):
         """A view (agents, samples) of the outputs that each agent fits to its own rewards."""
 
     @abstractmethod
-    def estimates(self) -> tuple[Tensor, Tensor]:
-        """What each agent's copy makes of its own rewards, and of the sum of the others', up to constants."""
+    def estimates(self, with_own: bool) -> Tensor:
+        """What each agent's copy makes of the sum of the others' rewards, or of all, up to a constant."""
 
     @abstractmethod
     def team_rewards(self, rewards: np.ndarray) -> np.ndarray:
-        """What the two estimates would add up to, from all agents' true rewards (N, samples). For the log alone."""
+        """What `estimates` would be with the own, from all agents' true rewards (N, samples). For the log alone."""
 
     def targets(self, batch: Batch, rewards: Tensor, now: Iteration) -> Tensor:
         self.batch, self.rewards = batch, rewards
@@ -81,8 +79,9 @@ class OneStepCritics(NetworkCritics):
         return self.stack.forward(inputs)
 
     def advantages(self, batch: Batch, targets: Tensor, now: Iteration) -> Advantages:
-        own, others = self.estimated = self.estimates()
-        team = batch.at_steps(others) + (self.rewards if self.config.own_returns else batch.at_steps(own))
+        team = batch.at_steps(self.estimates(with_own=not self.config.own_returns))
+        if self.config.own_returns:
+            team += self.rewards
         return self.units(batch, self.returns(batch, team.div_(self.team), now), now)
 
     def tensors(self) -> dict[str, Tensor]:

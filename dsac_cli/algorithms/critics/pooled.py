@@ -4,7 +4,6 @@ from torch import Tensor
 
 from dsac_cli.algorithms.base import Parts
 from dsac_cli.algorithms.critics.base import Critics
-from dsac_cli.algorithms.returns import Units
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.distributions import Advantages
@@ -15,7 +14,7 @@ class PooledReturns(Critics):
 
     def __init__(self, parts: Parts, central: bool) -> None:
         super().__init__(parts)
-        self.central, self.units = central, Units(parts, parts.spec.n_agents)
+        self.central = central
 
     def targets(self, batch: Batch, rewards: Tensor, now: Iteration) -> Tensor:
         self._targets = self.returns(batch, rewards, now)

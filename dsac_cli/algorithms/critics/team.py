@@ -55,13 +55,12 @@ class TeamCritics(OneStepCritics):
         super().fit(batch, targets, now, number)
         self.own_outputs(self.scale.value[:, None]).copy_(self.own_scale.value)
 
-    def estimates(self) -> tuple[Tensor, Tensor]:
-        outputs = self.stack.read(self.inputs)
-        scales = self.scale.root() if self.config.scale_targets else torch.ones_like(self.scale.value)
-        own = self.own_outputs(outputs) * (self.own_scale.root() if self.config.scale_targets else 1)
-        terms = (outputs * scales[:, None]).expand(len(own), -1, -1).clone()
-        terms.diagonal(self.agents.start, 0, 2).zero_()
-        return own, terms.sum(2)
+    def estimates(self, with_own: bool) -> Tensor:
+        scaled = self.config.scale_targets
+        scales = (self.scale.root() if scaled else torch.ones_like(self.scale.value)).expand(len(self.rewards), -1)
+        scales = scales.clone()
+        scales.diagonal(self.agents.start)[:] = self.own_scale.root()[:, 0] if with_own and scaled else float(with_own)
+        return (self.stack.read(self.inputs) * scales[:, None]).sum(2)
 
     def team_rewards(self, rewards: np.ndarray) -> np.ndarray:
         return np.broadcast_to(rewards.sum(0), rewards.shape)
