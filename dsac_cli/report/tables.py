@@ -28,6 +28,10 @@ HEADERS = {
 NOTE = "Each entry is the mean ± the standard deviation over a setting's finished runs, at the end of training."
 CONSENSUS_NOTE = "The consensus error is given both at the end and as its mean over training."
 SIGNS = {"γ": r"$\gamma$", "±": r"$\pm$"}
+FIT_TO_LINE = (
+    r"\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi",
+    r"\noindent\usebox0\endgroup",
+)
 
 
 def results(runs: list[Run], metrics: Sequence[str] = METRICS) -> pd.DataFrame:
@@ -73,14 +77,14 @@ def markdown(table: pd.DataFrame) -> str:
 
 
 def latex(table: pd.DataFrame) -> str:
-    """A tabular for the booktabs package. Long headers take two lines, to keep it narrow."""
+    """A tabular for the booktabs package. Long headers take two lines, and graphicx shrinks it if it is too wide."""
     shown = readable(table)
     upper, lower = zip(*(_two_lines(header) for header in shown), strict=True)
     parts = [upper, lower] if any(upper) else [lower], shown.to_numpy().tolist()
     header, body = ([" & ".join(map(_tex, row)) + r" \\" for row in rows] for rows in parts)
     columns = "l" + "c" * (shown.shape[1] - 1)
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *header, r"\midrule", *body, r"\bottomrule"]
-    return "\n".join([f"% {note(table)}", *lines, r"\end{tabular}", ""])
+    return "\n".join([f"% {note(table)}", r"\begingroup\sbox0{%", *lines, r"\end{tabular}}%", *FIT_TO_LINE, ""])
 
 
 def _two_lines(header: str) -> tuple[str, str]:

@@ -139,10 +139,12 @@ def test_the_latex_table_compiles(tmp_path):
         write_run(tmp_path / str(seed), {"env": {"id": text}, "gamma": 0.5 + seed // 4, "seed": seed}, seed * 1e-9)
     table = latex(results(read_runs([tmp_path], ["env.id", "gamma"])[0]))
     assert "Mean consensus" in table and r"10^{-9}" in table
-    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
-    (tmp_path / "paper.tex").write_text(f"{preamble}\n{table}\\end{{document}}")
-    done = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], cwd=tmp_path, capture_output=True, input=b"")
-    assert done.returncode == 0, done.stdout
+    for packages, fits in (("booktabs", False), ("booktabs,graphicx", True)):
+        preamble = rf"\documentclass[twocolumn]{{article}}\usepackage{{{packages}}}\begin{{document}}"
+        (tmp_path / "paper.tex").write_text(f"{preamble}\n{table}\\end{{document}}")
+        done = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], cwd=tmp_path, capture_output=True, input=b"")
+        assert done.returncode == 0, done.stdout
+        assert (b"Overfull" not in done.stdout) == fits
 
 
 def test_the_axes_of_known_envs_have_names():
