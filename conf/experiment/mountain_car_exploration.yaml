@@ -13,10 +13,11 @@ local_state:
 train:
   iterations: 100
   batch: 100
-  actor_lr: ${if_equal:${algo.name},dsac_paper,0.001,0.005}
-  critic_lr: 0.005
+  actor_lr: ${if_equal:${algo.name},dsac_paper,0.001,0.002}
+  critic_lr: ${if_equal:${algo.name},dsac_paper,0.005,0.002}
 algo:
   members: 8
+  minibatch: ${if_equal:${algo.name},dsac_paper,null,2000}  # a hundred whole batches would be too few updates
   smoothing: ${if_equal:${algo.name},dsac_paper,0.0,0.5}
 log:
   every: 2

@@ -111,14 +111,17 @@ def make_returns(parts: Parts) -> MonteCarlo:
 
 
 class Units:
-    """Divides each agent's estimate of the team's advantage by its private running scale."""
+    """Centres each agent's estimate of the team's advantage, and divides it by its private running scale."""
 
     def __init__(self, parts: Parts, team: float) -> None:
         self.scale, self.used = parts.running(Scale), parts.config.algo.scale_targets
+        self.centred = parts.config.algo.center_advantages
         # The mean of N independent targets is √N times smaller than each, and the entropy bonus is in units of one.
         self.factor = team**0.5
 
     def __call__(self, batch: Batch, advantages: Tensor, now: Iteration) -> Advantages:
+        if self.centred:
+            advantages = advantages - batch.mean(advantages)
         if not self.used:
             return Advantages(taken=advantages)
         self.scale.update(batch.mean(advantages.square()), now.k + 1)

@@ -24,7 +24,6 @@ from dsac_cli.errors import describe, require
 from dsac_cli.run.observer import Observer
 from dsac_cli.run.resuming import finish
 from dsac_cli.storage.folder import RunFolder
-from dsac_cli.storage.format_versions import FORMAT_VERSION
 
 SHOWN_METRICS = ("utility", "entropy", "return", "cost", "success")
 
@@ -79,7 +78,7 @@ def prepare(folder: RunFolder, config: DictConfig, settings: dict[str, Any]) -> 
     if not folder.exists:
         folder.create(settings, overrides)
     stored = folder.manifest()
-    if stored["first_format"] < FORMAT_VERSION:
+    if stored.get("earlier_defaults"):
         # Defaults have changed since, so the same overrides make the same job, which keeps its own settings.
         same = sorted(stored["overrides"]) == sorted(overrides)
     else:

@@ -1,8 +1,8 @@
-"""Keys that stored configs may lack, with the values that reproduce how those runs were trained."""
+"""Keys that stored configs, and users' copies of them, may lack, with the values that reproduce their training."""
 
 from typing import Any
 
-ADDED_IN_FORMAT_2: dict[str, dict[str, Any]] = {
+ADDED: dict[str, dict[str, Any]] = {
     "train": {"steps": None, "batch_steps": 2048},
     "view": {"name": "global"},
     "algo": {
@@ -19,13 +19,17 @@ ADDED_IN_FORMAT_2: dict[str, dict[str, Any]] = {
         "normalize_inputs": False,
         "novelty": 0.0,
         "initial_deviation": 0.6,
+        "initial_scale": 1.0,
+        "center_advantages": False,
+        "gaussian_bonus": 0.05,
+        "critic_correction": False,
     },
 }
 
 
 def with_added_keys(config: dict[str, Any]) -> dict[str, Any]:
     config = dict(config)
-    for section, keys in ADDED_IN_FORMAT_2.items():
-        stored = config.get(section, {})
-        config[section] = stored | {key: value for key, value in keys.items() if key not in stored}
+    for section, keys in ADDED.items():
+        if isinstance(stored := config.get(section, {}), dict):
+            config[section] = stored | {key: value for key, value in keys.items() if key not in stored}
     return config

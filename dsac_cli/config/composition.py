@@ -23,6 +23,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 from omegaconf.errors import OmegaConfBaseException
 
+from dsac_cli.config.added_keys import with_added_keys
 from dsac_cli.config.explanations import explained
 from dsac_cli.config.groups import CONF, GROUPS
 from dsac_cli.config.overrides import escaped, key_of, prepared
@@ -115,7 +116,7 @@ def resolved(config: DictConfig) -> dict[str, Any]:
     """The job's settings as plain data, with text keys as JSON would have them."""
     job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     OmegaConf.copy_cache(config, job)  # So that ${now:...} is the time of the launch.
-    return _plain(OmegaConf.to_container(job, resolve=True, throw_on_missing=True))
+    return with_added_keys(_plain(OmegaConf.to_container(job, resolve=True, throw_on_missing=True)))
 
 
 def resolved_in(config: DictConfig, output_dir: Path) -> dict[str, Any]:

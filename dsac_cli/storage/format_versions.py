@@ -19,9 +19,13 @@ def require_version(values: Any, path: Path) -> None:
 
 
 def migrated_manifest(manifest: dict[str, Any]) -> dict[str, Any]:
-    """`first_format` is the version in which the run was begun, and outlasts any rewriting of the manifest."""
+    """`first_format` is the version in which the run was begun, and `earlier_defaults` marks a config that lacked keys.
+
+    Both outlast any rewriting of the manifest.
+    """
+    if (config := with_added_keys(manifest["config"])) != manifest["config"]:
+        manifest = manifest | {"earlier_defaults": True, "config": config}
     if manifest["format_version"] == 1:
-        config = with_added_keys(manifest["config"])
         config["env"] = _read_as_in_version_1(config["env"])
         manifest = manifest | {"format_version": 2, "first_format": 1, "config": config}
     return {"first_format": 2} | manifest

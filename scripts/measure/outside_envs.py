@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import mean, median
@@ -19,6 +20,8 @@ import dsac_cli
 
 SEEDS = [0, 1, 2]
 STEPS = {"Pendulum-v1": 200_000, "Acrobot-v1": 100_000, "LunarLander-v3": 300_000, "Hopper-v5": 500_000}
+# Returns on these vary more with the starting state than with the learner, and their episodes are cheap.
+EPISODES = defaultdict(lambda: 48, {"Pendulum-v1": 480, "Acrobot-v1": 480})
 CAR = "MountainCarContinuous-v0"
 QUIET = "log.figures=0 eval.every=0"
 SPREAD = "env=pettingzoo env.id=mpe2.simple_spread_v4"
@@ -37,6 +40,9 @@ CHANGES = {
     "algo.clip=1000": ABLATED,
     "algo.trace_decay=1": ABLATED,
     "algo.discount_weights=true": ABLATED,
+    "algo.center_advantages=false": ABLATED,
+    "algo.initial_scale=1": ABLATED,
+    "algo.gaussian_bonus=0": ["Pendulum-v1"],
     "algo.normalize_inputs=false algo.novelty=0": ["Pendulum-v1"],
     "env.action_bins=7": ["Pendulum-v1"],
     "algo.novelty=0": ["Acrobot-v1"],
@@ -47,7 +53,7 @@ def ours(name: str, steps: int) -> str:
     return f"env=gymnasium env.id={name} train.steps={steps}"
 
 
-def ppo(name: str, steps: int, seed: int, episodes: int = 48) -> dict[str, float]:
+def ppo(name: str, steps: int, seed: int, episodes: int) -> dict[str, float]:
     command = [sys.executable, ROOT / "scripts/measure/baselines/sb3_ppo.py", name, steps, f"--seed={seed}"]
     done = subprocess.run([*map(str, command), f"--episodes={episodes}"], capture_output=True, check=True)
     return json.loads(done.stdout)
@@ -58,7 +64,7 @@ def ppo_returns(out: Path, name: str, steps: int) -> list[float]:
         path = out / "ppo" / f"{name}-{steps}-{seed}.json"
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(json.dumps(ppo(name, steps, seed)))
+            path.write_text(json.dumps(ppo(name, steps, seed, EPISODES[name])))
         return json.loads(path.read_text())["return"]
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
@@ -74,7 +80,7 @@ def returns(out: Path, settings: dict[str, str]) -> dict[str, list[float]]:
 
 
 def against_ppo(out: Path) -> None:
-    settings = {name: f"{ours(name, steps)} {QUIET} eval.episodes=48" for name, steps in STEPS.items()}
+    settings = {name: f"{ours(name, steps)} {QUIET} eval.episodes={EPISODES[name]}" for name, steps in STEPS.items()}
     found = returns(out, settings | {"long": f"{ours('LunarLander-v3', 1_000_000)} {QUIET} eval.episodes=48"})
     rows = [[n, f"{s:,}", with_mean(found[n]), with_mean(ppo_returns(out, n, s))] for n, s in STEPS.items()]
     rows.append(["LunarLander-v3", "1,000,000", with_mean(found["long"]), ""])
@@ -116,14 +122,15 @@ def teams(out: Path) -> None:
     settings = {
         f"{n}/{a}": f"{text} {more} {QUIET} eval.episodes=100" for n, text in TEAMS.items() for a, more in algos.items()
     }
+    settings["uncorrected"] = f"{settings['vmas/dsac']} algo.critic_correction=false"
     found, rows = returns(out, settings), []
     for name, text in TEAMS.items():
         floor, own, pooled = (mean(found[f"{name}/{algo}"]) for algo in algos)
         scores = [with_mean(found[f"{name}/{algo}"], ".2f") for algo in ("dsac", "cen_r")]
         rows.append([f"`{text}`", f"{floor:.2f}", *scores, f"{(own - floor) / (pooled - floor):.0%}"])
-    publish(
-        "results.md", "teams", table(["Run", "`random`", "`dsac`, seeds 0 to 2 (mean)", "`cen_r`", "Gap closed"], rows)
-    )
+    header = ["Run", "`random`", "`dsac`, seeds 0 to 2 (mean)", "`cen_r`", "Gap closed"]
+    note = f"With `algo.critic_correction=false`, `dsac` on VMAS ends at {with_mean(found['uncorrected'], '.2f')}."
+    publish("results.md", "teams", f"{table(header, rows)}\n\n{note}")
 
 
 def foraging(out: Path) -> None:

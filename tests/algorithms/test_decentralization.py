@@ -5,6 +5,7 @@ import torch
 from dsac_cli.recording.metrics import over_team, team_metrics
 
 RING = "env.n_agents=8 train.batch=3 train.horizon=8"
+AS_ON_OUTSIDE_ENVS = "algo.passes=2 algo.minibatch=8 algo.center_advantages=true algo.critic_correction=true"
 
 
 def changed_agents(first, second):
@@ -14,7 +15,7 @@ def changed_agents(first, second):
 
 @pytest.mark.parametrize(
     "algo",
-    ["dsac", "dsac view=local", "dsac algo.passes=2 algo.minibatch=8", "dsac algo.critic_form=additive", "dsac_paper"],
+    ["dsac", "dsac view=local", f"dsac {AS_ON_OUTSIDE_ENVS}", "dsac algo.critic_form=additive", "dsac_paper"],
 )
 @pytest.mark.parametrize(("rounds", "reached"), [(0, [0]), (1, [0, 1, 7]), (2, [0, 1, 2, 6, 7])])
 def test_one_agents_utility_reaches_exactly_m_hops(build, iterate, algo, rounds, reached):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 
+from dsac_cli.algorithms.critics.one_step import corrected
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.recording.metrics import cooperation_metrics
 from dsac_cli.run.ground_truth import finite_problem
@@ -115,3 +116,30 @@ def test_mixed_critics_reach_the_teams_shadow_q_despite_unequal_scales(build, it
     joint = 5 * episodes.actions[0, ..., 0] + episodes.actions[1, ..., 0]
     exact = problem.shadow_q(problem.policy(algorithm.actors))[np.arange(3)[:, None], states, joint].ravel()
     assert [relative_error(copy, exact) < 0.08 for copy in learned] == [converges] * 2
+
+
+@pytest.mark.parametrize(("shared", "error_left"), [(1, 0.25), (-1, 0.25), (0, 1.0)])
+def test_an_agents_own_error_corrects_its_estimates_only_of_rewards_that_follow_its_own(build, shared, error_left):
+    """The critic misses a quarter of each reward's variance, so the slope is ±3/4 of the true one, or zero."""
+    experiment, rng = build("env.n_agents=1 gamma=1"), np.random.default_rng(0)
+    batch = experiment.parts.rollout(experiment.algorithm.actors, 400, 50, rng)
+    known, missed = (torch.from_numpy(rng.normal(0, size, (2, 1, 20_000))).float() for size in (3**0.5, 1))
+    mix = torch.tensor([shared, 1 - abs(shared)])[:, None, None]
+    estimate, truth = 100 * (mix * known).sum(0), 100 * (mix * (known + missed)).sum(0)
+    errors = corrected(batch, estimate + 7, known[0] - 2, known[0] + missed[0] + 5) - truth
+    assert errors.std() / 100 == pytest.approx(error_left, abs=0.02)
+
+
+def test_rewards_that_never_vary_correct_nothing(build):
+    experiment = build("env.n_agents=1")
+    batch = experiment.parts.rollout(experiment.algorithm.actors, 2, 50, np.random.default_rng(0))
+    others, still = torch.linspace(-1, 1, 100)[None], torch.zeros(1, 100)
+    assert torch.equal(corrected(batch, others, still, still), others)
+
+
+def test_centred_advantages_ignore_an_offset(build):
+    experiment = build("algo=cen_r algo.center_advantages=true algo.scale_targets=false gamma=1")
+    batch = experiment.parts.rollout(experiment.algorithm.actors, 2, 50, np.random.default_rng(0))
+    advantages = torch.linspace(-1, 1, 100).expand(4, -1)
+    centred = experiment.algorithm.critics.units(batch, advantages + torch.arange(4.0)[:, None], None).taken
+    torch.testing.assert_close(centred, advantages)

@@ -90,8 +90,9 @@ def test_short_names_tell_what_was_swept_and_a_sweep_takes_the_run_folder(dsac, 
     }
 
 
-def test_repeating_the_command_continues_a_sweep_of_an_earlier_format(dsac, tmp_path):
-    stored = Path(__file__).parents[1] / "data/runs_format_1/pendulum"
+@pytest.mark.parametrize("version", [1, 2])
+def test_repeating_the_command_continues_a_sweep_of_an_earlier_release(dsac, tmp_path, version):
+    stored = Path(__file__).parents[1] / f"data/runs_format_{version}/pendulum"
     overrides = json.loads((stored / "run.json").read_text())["overrides"]
     job = shutil.copytree(stored, tmp_path / "out/job")
     (job / "checkpoints/00000008.pt").unlink()

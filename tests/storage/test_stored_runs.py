@@ -104,3 +104,10 @@ def test_a_later_format_is_refused(dsac, tmp_path):
     manifest = shutil.copytree(RUNS[0], tmp_path / "new") / "run.json"
     manifest.write_text(re.sub(r'"format_version": 1', '"format_version": 99', manifest.read_text()))
     assert "Upgrade dsac" in dsac("resume", "new", status=1).stderr
+
+
+def test_the_config_file_of_an_earlier_release_trains_as_it_did(dsac, tmp_path):
+    stored = DATA / "runs_format_2/pendulum"
+    shutil.copy(stored / "config.yaml", tmp_path / "mine.yaml")
+    dsac("train", "--config-dir=.", "--config-name=mine", "hydra.run.dir=again")
+    assert_as_released(tmp_path / "again", stored)

@@ -79,13 +79,30 @@ class OneStepCritics(NetworkCritics):
         return self.stack.forward(inputs)
 
     def advantages(self, batch: Batch, targets: Tensor, now: Iteration) -> Advantages:
-        team = batch.at_steps(self.estimates(with_own=not self.config.own_returns))
+        estimates = self.estimates(with_own=not self.config.own_returns)
+        if self.config.own_returns and self.config.critic_correction:
+            estimates = corrected(batch, estimates, self.estimates(with_own=True) - estimates, self.rewards)
+        team = batch.at_steps(estimates)
         if self.config.own_returns:
             team += self.rewards
         return self.units(batch, self.returns(batch, team.div_(self.team), now), now)
 
     def tensors(self) -> dict[str, Tensor]:
         return super().tensors() | self.units.tensors()
+
+
+def corrected(batch: Batch, others: Tensor, own: Tensor, rewards: Tensor) -> Tensor:
+    """The estimates of the `others`' rewards, moved by as much of the error in the `own` as they seem to share.
+
+    An agent knows only its own error, r - f. It takes the others to follow the unexplained part of its reward as their
+    estimates follow the explained part, and less so the less is explained: the slope is Cov(f, others) / Var(r).
+    """
+    paid, own = (values - batch.observed_mean(values) for values in (batch.at_samples(rewards), own))
+    covariance = batch.observed_mean(own * (others - batch.observed_mean(others)))
+    variance = batch.observed_mean(paid.square())
+    # Rewards that hardly vary leave nothing to infer, and the estimates' own spread then keeps the slope finite.
+    slope = covariance / variance.maximum(batch.observed_mean(own.square())).clamp_(min=1e-30)
+    return others + slope * (paid - own)
 
 
 def _mean_at_same_step(values: Tensor, steps: Tensor, horizon: int) -> Tensor:
