@@ -6,6 +6,7 @@ bit, however they are divided.
 
 import itertools
 import math
+import os
 from collections.abc import Callable
 from queue import SimpleQueue
 from threading import Thread
@@ -54,11 +55,18 @@ _helpers: list[_Helper] = []
 _ALONE = new_counter()
 
 
-def use_threads(count: int, prepare: Callable[[], object]) -> None:
-    """Each further thread calls `prepare` once, to take on the caller's floating-point mode."""
+def use_threads(count: int, prepare: Callable[[], object] = lambda: None) -> None:
+    """Each further thread calls `prepare` once, to take on the caller's floating-point mode.
+
+    Threads that wait for each other gain nothing from sharing a core, so there are never more of them than cores.
+    """
     for helper in _helpers:
         helper.calls.put(None)
-    _helpers[:] = [_Helper(prepare) for _ in range(count - 1)]
+    _helpers[:] = [_Helper(prepare) for _ in range(min(count, _cores()) - 1)]
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def spread(function: Callable[..., None], items: int, work: int, *arguments: Any) -> None:

@@ -14,6 +14,7 @@ import torch
 from dsac_cli.config.components import construct
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.errors import UserError, describe, hearing_notices, require, warn
+from dsac_cli.kernels.threads import use_threads
 from dsac_cli.mixing.ranks import Ranks, current_ranks
 from dsac_cli.run.assembly import Experiment, assemble
 from dsac_cli.run.loop import Loop
@@ -41,6 +42,7 @@ def running(config: dict[str, Any], ranks: Ranks | None = None, graph: nx.Graph 
     finally:
         torch.set_flush_denormal(False)
         torch.set_num_threads(threads)
+        use_threads(1)
 
 
 @contextlib.contextmanager

@@ -5,7 +5,21 @@ from dsac_cli.kernels import jit, threads
 from dsac_cli.kernels.waiting import meet
 
 
-@pytest.mark.parametrize("overrides", ["env=wireless env.side=3 view=local", "env.n_agents=5 train.horizon=10"])
+@pytest.fixture(autouse=True)
+def three_cores(monkeypatch):
+    monkeypatch.setattr(threads, "_cores", lambda: 3)
+    yield
+    threads.use_threads(1)
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        "env=wireless env.side=3 view=local mixing.rounds=3",
+        "env.n_agents=5 train.horizon=10",
+        "env=gymnasium env.id=FrozenLake-v1 train.horizon=20",
+    ],
+)
 def test_any_number_of_threads_gives_the_same_bits(build, iterate, monkeypatch, overrides):
     monkeypatch.setattr(threads, "WORTH_SHARING", 0)
     results = []
@@ -35,11 +49,8 @@ def test_a_thread_that_fails_leaves_none_waiting_for_it(failing):
         meet(arrivals, count)
         met.append(thread)
 
-    threads.use_threads(2, prepare=lambda: None)
-    try:
-        with pytest.raises(MemoryError):
-            threads.together(step, threads.WORTH_SHARING, failing)
-        threads.together(step, threads.WORTH_SHARING, None)
-    finally:
-        threads.use_threads(1, prepare=lambda: None)
+    threads.use_threads(2)
+    with pytest.raises(MemoryError):
+        threads.together(step, threads.WORTH_SHARING, failing)
+    threads.together(step, threads.WORTH_SHARING, None)
     assert sorted(met) == sorted([1 - failing, 0, 1])
