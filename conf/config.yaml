@@ -25,7 +25,7 @@ train:
   batch: ${if_stepped:auto,32}  # episodes in an iteration, the paper's B; auto takes as many as fill batch_steps
   batch_steps: 2048
   horizon: null  # steps in an episode, the paper's H; null takes the env's time limit
-  actor_lr: 0.001  # the paper's η_θ, before the schedule shapes it; a Gaussian takes half
+  actor_lr: ${if_stepped:0.0007,0.001}  # the paper's η_θ, before the schedule shapes it; a Gaussian takes half
   critic_lr: ${if_stepped:0.001,0.002}  # η_w, for the mixed critic and the private baseline
   threads: 1  # cores for the compiled kernels, with the same results for any number; or for torch, on other networks
   compiled: true  # false trains the standard networks by autograd instead
@@ -47,7 +47,7 @@ algo:
 
   baseline: true  # subtract a private value of the state from the return
   trace_decay: ${if_stepped:0.9,1.0}  # λ of the λ-return over that value; 1 is Monte Carlo
-  center_advantages: ${if_stepped:true,false}  # subtract their mean over the batch
+  center_advantages: false  # subtract their mean over the batch; try it if a policy learns and then collapses
   scale_targets: true  # divide targets and advantages by their running scale
   scale_decay: 0.99  # how much of a running scale lasts to the next iteration
   smoothing: 0.9  # running average of the occupancy behind the shadow reward
@@ -56,14 +56,12 @@ algo:
   minibatch: ${if_stepped:128,null}  # samples in a step of a pass; null for the whole batch
   clip: 0.2  # a sample stops counting once its probability has moved by this share
   discount_weights: ${if_stepped:false,true}  # step t counts γ^t times in learning; false counts all steps alike
-  entropy_bonus: ${if_stepped:0.07,0.3}  # on the policy, in units of the scale; falls to zero
-  gaussian_bonus: 0.15  # the share of that bonus that a Gaussian policy takes
+  entropy_bonus: ${if_stepped:0.07,0.3}  # on the policy, in units of the scale; falls to zero; a Gaussian takes 1/20
   novelty: 0.0001  # with standardized inputs, a reward for unusual states until rewards first differ
   initial_deviation: 0.6  # of a Gaussian policy, where ±1 are the action's bounds
 
   time_input: true  # networks see the step within the episode
   normalize_inputs: true  # standardize an outside env's state by running statistics, whatever bounds it declares
-  initial_scale: ${if_stepped:0.4,1.0}  # of an MLP's hidden weights, as a share of He's
   focus: ${if_stepped:0.0,3.0}  # a first layer starts out on single agents' coordinates, this sharply; 0 for He's start
 
   members: 30  # maxent: policies in the mixture

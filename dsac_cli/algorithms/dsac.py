@@ -28,9 +28,7 @@ class Dsac(Algorithm):
 
     def entropy_bonus(self, now: Iteration) -> float:
         """Falls to zero, so that the policy ends at an optimum of the utility alone."""
-        # The entropy of a normal has no ceiling, and its pull does not fade as that of a softmax near uniform does.
-        share = self.config.gaussian_bonus if self.parts.spec.continuous else 1.0
-        return self.config.entropy_bonus * (1 - now.k / now.sizes.iterations) ** 3 / self.critics.team * share
+        return self.config.entropy_bonus * (1 - now.k / now.sizes.iterations) ** 3 / self.critics.team
 
     @property
     def critic_parameters(self) -> Tensor | None:

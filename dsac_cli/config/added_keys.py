@@ -19,9 +19,7 @@ ADDED: dict[str, dict[str, Any]] = {
         "normalize_inputs": False,
         "novelty": 0.0,
         "initial_deviation": 0.6,
-        "initial_scale": 1.0,
         "center_advantages": False,
-        "gaussian_bonus": 0.05,
         "critic_correction": False,
     },
 }

@@ -81,9 +81,7 @@ class AlgoConfig:
     normalize_inputs: bool
     initial_deviation: float
     novelty: float
-    initial_scale: float
     center_advantages: bool
-    gaussian_bonus: float
     critic_correction: bool
 
     def __post_init__(self) -> None:
@@ -92,7 +90,7 @@ class AlgoConfig:
         require_choice("algo.critic_form", self.critic_form, ("one_step", "additive", "joint"))
         fractions("algo", self, "trace_decay", "dual_step", "critic_contrast")
         fractions("algo", self, "smoothing", "scale_decay", below_one=True)
-        at_least(0, "algo", self, "entropy_bonus", "focus", "novelty", "gaussian_bonus")
+        at_least(0, "algo", self, "entropy_bonus", "focus", "novelty")
         at_least(2, "algo", self, "members")
         at_least(
             1,
@@ -105,7 +103,7 @@ class AlgoConfig:
             "critic_minibatch",
             "critic_view_width",
         )
-        positive("algo", self, "critic_pace", "clip", "initial_deviation", "initial_scale")
+        positive("algo", self, "critic_pace", "clip", "initial_deviation")
 
 
 @dataclass

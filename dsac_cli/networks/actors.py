@@ -72,6 +72,7 @@ class Actors:
             policy = distribution.policy(self.stack.forward(inputs), batch.masks)
         if advantages.each is not None and (self._continuous or not self.passes.single):
             advantages = _of_actions_taken(advantages, distribution.shares(policy), batch.actions[self.agents])
+        bonus *= distribution.bonus
         old = None if self.passes.single else distribution.log_probability(policy, actions)
         tensors, counted = [inputs, actions, batch.masks, batch.own_weights, advantages.taken, old], torch.ones(1, 1)
         for count, (views, chosen, masks, weights, taken, before) in self.passes(k, tensors, rng):

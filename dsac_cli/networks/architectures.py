@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from dsac_cli.config.components import build, custom, is_custom
-from dsac_cli.config.schema import RunConfig, at_least
+from dsac_cli.config.schema import at_least
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import require
 from dsac_cli.networks.compiled_mlp import CompiledMlp
@@ -42,10 +42,9 @@ ARCHITECTURES: dict[str, type] = {"mlp": Mlp, "linear": Linear, "tabular": Tabul
 
 class Architecture:
     def __init__(
-        self, config: Mapping[str, Any], section: str, spec: Spec, dense: Dense, device: torch.device, run: RunConfig
+        self, config: Mapping[str, Any], section: str, spec: Spec, dense: Dense, device: torch.device, compiled: bool
     ) -> None:
-        self.device, self.compiled = device, run.train.compiled and device.type == "cpu"
-        self.initial_scale = run.algo.initial_scale
+        self.device, self.compiled = device, compiled and device.type == "cpu"
         self.kind = custom(config, section) if is_custom(config) else build(ARCHITECTURES, config, section)
         self.hidden = self.kind.hidden if isinstance(self.kind, Mlp) else []
         require(min(self.hidden, default=1) >= 1, f"{section}.hidden must list positive widths, not {self.hidden}.")
@@ -101,6 +100,4 @@ class Architecture:
         if callable(self.kind):
             return Modules(lambda: self.kind(inputs, outputs), rngs, self.device)
         sizes = [inputs, *self.hidden, outputs]
-        if self.compiled:
-            return CompiledMlp(sizes, rngs, self.initial_scale)
-        return AutogradMlp(sizes, rngs, self.device, self.initial_scale)
+        return CompiledMlp(sizes, rngs) if self.compiled else AutogradMlp(sizes, rngs, self.device)

@@ -18,8 +18,8 @@ class CompiledMlp(AutogradMlp):
 
     compiled = True
 
-    def __init__(self, sizes: Sequence[int], rngs: Sequence[np.random.Generator], scale: float = 1.0) -> None:
-        super().__init__(sizes, rngs, "cpu", scale)
+    def __init__(self, sizes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
+        super().__init__(sizes, rngs, "cpu")
         self._gradient = torch.zeros_like(self.parameters)
         self._parameters, self._hidden_width = self.parameters.numpy(), sum(sizes[1:-1])
         self._hidden = padded_rows(len(rngs), 1).numpy()

@@ -30,8 +30,8 @@ class Distribution(ABC):
 
     parts: int
     width: int
-    # A factor on the actor's step size.
-    pace = 1.0
+    # Factors on the actor's step size and on its entropy bonus.
+    pace = bonus = 1.0
 
     @abstractmethod
     def policy(self, outputs: Tensor, masks: Tensor | None) -> Tensor: ...
@@ -134,6 +134,8 @@ class Gaussian(Distribution):
     LOG_DEVIATIONS = (-4.0, 1.0)
     # A step in the mean counts against a deviation below one, and so moves the policy further than one in a logit.
     pace = 0.5
+    # The entropy of a normal has no ceiling, and its pull does not fade as that of a softmax near uniform does.
+    bonus = 0.05
 
     def __init__(self, spec: Spec, agents: list[int], deviation: float, device: torch.device) -> None:
         self.parts, self.width, self.start = spec.parts, 2 * spec.parts, math.log(deviation)

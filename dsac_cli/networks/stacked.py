@@ -70,17 +70,15 @@ class Stack(ABC):
 class AutogradMlp(Stack):
     """ReLU networks with the given layer sizes; linear ones if there is no hidden layer."""
 
-    def __init__(
-        self, sizes: Sequence[int], rngs: Sequence[np.random.Generator], device: torch.device | str, scale: float = 1.0
-    ) -> None:
+    def __init__(self, sizes: Sequence[int], rngs: Sequence[np.random.Generator], device: torch.device | str) -> None:
         self.sizes = np.array(sizes, dtype=np.int64)
-        super().__init__([self._initial(rng, scale) for rng in rngs], device)
+        super().__init__([self._initial(rng) for rng in rngs], device)
 
-    def _initial(self, rng: np.random.Generator, scale: float) -> np.ndarray:
-        """He initialisation, times `scale`; a small last layer starts policies near uniform and critics near zero."""
+    def _initial(self, rng: np.random.Generator) -> np.ndarray:
+        """He initialisation; a small last layer starts policies near uniform and critics near zero."""
         pieces = []
         for layer, (fan_in, width) in enumerate(pairwise(self.sizes), start=2):
-            gain = 0.01 if layer == len(self.sizes) else scale * math.sqrt(2)
+            gain = 0.01 if layer == len(self.sizes) else math.sqrt(2)
             pieces += [rng.normal(0, gain / math.sqrt(fan_in), fan_in * width), np.zeros(width)]
         return np.concatenate(pieces)
 

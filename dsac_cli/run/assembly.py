@@ -67,8 +67,8 @@ def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | No
     setting = Setting(base, spec.n_agents, config.gamma, rho=0.0)
     schedule = build(SCHEDULES, config.schedule, "schedule")
     dense = encoder_for(config, spec, horizon, env)
-    actor = Architecture(config.actor, "actor", spec, dense, device, config)
-    critic = Architecture(config.critic, "critic", spec, dense, device, config)
+    actor = Architecture(config.actor, "actor", spec, dense, device, train.compiled)
+    critic = Architecture(config.critic, "critic", spec, dense, device, train.compiled)
     rollout = Rollout(env, ranks, config.gamma if algo.discount_weights else 1.0, device)
     # Before the graph, whose spectrum is slow for a team that is too large anyway.
     require_memory(config, rollout, actor, critic, schedule(max(int(iterations) - 1, 0), setting).batch)

@@ -43,7 +43,7 @@ def stored_actors(config: RunConfig, state: State, name: str) -> Actors:
     if dense.statistics:
         copy_into(prefixed("inputs", dense.statistics.tensors()), state["public"])
         dense.refresh()
-    architecture = Architecture(config.actor, "actor", spec, dense, torch.device("cpu"), config)
+    architecture = Architecture(config.actor, "actor", spec, dense, torch.device("cpu"), config.train.compiled)
     actors = Actors(
         architecture, spec, config.algo, {i: Stream.ACTOR.rng(config.seed, i) for i in range(spec.n_agents)}
     )

@@ -77,7 +77,7 @@ class SummedTeamCritics(TeamCritics):
         require(spec.trusted_bounds, "algo.critic_view_width is for the built-in envs. Leave it null for this one.")
         dense = Dense(spec.state, architecture.horizon, False, False, self.parts.rollout.env.local_view(config.view))
         views = Architecture(
-            {"name": "mlp", "hidden": [width, width]}, "critic", spec, dense, architecture.device, config
+            {"name": "mlp", "hidden": [width, width]}, "critic", spec, dense, architecture.device, architecture.compiled
         )
         self.encoder, self.members = dense, members_of(views, spec)
         trunk = views.stack(view_width(views, spec), FEATURES, rngs)
