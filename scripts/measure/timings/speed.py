@@ -17,7 +17,7 @@ from timings import interleaved, training_rate
 BASELINES = ROOT / "scripts/measure/baselines"
 JAX_PINS = ["jax==0.10.2", "jaxmarl==0.2.0", "optax==0.2.9"]
 HORIZON, WIDTH, ACTIONS = 50, 64, 5
-SHAPES = {4: (10, 128), 8: (10,), 32: (10,)}  # the batches for each number of agents
+SHAPES = {4: (10, 128), 8: (10,)}  # the batches for each number of agents
 FLOP_PER_TURN = 1e11
 HEADER = ["N", "B", "`dsac_paper`", "jitted JAX", "ratio (range)", "plain torch", "of peak", "`dsac` / `dsac_paper`"]
 
