@@ -1,0 +1,88 @@
+"""Each `load` stands for a new process, which finds on disk what the earlier ones left."""
+
+import errno
+import os
+import shutil
+import sys
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+from dsac_cli.kernels import jit
+from dsac_cli.kernels.cache import fingerprint
+
+CALLER = """
+from dsac_cli.kernels.jit import kernel
+
+@kernel()
+def scaled(x):
+    return FACTOR * x
+"""
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """A kernel whose own file never changes, with a constant from another file of its folder."""
+    monkeypatch.setattr(jit, "__file__", str(tmp_path / "jit.py"))
+    monkeypatch.setattr("numba.core.config.CACHE_DIR", "")
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "physics").mkdir()
+
+    def load(factor):
+        (tmp_path / "physics/constants.py").write_text(f"FACTOR = {factor}")
+        fingerprint.cache_clear()
+        spec = spec_from_file_location("cached_caller", tmp_path / "caller.py")
+        module = module_from_spec(spec)
+        monkeypatch.setitem(sys.modules, spec.name, module)
+        module.FACTOR = factor
+        spec.loader.exec_module(module)
+        return module.scaled
+
+    return load
+
+
+def from_disk(kernel):
+    return kernel(1) and bool(kernel.stats.cache_hits)
+
+
+def test_a_change_to_another_file_compiles_a_kernel_again(load):
+    assert load(2)(10) == 20
+    assert from_disk(load(2))
+    assert load(3)(10) == 30
+
+
+def test_a_full_disk_stops_nothing_and_revives_no_old_code(load, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    assert load(2)(10) == 20
+    with monkeypatch.context() as patch:
+        patch.setattr(IndexDataCacheFile, "_save_data", full)
+        assert load(3)(10) == 30
+    assert load(3)(10) == 30
+    assert from_disk(load(3))
+
+
+def test_two_jobs_that_took_one_file_for_different_types_do_not_swap_code(load, tmp_path):
+    kernel = load(2)
+    assert (kernel(10), kernel(0.25)) == (20, 0.5)
+    whole, real = sorted(tmp_path.rglob("*.nbc"))
+    shutil.copy(whole, real)
+    assert load(2)(0.25) == 0.5
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_a_damaged_cache_is_replaced(load, tmp_path, pattern):
+    load(2)(10)
+    (path,) = tmp_path.rglob(pattern)
+    path.write_bytes(path.read_bytes()[:40])
+    assert load(2)(10) == 20
+    assert from_disk(load(2))
+
+
+def test_a_copy_of_the_sources_has_their_fingerprint(tmp_path):
+    kernels = Path(jit.__file__).parent
+    shutil.copytree(kernels, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"), copy_function=shutil.copy)
+    assert fingerprint(tmp_path / "copy") == fingerprint(kernels)
