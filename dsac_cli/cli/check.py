@@ -1,6 +1,6 @@
 """dsac check"""
 
-from dsac_cli.cli.main import parser_for
+from dsac_cli.cli.commands import parser_for
 from dsac_cli.config.composition import compose
 
 

@@ -5,7 +5,7 @@ import contextlib
 import os
 from collections.abc import Iterable
 
-from dsac_cli.cli.main import COMMANDS
+from dsac_cli.cli.commands import COMMANDS
 from dsac_cli.config.composition import hydra_app
 from dsac_cli.errors import UserError, require
 from dsac_cli.run.resuming import CHANGEABLE

@@ -1,7 +1,7 @@
 """dsac eval"""
 
+from dsac_cli.cli.commands import parser_for
 from dsac_cli.cli.display import Warnings, print_table, print_text
-from dsac_cli.cli.main import parser_for
 from dsac_cli.errors import require
 from dsac_cli.files.text import expanded
 from dsac_cli.storage.folder import RunFolder

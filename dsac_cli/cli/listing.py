@@ -1,6 +1,6 @@
 """dsac list"""
 
-from dsac_cli.cli.main import parser_for
+from dsac_cli.cli.commands import parser_for
 from dsac_cli.config.groups import GROUPS, options
 
 

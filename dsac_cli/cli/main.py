@@ -1,6 +1,5 @@
 """The entry point. A subcommand imports what it needs only once it is chosen, which keeps the help quick."""
 
-import argparse
 import importlib
 import io
 import os
@@ -10,18 +9,10 @@ from types import FrameType
 
 from dsac_cli import __version__
 from dsac_cli.cli.collector import collect_less
+from dsac_cli.cli.commands import COMMANDS
 from dsac_cli.cli.notices import printing_notices
 from dsac_cli.errors import Terminated, UserError, suggestion
 
-COMMANDS = {
-    "train": ("train", "train [-m] [overrides]", "train one run, or with -m a sweep"),
-    "resume": ("resume", "resume RUN_OR_SWEEP", "continue from the last checkpoint"),
-    "eval": ("evaluate", "eval RUN", "score the saved policies on fresh episodes, and animate them"),
-    "check": ("check", "check [overrides]", "play a few random episodes, and say what dsac makes of an env"),
-    "solve": ("solve", "solve [overrides]", "the exact optimum of a finite problem"),
-    "report": ("report", "report DIR...", "tables, figures and a web page over runs"),
-    "list": ("listing", "list", "each config group and option"),
-}
 HELP = "\n".join(
     [
         "Cooperative multi-agent RL with general utilities, by Decentralized Shadow Reward Actor-Critic.\n",
@@ -31,10 +22,6 @@ HELP = "\n".join(
         "  dsac train -m utility.z=0,1,10 mixing.rounds=1,5",
     ]
 )
-
-
-def parser_for(command: str) -> argparse.ArgumentParser:
-    return argparse.ArgumentParser(prog=f"dsac {command}", description=COMMANDS[command][2].capitalize() + ".")
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from dsac_cli.cli.commands import parser_for
 from dsac_cli.cli.display import print_table, print_text
-from dsac_cli.cli.main import parser_for
 from dsac_cli.errors import require
 from dsac_cli.files.text import expanded
 

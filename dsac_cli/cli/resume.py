@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dsac_cli.cli.commands import parser_for
 from dsac_cli.cli.jobs import Failure, contained, observer_for, print_sweep, resume_hint, shown
-from dsac_cli.cli.main import parser_for
 from dsac_cli.config.overrides import as_changes
 from dsac_cli.files.text import expanded
 from dsac_cli.run.observer import Observer

@@ -2,7 +2,7 @@
 
 import json
 
-from dsac_cli.cli.main import parser_for
+from dsac_cli.cli.commands import parser_for
 from dsac_cli.config.composition import compose
 
 
