@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from dsac_cli.run.policy import load_policy
     from dsac_cli.utilities.measure import Measure
 
-__version__ = "0.1.0"
+# Each release needs its own, since a run records it to tell whose defaults it has.
+__version__ = "0.3.0"
 __all__ = ["Measure", "UserError", "load_policy", "load_runs", "resume", "train"]
 
 _HOMES = {

@@ -14,6 +14,7 @@ from typing import Any
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
+from dsac_cli import __version__
 from dsac_cli.cli.collector import collect_less
 from dsac_cli.cli.display import Display, print_summary, print_table, quoted
 from dsac_cli.cli.notices import leads, printing_notices
@@ -72,20 +73,25 @@ def contained(job: Callable[[], dict[str, Any]]) -> float:
         return failure
 
 
-def prepare(folder: RunFolder, config: DictConfig, settings: dict[str, Any]) -> None:
-    """Make a sweep job's folder, unless it is there already, as it is for a job that was requeued or is repeated."""
+def prepare(folder: RunFolder, config: DictConfig, settings: dict[str, Any]) -> str | None:
+    """Make a sweep job's folder, unless it is there already, as it is for a job that was requeued or is repeated.
+
+    If another release began the job with other settings, which the job keeps, that release is returned.
+    """
     overrides = list(HydraConfig.get().overrides.task)
     if not folder.exists:
         folder.create(settings, overrides)
     stored = folder.manifest()
-    if stored.get("earlier_defaults"):
-        # Defaults have changed since, so the same overrides make the same job, which keeps its own settings.
-        same = sorted(stored["overrides"]) == sorted(overrides)
-    else:
-        written: Any = OmegaConf.to_container(config)
-        passing = tuple(key for key, value in flattened(written).items() if PER_LAUNCH.search(str(value)))
-        same = _comparable(stored["config"], passing) == _comparable(settings, passing)
-    require(same, f"{folder.path} already holds a run with other settings. Choose another hydra.sweep.dir.")
+    written: Any = OmegaConf.to_container(config)
+    passing = tuple(key for key, value in flattened(written).items() if PER_LAUNCH.search(str(value)))
+    if _comparable(stored["config"], passing) == _comparable(settings, passing):
+        return None
+    # Another release has other defaults, so there the same overrides make the same job.
+    require(
+        stored["release"] != __version__ and sorted(stored["overrides"]) == sorted(overrides),
+        f"{folder.path} already holds a run with other settings. Choose another hydra.sweep.dir.",
+    )
+    return stored["release"]
 
 
 def _comparable(settings: dict[str, Any], without: tuple[str, ...]) -> str:

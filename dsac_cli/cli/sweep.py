@@ -42,7 +42,11 @@ class PreparingLauncher:
             self.outcomes[folder.path] = None
             # The job meets the same error, and reports it as its own.
             with contextlib.suppress(UserError, OmegaConfBaseException):
-                prepare(folder, config, resolved_in(config, folder.path))
+                if release := prepare(folder, config, resolved_in(config, folder.path)):
+                    warn(
+                        f"The jobs that dsac {release} began keep the settings in their config.yaml, which differ "
+                        "from today's. For today's, choose another hydra.sweep.dir."
+                    )
         results = self.launcher.launch(job_overrides, initial_job_idx=initial_job_idx)
         for result in results:
             if isinstance(result.return_value, Failure):

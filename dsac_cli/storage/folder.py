@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import yaml
 
+from dsac_cli import __version__
 from dsac_cli.errors import UserError, require
 from dsac_cli.files.text import expanded
 from dsac_cli.storage import inputs
@@ -49,8 +50,8 @@ class RunFolder:
     def create(self, config: dict[str, Any], overrides: list[str]) -> None:
         self.require_free()
         files, code = inputs.store_files(config, self.path), inputs.store_code(config, self.path)
-        about = {"first_format": FORMAT_VERSION, "overrides": overrides, "inputs": files, "code_origins": code}
-        self.record(about | {"config": config})
+        about = {"first_format": FORMAT_VERSION, "release": __version__, "overrides": overrides}
+        self.record(about | {"inputs": files, "code_origins": code, "config": config})
 
     def record(self, manifest: dict[str, Any]) -> None:
         write_json(self.path / MANIFEST, manifest)
@@ -60,7 +61,8 @@ class RunFolder:
 
     def manifest(self) -> dict[str, Any]:
         manifest = read_json(self.path / MANIFEST)
-        whole = {"overrides", "inputs", "code_origins", "config"} <= set(manifest)
+        needed = {"overrides", "inputs", "code_origins", "config"}
+        whole = needed | ({"first_format", "release"} if manifest["format_version"] > 2 else set()) <= set(manifest)
         require(whole, f"{self.path / MANIFEST} is incomplete. Restore it from a copy.")
         return migrated_manifest(manifest)
 

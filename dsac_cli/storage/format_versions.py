@@ -6,7 +6,9 @@ from typing import Any
 from dsac_cli.config.added_keys import with_added_keys
 from dsac_cli.errors import require
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# What both of the releases that wrote versions 1 and 2 called themselves.
+UNRECORDED_RELEASE = "0.1.0"
 
 
 def require_version(values: Any, path: Path) -> None:
@@ -19,16 +21,15 @@ def require_version(values: Any, path: Path) -> None:
 
 
 def migrated_manifest(manifest: dict[str, Any]) -> dict[str, Any]:
-    """`first_format` is the version in which the run was begun, and `earlier_defaults` marks a config that lacked keys.
-
-    Both outlast any rewriting of the manifest.
-    """
-    if (config := with_added_keys(manifest["config"])) != manifest["config"]:
-        manifest = manifest | {"earlier_defaults": True, "config": config}
+    """`first_format` and `release` are those in which the run was begun, and outlast any rewriting of the manifest."""
+    manifest = manifest | {"config": with_added_keys(manifest["config"])}
     if manifest["format_version"] == 1:
-        config["env"] = _read_as_in_version_1(config["env"])
-        manifest = manifest | {"format_version": 2, "first_format": 1, "config": config}
-    return {"first_format": 2} | manifest
+        config = manifest["config"] | {"env": _read_as_in_version_1(manifest["config"]["env"])}
+        manifest |= {"format_version": 2, "first_format": 1, "config": config}
+    if manifest["format_version"] == 2:
+        manifest.pop("earlier_defaults", None)
+        manifest = {"first_format": 2, "release": UNRECORDED_RELEASE} | manifest | {"format_version": 3}
+    return manifest
 
 
 def _read_as_in_version_1(env: dict[str, Any]) -> dict[str, Any]:
@@ -38,13 +39,18 @@ def _read_as_in_version_1(env: dict[str, Any]) -> dict[str, Any]:
 
 
 def migrated_checkpoint(state: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 kept each agent's memory apart, and did not say from how many episodes `final` came."""
+    """Version 1 kept each agent's memory apart, and did not say from how many episodes `final` came.
+
+    The tensors that version 3 added belong to parts that an earlier run's config, with its added keys, leaves off.
+    """
     if state["format_version"] == 1:
         memory = [
             {"rows": [row], "values": {key: value[None] for key, value in values.items()}}
             for row, values in enumerate(state["memory"])
         ]
         state = state | {"format_version": 2, "memory": memory, "final_episodes": None}
+    if state["format_version"] == 2:
+        state = state | {"format_version": 3}
     return state
 
 

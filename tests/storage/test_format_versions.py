@@ -1,0 +1,56 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import torch
+
+import dsac_cli
+from dsac_cli.storage.checkpoints import Checkpoints
+from dsac_cli.storage.folder import RunFolder
+from dsac_cli.storage.format_versions import FORMAT_VERSION
+
+DATA = Path(__file__).parents[1] / "data"
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_run_keeps_its_first_release_and_format_when_it_is_rewritten(tmp_path, version):
+    folder = RunFolder(shutil.copytree(DATA / f"runs_format_{version}/pendulum", tmp_path / "old"))
+    migrated = folder.manifest()
+    assert [migrated[key] for key in ("format_version", "first_format", "release")] == [
+        FORMAT_VERSION,
+        version,
+        "0.1.0",
+    ]
+    folder.record(migrated)
+    assert folder.manifest() == migrated
+
+
+def test_a_checkpoint_of_version_2_keeps_its_tensors():
+    run = DATA / "runs_format_2/wireless"
+    stored, state = torch.load(run / "checkpoints/00000008.pt", weights_only=True), Checkpoints(run).latest(pytest.fail)
+    assert (stored["format_version"], state["format_version"]) == (2, FORMAT_VERSION)
+    torch.testing.assert_close(
+        state["agents"]["actor.parameters"], stored["agents"]["actor.parameters"], rtol=0, atol=0
+    )
+
+
+def test_a_new_format_comes_with_a_new_release():
+    for path in DATA.glob("runs_format_*/*/summary.json"):
+        summary = json.loads(path.read_text())
+        assert summary["format_version"] == FORMAT_VERSION or summary["versions"]["dsac"] != dsac_cli.__version__
+
+
+def test_a_repeated_sweep_goes_by_the_release_that_began_each_job(dsac, tiny, tmp_path):
+    command = ["train", "-m", *tiny, "train.iterations=1", "hydra.sweep.dir=sweep", "hydra.sweep.subdir=job"]
+    dsac(*command)
+    job = RunFolder(tmp_path / "sweep/job")
+    manifest = job.manifest()
+    assert manifest["release"] == dsac_cli.__version__
+    manifest["config"]["gamma"] = 0.5  # A default that has changed since. No key is missing.
+    job.record(manifest)
+    assert "other settings" in dsac(*command, status=1).stderr
+    job.record(manifest | {"release": "0.2.9"})
+    assert dsac(*command).stderr.count("dsac 0.2.9 began") == 1
+    assert job.manifest()["config"]["gamma"] == 0.5
+    assert "other settings" in dsac(*command, "seed=5", status=1).stderr
