@@ -11,7 +11,12 @@ def random_choices(
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Legal actions (agents, episodes, parts), and where they are continuous the controls of those levels."""
     legal = spec.allowed[:, None].repeat(count, 1) if masks is None else masks
-    actions = (rng.random(legal.shape) * legal).argmax(-1)
+    return preferred_choices(spec, legal, rng.random(legal.shape))
+
+
+def preferred_choices(spec: Spec, legal: np.ndarray, preferences: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Likewise, for the legal choices with the highest of these positive preferences."""
+    actions = (preferences * legal).argmax(-1)
     return actions, np.linspace(-1, 1, spec.choices)[actions] if spec.continuous else None
 
 

@@ -13,6 +13,7 @@ import torch
 
 from dsac_cli.config.components import construct
 from dsac_cli.config.schema import RunConfig
+from dsac_cli.envs.catalogue import is_built_in
 from dsac_cli.errors import UserError, describe, hearing_notices, require, warn
 from dsac_cli.kernels.threads import use_threads
 from dsac_cli.mixing.ranks import Ranks, current_ranks
@@ -23,7 +24,6 @@ from dsac_cli.run.signals import HeldSignals, from_signal
 from dsac_cli.run.state import restore
 from dsac_cli.storage.checkpoints import Checkpoints
 from dsac_cli.storage.folder import RunFolder
-from dsac_cli.storage.format_versions import keeps_stored_horizon
 from dsac_cli.storage.shared_disk import require_shared
 from dsac_cli.storage.stored_graph import GRAPH_FILE, load_graph, save_graph
 
@@ -91,7 +91,9 @@ def resume(folder: RunFolder, observer: Observer, manifest: dict[str, Any] | Non
 def _reassembled(folder: RunFolder, manifest: dict[str, Any], ranks: Ranks, **changes: Any) -> Iterator[Experiment]:
     """A stored run's experiment, on the graph and with the horizon that it was trained with."""
     config, graph = folder.config(manifest) | changes, load_graph(folder.path)
-    if keeps_stored_horizon(manifest) and (state := Checkpoints(folder.path).load(lambda _: None, slice(0, 0))):
+    # The networks know the horizon that was found then, and a later trial of the env may find another.
+    found = config["train"]["horizon"] is None and not is_built_in(config["env"])
+    if found and (state := Checkpoints(folder.path).load(lambda _: None, slice(0, 0))):
         config["train"]["horizon"] = state["horizon"]
     with running(config, ranks, graph) as experiment:
         rho = experiment.setting.rho

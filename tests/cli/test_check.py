@@ -20,7 +20,7 @@ def own(make):
 
 NEAR_ZERO = wandering(spaces.Box(-500, 500, (2,)), lambda rng: rng.normal(size=2))
 FAULTS = {
-    "train.horizon": lambda: Scripted(length=250),
+    "train.horizon": lambda: Scripted(length=10**6),
     "wrapped in NormalizeObservation": lambda: gymnasium.wrappers.NormalizeObservation(NEAR_ZERO()),
     "different episodes for one seed": lambda: Scripted(reward=lambda _: np.random.default_rng().random()),
     "one or two cells": NEAR_ZERO,

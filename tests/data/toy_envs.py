@@ -104,6 +104,18 @@ class Scripted(gymnasium.Env):
         return observation, self._part("reward", 2.0), self._part("terminated", ended), False, self._part("info", {})
 
 
+class Timed(Scripted):
+    """Truncated after `limit` steps, or when that function of the env says so. It declares no limit."""
+
+    def __init__(self, limit, **parts):
+        super().__init__(length=None, **parts)
+        self.is_over = limit if callable(limit) else lambda env: env.t == limit
+
+    def step(self, action):
+        observation, reward, terminated, _, info = super().step(action)
+        return observation, reward, terminated, self.is_over(self), info
+
+
 class Lottery(Scripted):
     """Its prize is drawn as it is made, from a global generator. It has a mask only on the third step, and rarely."""
 

@@ -11,9 +11,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import gymnasium
+from gymnasium.wrappers import TimeLimit
 
 from dsac_cli.config.components import TARGET, custom
 from dsac_cli.envs.adapters.settings import Settings
+from dsac_cli.envs.adapters.wrappers import layers
 from dsac_cli.errors import UserError, require, suggestion
 from dsac_cli.seeding import seeded_globals
 
@@ -37,7 +39,8 @@ def load(settings: Settings, seed: int, **extra: Any) -> tuple[Any, int | None]:
         with seeded_globals(seed):
             env = make(**kwargs) if settings.name == "pettingzoo" else make()
     require(not any(cls.__module__ == "gym.core" for cls in type(env).__mro__), f"{path} {OLD_GYM}")
-    return env, getattr(env.spec, "max_episode_steps", None) if isinstance(env, gymnasium.Env) else None
+    unlimited = isinstance(env, gymnasium.Env) and not any(isinstance(layer, TimeLimit) for layer in layers(env))
+    return env, getattr(env.spec, "max_episode_steps", None) if unlimited else None
 
 
 @contextlib.contextmanager
@@ -57,10 +60,20 @@ def explaining(path: str, kwargs: dict[str, Any]) -> Iterator[None]:
 
 def _registered(path: str, kwargs: dict[str, Any]) -> tuple[gymnasium.Env, int | None]:
     # Gymnasium's own time limit and checker reject a step that returns a cost as a sixth value.
-    limit, kwargs["max_episode_steps"], kwargs["disable_env_checker"] = kwargs.get("max_episode_steps"), -1, True
+    kwargs["disable_env_checker"] = True
+    if _has_wrappers(path):  # They may read the time limit, or take several of its steps for one.
+        return gymnasium.make(path, **kwargs), None
+    limit, kwargs["max_episode_steps"] = kwargs.get("max_episode_steps"), -1
     env = gymnasium.make(path, **kwargs)
     limit = limit or (gymnasium.spec(env.spec.id).max_episode_steps if env.spec else None)
     return env, None if limit == -1 else limit
+
+
+def _has_wrappers(path: str) -> bool:
+    """An id without a version means the latest."""
+    name = path.rpartition(":")[2]
+    versions = [spec for key, spec in gymnasium.registry.items() if re.fullmatch(rf"{re.escape(name)}(-v\d+)?", key)]
+    return bool(versions and max(versions, key=lambda spec: spec.version or 0).additional_wrappers)
 
 
 def _zoo(path: str) -> Any:

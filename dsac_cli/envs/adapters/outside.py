@@ -10,7 +10,7 @@ import numpy as np
 
 from dsac_cli.envs.adapters.copies import Copies, Stepper
 from dsac_cli.envs.adapters.settings import Settings
-from dsac_cli.envs.adapters.survey import Survey, survey_of
+from dsac_cli.envs.adapters.survey import Survey, settle_limit, survey_of
 from dsac_cli.envs.adapters.transition_tables import ToyTextEnv, table_is_the_env
 from dsac_cli.envs.adapters.workers import Workers
 from dsac_cli.envs.base import Env, Episodes
@@ -31,6 +31,7 @@ def outside_env(config: Mapping[str, Any], seed: int, own_observations: bool = F
     survey, env = survey_of(copies, settings), copies.drivers[0].env
     if settings.use_table and table_is_the_env(env, survey):
         return ToyTextEnv(env.unwrapped, survey)
+    settle_limit(survey, copies)
     return OutsideEnv(copies, survey, seed)
 
 

@@ -12,18 +12,17 @@ import numpy as np
 from dsac_cli.envs.adapters.copies import Copies, Stepper
 from dsac_cli.envs.adapters.global_state import JOINED, StateSamples
 from dsac_cli.envs.adapters.interface import Interface
+from dsac_cli.envs.adapters.met_limit import DEFAULT_HORIZON, met_limit
 from dsac_cli.envs.adapters.settings import Settings
 from dsac_cli.envs.adapters.spaces import describe
 from dsac_cli.envs.adapters.trace import Trace
+from dsac_cli.envs.adapters.trial import Plan, affordable, stepping
 from dsac_cli.envs.adapters.wrappers import Limit, adapting_wrappers, time_limit
-from dsac_cli.envs.random_play import random_choices
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import require
 from dsac_cli.seeding import seeded_globals
 
-DEFAULT_HORIZON = 200
 TRIAL_STEPS, REPEATED_STEPS = 200, 20
-MAX_TRIAL_VALUES = 20_000_000
 
 
 @dataclass
@@ -31,6 +30,7 @@ class Survey:
     settings: Settings
     interface: Interface
     limit: Limit | None
+    limit_in_doubt: bool = False
     has_cost: bool = False
     state_source: str = JOINED
     repeats: bool = True  # whether a seed decides the episode
@@ -63,25 +63,35 @@ def survey_of(stepper: Any, settings: Settings) -> Survey:
     survey = Survey(settings, interface, time_limit(env, registered, len(names) if api == "turns" else 1))
     survey.adapting_wrappers = adapting_wrappers(env)
 
-    steps = min(survey.spec.horizon, TRIAL_STEPS, max(MAX_TRIAL_VALUES // max(len(interface.spec.state), 1), 3))
+    steps = affordable(interface, min(survey.spec.horizon, TRIAL_STEPS))
     states = StateSamples(env, settings) if api in ("parallel", "turns") and settings.state == "auto" else None
     with seeded_globals(0):
         trial = _play(stepper, interface, steps, states.take if states else lambda _: None)
         survey.repeats, survey.draws_globally = _repeats(stepper, trial)
+    survey.limit_in_doubt = _in_doubt(survey.limit, trial) and api != "vmas" and not settings.format_1
     survey.has_cost = trial.has_cost or settings.cost is not None
     space, survey.state_source = states.verdict() if states else (None, survey.state_source)
     survey.interface = replace(interface, masks=trial.mask_source, state_space=space, late_agents=trial.late_agents)
     return survey
 
 
+def settle_limit(survey: Survey, stepper: Stepper) -> None:
+    if survey.limit_in_doubt:
+        with seeded_globals(0):
+            survey.limit = met_limit(stepper, survey.interface, survey.limit)
+
+
+def _in_doubt(limit: Limit | None, trial: Trace) -> bool:
+    """Whether the env declares no limit in its own steps, or the trial ended sooner or later than it declares."""
+    if limit is None or limit.in_inner_steps:
+        return True
+    return trial.steps == limit.steps if trial.running else bool(trial.truncated[0]) and trial.steps < limit.steps
+
+
 def _play(stepper: Stepper, interface: Interface, steps: int, look: Callable[[np.ndarray], None]) -> Trace:
-    rng, spec, trace = np.random.default_rng(0), interface.spec, stepper.reset(interface, [0], steps)
-    for t in range(steps):
-        look(trace.seen[t, 0])
-        actions, controls = random_choices(spec, None if trace.masks is None else trace.masks[:, t], 1, rng)
-        stepper.step(trace, actions if controls is None else controls, t)
-        if not trace.running:
-            break
+    for trace, t in stepping(stepper, interface, Plan(0, steps)):
+        if trace.running and t < steps:
+            look(trace.seen[t, 0])
     return trace
 
 

@@ -4,14 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from gymnasium import Wrapper, wrappers
+from gymnasium import Wrapper
 
 from dsac_cli.envs.adapters.drivers import METHOD
 from dsac_cli.envs.adapters.survey import Survey
-from dsac_cli.envs.adapters.wrappers import layers, mask_holder
+from dsac_cli.envs.adapters.wrappers import BOOKKEEPING, layers, mask_holder
 from dsac_cli.envs.builtin.finite import TableEnv, Transitions
 
-BOOKKEEPING = (wrappers.OrderEnforcing, wrappers.PassiveEnvChecker, wrappers.TimeLimit)
 # Their step and reset do nothing but sample the table.
 SAMPLERS = tuple(f"gymnasium.envs.toy_text.{name}" for name in ("frozen_lake", "cliffwalking", "taxi"))
 

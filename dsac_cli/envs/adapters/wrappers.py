@@ -6,10 +6,11 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any, NamedTuple
 
-from gymnasium.wrappers import TimeLimit
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 WRAPPED = ("env", "aec_env", "par_env", "_env")
 MAX_OBJECTS = 500
+BOOKKEEPING = (OrderEnforcing, PassiveEnvChecker, TimeLimit)
 # These names are a habit and no standard, so a huge value more likely means no limit, or something else.
 HABITS, MAX_HABITUAL_LIMIT = ("max_episode_steps", "_max_episode_steps", "max_steps"), 10_000
 
@@ -17,6 +18,7 @@ HABITS, MAX_HABITUAL_LIMIT = ("max_episode_steps", "_max_episode_steps", "max_st
 class Limit(NamedTuple):
     steps: int
     source: str
+    in_inner_steps: bool = False  # whether a wrapper around it may take several steps for one, or none
 
 
 def layers(env: Any) -> list[Any]:
@@ -39,7 +41,11 @@ def _reachable(env: Any, names: Iterable[str] | None) -> list[Any]:
 def time_limit(env: Any, registered: int | None, turns: int) -> Limit | None:
     """`registered` is that of Gymnasium's spec, and `turns` the number of steps in a cycle."""
     wrappers = layers(env)
-    firm = [Limit(own._max_episode_steps, "its TimeLimit wrapper") for own in wrappers if isinstance(own, TimeLimit)]
+    firm = [
+        Limit(own._max_episode_steps, "its TimeLimit wrapper", any(type(w) not in BOOKKEEPING for w in wrappers[:k]))
+        for k, own in enumerate(wrappers)
+        if isinstance(own, TimeLimit)
+    ]
     if firm := firm + ([Limit(registered, "max_episode_steps")] if registered else []):
         return min(firm)
     for holder in _reachable(env, None):
