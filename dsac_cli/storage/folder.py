@@ -1,20 +1,18 @@
 """A run's folder: what it was asked to do, and how far it got."""
 
 import contextlib
-import time
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import yaml
 
 from dsac_cli import __version__
 from dsac_cli.errors import UserError, require
 from dsac_cli.files.text import expanded
-from dsac_cli.storage import inputs
+from dsac_cli.storage import inputs, lock
 from dsac_cli.storage.format_versions import FORMAT_VERSION, migrated_manifest
-from dsac_cli.storage.writing import read_json, write_atomically, write_error, write_json
+from dsac_cli.storage.writing import read_json, write_atomically, write_json
 
 MANIFEST, SUMMARY, METRICS = "run.json", "summary.json", "metrics.csv"
 
@@ -80,11 +78,7 @@ class RunFolder:
     @property
     def is_running(self) -> bool:
         """Whether a process is training this run now. Nothing is written, and a trainer is not disturbed."""
-        try:
-            with (self.path / "train.log").open("rb") as log:
-                return not _lock(log, exclusive=False)
-        except OSError:
-            return False
+        return lock.is_held(self.path)
 
     @property
     def status(self) -> str:
@@ -99,33 +93,9 @@ class RunFolder:
         with contextlib.suppress(OSError), (self.path / "train.log").open("a", encoding="utf-8") as log:
             log.write(text.rstrip() + "\n")
 
-    @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keeps a second trainer out, on systems that have file locks. A killed process holds none."""
-        try:
-            log = (self.path / "train.log").open("ab")
-        except OSError as error:
-            raise write_error(self.path / "train.log", error) from None
-        with log:
-            deadline = time.monotonic() + 0.5  # `is_running` holds the lock for an instant.
-            while not _lock(log, exclusive=True):
-                if time.monotonic() > deadline:
-                    raise UserError(f"Another process is training {self.path}. Wait for it, or stop it.")
-                time.sleep(0.01)
-            yield
-
-
-def _lock(file: IO[bytes], exclusive: bool) -> bool:
-    """False if another holds the lock. It lasts until the file is closed."""
-    try:
-        import fcntl
-
-        fcntl.flock(file, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except (ImportError, OSError):
-        pass
-    return True
+    def locked(self) -> contextlib.AbstractContextManager[None]:
+        """Keeps a second trainer out."""
+        return lock.held(self.path)
 
 
 def find_runs(path: Path) -> list[RunFolder]:
