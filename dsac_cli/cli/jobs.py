@@ -6,8 +6,10 @@ import math
 import os
 import re
 import sys
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +23,11 @@ from dsac_cli.cli.notices import leads, printing_notices
 from dsac_cli.config.composition import resolved
 from dsac_cli.config.job_names import PER_LAUNCH
 from dsac_cli.config.keys import flattened
-from dsac_cli.errors import describe, require
+from dsac_cli.errors import UserError, describe, require, warn
 from dsac_cli.run.observer import Observer
 from dsac_cli.run.resuming import finish
 from dsac_cli.storage.folder import RunFolder
+from dsac_cli.storage.lock import Busy
 
 SHOWN_METRICS = ("utility", "entropy", "return", "cost", "success")
 
@@ -80,7 +83,11 @@ def prepare(folder: RunFolder, config: DictConfig, settings: dict[str, Any]) -> 
     """
     overrides = list(HydraConfig.get().overrides.task)
     if not folder.exists:
-        folder.create(settings, overrides)
+        try:
+            folder.create(settings, overrides)
+        except UserError:
+            if not folder.exists:  # Otherwise another process has just made it.
+                raise
     stored = folder.manifest()
     written: Any = OmegaConf.to_container(config)
     passing = tuple(key for key, value in flattened(written).items() if PER_LAUNCH.search(str(value)))
@@ -105,6 +112,8 @@ class SweepJob:
 
     launching_process: int
     import_path: list[str]
+    # Commands that share a study may draw the same values, and a trial that failed for that would mislead the search.
+    searching: bool = False
 
     def __call__(self, config: DictConfig) -> float:
         collect_less()
@@ -116,7 +125,18 @@ class SweepJob:
             return finish(folder, observer_for(folder, bar=os.getpid() == self.launching_process))
 
         with printing_notices():  # A launcher's worker has not been through main.
-            return contained(job)
+            return contained(partial(_in_turn, job) if self.searching else job)
+
+
+def _in_turn(job: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """Waits while another process trains the same run, and then takes its result."""
+    while True:
+        try:
+            return job()
+        except Busy as busy:
+            warn(f"Another process is training {busy.run}, so this trial waits for its result.")
+            while RunFolder(busy.run).is_running:
+                time.sleep(0.2)
 
 
 def print_sweep(root: Path, failures: dict[Path, str | None]) -> int:

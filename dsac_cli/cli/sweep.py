@@ -23,6 +23,7 @@ from dsac_cli.config.overrides import key_of, quoted
 from dsac_cli.errors import UserError, describe, warn
 from dsac_cli.files.text import expanded
 from dsac_cli.storage.folder import RunFolder
+from dsac_cli.storage.importing import withdraw
 
 
 class PreparingLauncher:
@@ -33,25 +34,34 @@ class PreparingLauncher:
         self.outcomes: dict[Path, str | None] = {}
 
     def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> Sequence[JobReturn]:
-        for number, overrides in enumerate(job_overrides, initial_job_idx):
-            config = self.app.hydra.config_loader.load_sweep_config(self.config, list(overrides))
-            with open_dict(config):
-                config.hydra.job.id = config.hydra.job.num = number
-            HydraConfig.instance().set_config(config)
-            folder = RunFolder(Path(config.hydra.sweep.dir, str(config.hydra.sweep.subdir)).absolute())
-            self.outcomes[folder.path] = None
-            # The job meets the same error, and reports it as its own.
-            with contextlib.suppress(UserError, OmegaConfBaseException):
-                if release := prepare(folder, config, resolved_in(config, folder.path)):
-                    warn(
-                        f"The jobs that dsac {release} began keep the settings in their config.yaml, which differ "
-                        "from today's. For today's, choose another hydra.sweep.dir."
-                    )
-        results = self.launcher.launch(job_overrides, initial_job_idx=initial_job_idx)
+        """A job that is asked for twice, as by trials that draw the same values, is trained once."""
+        withdraw()
+        jobs: dict[tuple[Path, tuple[str, ...]], int] = {}
+        asked = []
+        for overrides in job_overrides:
+            folder = self._prepared(overrides, initial_job_idx + len(jobs))
+            asked.append(jobs.setdefault((folder, tuple(overrides)), len(jobs)))
+        results = self.launcher.launch([overrides for _, overrides in jobs], initial_job_idx=initial_job_idx)
         for result in results:
             if isinstance(result.return_value, Failure):
                 self.outcomes[Path(result.hydra_cfg.hydra.runtime.output_dir)] = result.return_value.reason
-        return results
+        return [results[index] for index in asked]
+
+    def _prepared(self, overrides: Sequence[str], number: int) -> Path:
+        config = self.app.hydra.config_loader.load_sweep_config(self.config, list(overrides))
+        with open_dict(config):
+            config.hydra.job.id = config.hydra.job.num = number
+        HydraConfig.instance().set_config(config)
+        folder = RunFolder(Path(config.hydra.sweep.dir, str(config.hydra.sweep.subdir)).absolute())
+        self.outcomes[folder.path] = None
+        # The job meets the same error, and reports it as its own.
+        with contextlib.suppress(UserError, OmegaConfBaseException):
+            if release := prepare(folder, config, resolved_in(config, folder.path)):
+                warn(
+                    f"The jobs that dsac {release} began keep the settings in their config.yaml, which differ "
+                    "from today's. For today's, choose another hydra.sweep.dir."
+                )
+        return folder.path
 
 
 def sweep(app: App) -> int:
@@ -64,9 +74,8 @@ def sweep(app: App) -> int:
     _place_jobs(config, arguments, [key_of(override) for override in app.overrides])
     root, context = Path(config.hydra.sweep.dir), hydra_context(app, config)
     context.callbacks.on_multirun_start(config=config, config_name=app.name)
-    sweeper: Any = Plugins.instance().instantiate_sweeper(
-        config=config, hydra_context=context, task_function=SweepJob(os.getpid(), list(sys.path))
-    )
+    job = SweepJob(os.getpid(), list(sys.path), searching="direction" in config.hydra.sweeper)
+    sweeper: Any = Plugins.instance().instantiate_sweeper(config=config, hydra_context=context, task_function=job)
     # Sweeper plugins keep their launcher in an inner object.
     holder = getattr(sweeper, "sweeper", sweeper)
     holder.launcher = launcher = PreparingLauncher(holder.launcher, app, config)

@@ -22,6 +22,7 @@ _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL)
 class Busy(UserError):
     def __init__(self, run: Path) -> None:
         super().__init__(f"Another process is training {run}. Wait for it, or stop it.")
+        self.run = run
 
 
 @contextlib.contextmanager
