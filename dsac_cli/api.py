@@ -17,6 +17,7 @@ from dsac_cli.files.text import expanded
 from dsac_cli.run.observer import Observer
 from dsac_cli.run.resuming import finish
 from dsac_cli.storage.folder import RunFolder
+from dsac_cli.storage.importing import withdraw
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ def train(
 
     `overrides` are those of the command line, in a list or one string; or a dict, nested or with dotted keys.
     """
+    withdraw()
     with hydra_app(as_list(overrides), config_dir) as app:
         config = app.compose(RunMode.RUN)
         folder = folder_for(config, run_dir)

@@ -2,7 +2,7 @@
 
 from dsac_cli.cli.commands import parser_for
 from dsac_cli.cli.display import Warnings, print_table, print_text
-from dsac_cli.errors import require
+from dsac_cli.errors import require, warn
 from dsac_cli.files.text import expanded
 from dsac_cli.storage.folder import RunFolder
 from dsac_cli.storage.writing import write_atomically, write_json
@@ -26,6 +26,8 @@ def main(arguments: list[str]) -> int:
     require(not (export and export.exists()), f"{export} exists. Remove it, or give --demonstrations another name.")
     folder = RunFolder.open(args.run)
     out = args.out or folder.path
+    for message in folder.check_inputs():
+        warn(message)
 
     from dsac_cli.files.demonstrations import write_demonstrations
     from dsac_cli.report.animation import animation, gif

@@ -9,6 +9,7 @@ import yaml
 
 from dsac_cli import __version__
 from dsac_cli.errors import UserError, require
+from dsac_cli.files.occupancy import OCCUPANCY_FILE
 from dsac_cli.files.text import expanded
 from dsac_cli.storage import inputs, lock
 from dsac_cli.storage.format_versions import FORMAT_VERSION, migrated_manifest
@@ -42,14 +43,15 @@ class RunFolder:
             not self.exists,
             f"{self.path} already holds a run. Continue it with dsac resume, or choose another hydra.run.dir.",
         )
-        for name in (SUMMARY, METRICS, "config.yaml", "checkpoints", inputs.OCCUPANCY_FILE):
+        for name in (SUMMARY, METRICS, "config.yaml", "checkpoints", OCCUPANCY_FILE):
             require(not (self.path / name).exists(), f"{self.path} already holds {name}. Choose another hydra.run.dir.")
 
     def create(self, config: dict[str, Any], overrides: list[str]) -> None:
         self.require_free()
-        files, code = inputs.store_files(config, self.path), inputs.store_code(config, self.path)
-        about = {"first_format": FORMAT_VERSION, "release": __version__, "overrides": overrides}
-        self.record(about | {"inputs": files, "code_origins": code, "config": config})
+        with self.locked():
+            self.require_free()  # Another process may have been quicker.
+            about = {"first_format": FORMAT_VERSION, "release": __version__, "overrides": overrides}
+            self.record(about | inputs.store(config, self.path) | {"config": config})
 
     def record(self, manifest: dict[str, Any]) -> None:
         write_json(self.path / MANIFEST, manifest)
@@ -65,10 +67,12 @@ class RunFolder:
         return migrated_manifest(manifest)
 
     def config(self, manifest: dict[str, Any] | None = None) -> dict[str, Any]:
-        """The config, pointed at the folder's own copies of files and code."""
-        manifest = manifest or self.manifest()
-        inputs.expose_code(self.path, manifest["code_origins"])
-        return inputs.with_copies(manifest["config"], manifest["inputs"], self.path)
+        """The config, pointed at files and code that are as they were when the run began."""
+        return inputs.restored(manifest or self.manifest(), self.path)
+
+    def check_inputs(self) -> list[str]:
+        """Warnings about the user's files that have changed. If the run cannot do without one, it is refused."""
+        return inputs.changes(self.manifest(), self.path)
 
     def summary(self) -> dict[str, Any]:
         """A run that has not started yet counts as interrupted."""

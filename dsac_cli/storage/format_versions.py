@@ -28,8 +28,14 @@ def migrated_manifest(manifest: dict[str, Any]) -> dict[str, Any]:
         manifest |= {"format_version": 2, "first_format": 1, "config": config}
     if manifest["format_version"] == 2:
         manifest.pop("earlier_defaults", None)
-        manifest = {"first_format": 2, "release": UNRECORDED_RELEASE} | manifest | {"format_version": 3}
-    return manifest
+        manifest |= {
+            "format_version": 3,
+            "first_format": manifest.get("first_format", 2),
+            "release": UNRECORDED_RELEASE,
+        }
+    # A run that lists no bundles has all of its Python files in one folder, and no data.
+    code = [{"origin": origin, "copy": "inputs/code"} for origin in manifest["code_origins"]]
+    return manifest | {"bundles": manifest.get("bundles", code), "watched": manifest.get("watched", {})}
 
 
 def _read_as_in_version_1(env: dict[str, Any]) -> dict[str, Any]:

@@ -1,94 +1,118 @@
-"""Copies into a run's folder the files and code that its config names, so that the originals may vanish."""
+"""Keeps with a run the files and code that its config names, so that the originals may change or vanish."""
 
 import copy
 import os
-import sys
-import sysconfig
-from collections.abc import Iterator
-from importlib.machinery import PathFinder
+from collections import defaultdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from dsac_cli.errors import UserError
+from dsac_cli.files.labels import listing
+from dsac_cli.files.minari_folders import dataset_folder
 from dsac_cli.files.occupancy import OCCUPANCY_FILE
 from dsac_cli.files.text import expanded
+from dsac_cli.storage import importing
+from dsac_cli.storage.bundles import Allowance, Bundle, keep
+from dsac_cli.storage.checksums import checksum
+from dsac_cli.storage.named_inputs import Entry, entries, own_code, with_references
 from dsac_cli.storage.writing import write_atomically
 
 CODE = "inputs/code"
 MAX_COPY_BYTES = 2**29
 
 
-def _entries(config: Any, prefix: str = "") -> Iterator[tuple[str, Any, Any]]:
-    """The dotted key, container and index of every text value."""
-    for index, value in config.items() if isinstance(config, dict) else enumerate(config):
-        if isinstance(value, dict | list):
-            yield from _entries(value, f"{prefix}{index}.")
-        elif isinstance(value, str):
-            yield f"{prefix}{index}", config, index
-
-
-def _files(config: dict[str, Any]) -> Iterator[tuple[str, Any, Any]]:
-    """The entries that may name a file."""
-    for key, container, index in _entries(config):
-        if key in ("graph.path", "env.map") or (key.startswith("utility.") and index == "prior"):
-            yield key, container, index
-
-
 def anchored(config: dict[str, Any], base: Path) -> dict[str, Any]:
     """The config with its files found from `base`, for a job that has changed its working folder."""
     config = copy.deepcopy(config)
-    for _, container, index in _files(config):
-        if os.path.exists(path := base / container[index]):  # noqa: PTH110 (Path.exists raises on a long value)
-            container[index] = str(path)
+    for entry in entries(config):
+        path = base / entry.text if entry.is_read_by_dsac else entry.path(base)
+        if path and os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a long value)
+            entry.replace(path)
     return config
 
 
-def store_files(config: dict[str, Any], folder: Path) -> dict[str, str]:
-    """Returns each key's copy, relative to the folder. A missing file is left for its reader to report."""
+def store(config: dict[str, Any], run: Path) -> dict[str, Any]:
+    """Makes the copies, and returns what the manifest says of them."""
+    copies, allowance = _store_files(config, run), Allowance()
+    bundles: list[Bundle] = []
+    for entry in entries(config):
+        if entry.key not in copies and (path := _named_path(entry)) and (paths := with_references([path], [run])):
+            bundle = keep(paths, path, run, f"inputs/{len(copies) + len(bundles)}", allowance)
+            bundles.append(replace(bundle, key=entry.key))
+    code = own_code(config, run)
+    for number, (folder, own) in enumerate(code.items()):
+        bundle = keep(own.paths, folder, run, CODE + (str(number + 1) if number else ""), allowance)
+        bundles.append(replace(bundle, modules=sorted(own.modules)))
+    watched = {str(path): checksum([path], path.parent) for own in code.values() for path in sorted(own.elsewhere)}
+    about = {"bundles": list(map(asdict, bundles)), "watched": watched}
+    return {"inputs": copies, "code_origins": sorted(map(str, code)), **about}
+
+
+def _store_files(config: dict[str, Any], run: Path) -> dict[str, str]:
+    """Returns the copy of each file that dsac itself reads. A missing file is left for its reader to report."""
     copies: dict[str, str] = {}
-    for key, container, index in _files(config):
-        source = expanded(container[index])
+    for entry in (entry for entry in entries(config) if entry.is_read_by_dsac):
+        source = expanded(entry.text)
+        if entry.place == "prior" and dataset_folder(entry.text):
+            continue
         try:
-            source = source / OCCUPANCY_FILE if source.is_dir() and index == "prior" else source
+            source = source / OCCUPANCY_FILE if source.is_dir() and entry.place == "prior" else source
             small_file = source.is_file() and source.stat().st_size <= MAX_COPY_BYTES
             content = source.read_bytes() if small_file else None
         except OSError:
             content = None
         if content is not None:
-            copies[key] = f"inputs/{len(copies)}/{source.name}"
-            write_atomically(folder / copies[key], content)
+            copies[entry.key] = f"inputs/{len(copies)}/{source.name}"
+            write_atomically(run / copies[entry.key], content)
     return copies
 
 
-def with_copies(config: dict[str, Any], copies: dict[str, str], folder: Path) -> dict[str, Any]:
-    config = copy.deepcopy(config)
-    for key, container, index in _entries(config):
-        if key in copies:
-            container[index] = str(folder / copies[key])
+def _named_path(entry: Entry) -> Path | None:
+    if entry.is_read_by_dsac:
+        return dataset_folder(entry.text) if entry.place == "prior" else None
+    return entry.path(Path.cwd())
+
+
+def restored(manifest: dict[str, Any], run: Path) -> dict[str, Any]:
+    """The config, pointed at files that are as they were when the run began. Its code becomes importable."""
+    bundles, config = _bundles(manifest), copy.deepcopy(manifest["config"])
+    places = {key: run / path for key, path in manifest["inputs"].items()}
+    places |= {bundle.key: bundle.place(run) for bundle in bundles if bundle.key}
+    for entry in entries(config):
+        if entry.key in places and places[entry.key] != entry.path(Path.cwd()):
+            entry.replace(places[entry.key])
+    modules: dict[Path, list[str]] = defaultdict(list)
+    for bundle in (bundle for bundle in bundles if not bundle.key):
+        modules[bundle.place(run)] += bundle.modules or _modules_in(run / bundle.copy)
+    importing.expose(dict(modules), manifest["code_origins"])
     return config
 
 
-def store_code(config: dict[str, Any], folder: Path) -> list[str]:
-    """Copies the named modules and packages that are not installed, and returns the folders that they were in."""
-    installed = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
-    origins = set()
-    for key, container, index in _entries(config):
-        if index != "_target_" and key not in ("env.id", "env.cost"):
-            continue
-        name = container[index].split(":")[0].split(".")[0]
-        spec = PathFinder.find_spec(name) if name.isidentifier() and name != "dsac_cli" else None
-        if spec is None:
-            continue
-        root = Path(next(iter(spec.submodule_search_locations or [str(spec.origin)]))).resolve()
-        if not any(root.is_relative_to(place.resolve()) for place in installed):
-            origins.add(str(root.parent))
-            for source in list(root.rglob("*.py")) if root.is_dir() else [root]:
-                write_atomically(folder / CODE / source.relative_to(root.parent), source.read_bytes())
-    return sorted(origins)
+def changes(manifest: dict[str, Any], run: Path) -> list[str]:
+    """Refuses a run whose large inputs are no longer as they were, and returns warnings about its other ones."""
+    bundles = _bundles(manifest)
+    for path in (path for bundle in bundles for path in bundle.spoilt(run)):
+        raise UserError(
+            f"{path} has {'changed' if path.exists() else 'gone'} since {run} began, and was too large for the run to "
+            'keep. Put it back as it was; or, to go on all the same, delete its line under "checksums" in run.json.',
+        )
+    warnings = [
+        f"{path} has changed since the run began. The run has no copy, so if your code reads it, the numbers differ."
+        for path, expected in manifest["watched"].items()
+        if checksum([Path(path)], Path(path).parent) != expected
+    ]
+    edited = {path for bundle in bundles if bundle.entries for path in bundle.differences(run) if path.exists()}
+    if edited:
+        names = listing(path.name for path in sorted(edited))
+        warnings.append(f"The run keeps to its own copies, in its inputs/ folder, and ignores your changes to {names}.")
+    return warnings
 
 
-def expose_code(folder: Path, origins: list[str]) -> None:
-    """The copies come first; their origins follow, for any modules that they import in turn."""
-    if (folder / CODE).is_dir():
-        copies = str((folder / CODE).resolve())
-        sys.path[:] = [copies, *(entry for entry in sys.path if entry != copies)]
-        sys.path.extend(origin for origin in origins if origin not in sys.path)
+def _bundles(manifest: dict[str, Any]) -> list[Bundle]:
+    return [Bundle(**values) for values in manifest["bundles"]]
+
+
+def _modules_in(folder: Path) -> list[str]:
+    """Before format 3, a run kept nothing but modules, and did not list them."""
+    return sorted({path.name.split(".")[0] for path in folder.glob("[!.]*")} - {"__pycache__"})
