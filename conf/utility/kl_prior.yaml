@@ -3,7 +3,7 @@
 utility:
   name: kl_prior
   # uniform; a region {low: [...], high: [...]} or {center: [...], radius: r};
-  # an earlier run's folder; an .npy occupancy; or a CSV file of demonstrations
+  # an earlier run's folder; an .npy occupancy; a CSV file of demonstrations; or a Minari dataset's id or folder
   prior: uniform
   columns: null  # of demonstrations: the state's headings, [x, y]; or {step: t, agent: id, state: [x, y]}
   over: states  # or state_actions

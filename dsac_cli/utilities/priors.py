@@ -1,5 +1,6 @@
 """Staying near a prior occupancy, and the places that a prior can come from."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,16 +11,16 @@ import torch
 from torch import Tensor
 
 from dsac_cli.envs.spec import Spec
-from dsac_cli.errors import UserError, require, warn
+from dsac_cli.errors import UserError, require
 from dsac_cli.files.demonstration_columns import Columns
-from dsac_cli.files.demonstrations import read_demonstrations
-from dsac_cli.files.labels import listing
+from dsac_cli.files.demonstrations import Demonstrations, read_demonstrations
+from dsac_cli.files.minari_dataset import read_minari
+from dsac_cli.files.minari_folders import PREFIX, dataset_folder, looks_like_id
 from dsac_cli.files.occupancy import OCCUPANCY_FILE, read_occupancy
 from dsac_cli.files.text import expanded
+from dsac_cli.utilities.demonstrated import demonstrated
 from dsac_cli.utilities.local_state import LocalState
 from dsac_cli.utilities.measure import Measure, relative_entropy
-
-MAX_OUTSIDE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +49,11 @@ def kl_prior(
         prior = exists * region_cells(source, local, "utility.prior")[..., None]
     elif source == "uniform":
         prior = exists
-    elif expanded(str(source)).is_dir() or str(source).lower().endswith(".npy"):
+    elif not dataset_folder(str(source)) and (expanded(str(source)).is_dir() or str(source).lower().endswith(".npy")):
         prior = _stored(expanded(str(source)), shape, local, with_actions)
     else:
-        prior = _demonstrated(expanded(str(source)), columns, shape, spec, local, gamma, with_actions)
+        rows = _rows(str(source), columns, spec, with_actions)
+        prior = demonstrated(rows, str(source), spec, local, gamma, with_actions)
     if not with_actions:
         prior, exists = prior.sum(2), exists.max(2)
     prior, exists = prior.reshape(len(prior), -1), exists.reshape(len(exists), -1)
@@ -99,46 +101,19 @@ def _stored(path: Path, shape: tuple[int, int, int], local: LocalState, with_act
     )
 
 
-def _demonstrated(
-    path: Path,
-    names: Columns,
-    shape: tuple[int, int, int],
-    spec: Spec,
-    local: LocalState,
-    gamma: float,
-    with_actions: bool,
-) -> np.ndarray:
-    """The discounted occupancy of the rows. One demonstrator's rows serve every agent."""
-    require(path.exists(), f"utility.prior={path} is not 'uniform', a region, a run's folder or an existing file.")
-    rows = read_demonstrations(path, names)
-    n, _, choices = shape
-    demonstrators, columns = rows.agent.max() + 1, rows.states.shape[1]
-    require(demonstrators in (1, n), f"{path} shows {demonstrators} agents, but the env has {n}. Set env.n_agents.")
-    actions = np.zeros(len(rows.step), np.int64)
-    if with_actions:
-        require(rows.actions is not None, f"{path} has no action column. Add one, or set utility.over=states.")
-        actions = np.asarray(rows.actions)
-        require(actions.min() >= 0 and actions.max() < choices, f"{path}: actions must be from 0 to {choices - 1}.")
-    width, observed = local.coordinates.shape[1], max(map(len, spec.observations))
-    require(
-        columns in (width, observed),
-        f"{path} has {columns} state columns ({', '.join(rows.columns)}), but the local state has {width}"
-        + (f" and an agent's whole observation has {observed}." if observed != width else ".")
-        + " Name the right ones, as in utility.columns=[x,y].",
-    )
-    prior, outside, total = np.zeros(shape), 0, 0
-    by_agent = np.split(np.argsort(rows.agent, kind="stable"), np.bincount(rows.agent).cumsum()[:-1])
-    for agent in range(n):
-        own = by_agent[agent % demonstrators]
-        points = rows.states[own] if columns == width else local.points(rows.states[own], agent)
-        np.add.at(prior[agent], (local.cells(points, agent), actions[own]), gamma ** rows.step[own])
-        outside += (np.abs(local.unit(points, agent) - 0.5) > 0.5 + 1e-6).any(-1).sum()
-        total += len(own)
-    if outside > MAX_OUTSIDE * total:
-        low, high = local.low[0].round(3).tolist(), local.high[0].round(3).tolist()
-        warn(
-            f"{path}: {outside / total:.0%} of the points are outside the local state's range, from {low} to {high}, "
-            f"and count in its edge cells. Convert them to the env's units, check the columns "
-            f"({listing(rows.columns)}), or set local_state.low and local_state.high."
+def _rows(source: str, names: Columns, spec: Spec, with_actions: bool) -> Demonstrations:
+    if folder := dataset_folder(source):
+        require(
+            names == Columns(),
+            "A Minari dataset has no columns to name. Remove utility.columns, and set local_state.coordinates.",
         )
-    return prior
+        return read_minari(folder, spec.interface)
+    path = expanded(source)
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a long value)
+        require(
+            not looks_like_id(source),
+            f"utility.prior={source} is no Minari dataset on this disk. Run minari download "
+            f"{source.removeprefix(PREFIX)}, or set MINARI_DATASETS_PATH to where it is.",
+        )
+        raise UserError(f"utility.prior={path} is not 'uniform', a region, a run's folder or an existing file.")
+    return read_demonstrations(path, names, with_actions)

@@ -114,3 +114,87 @@ def test_steps_after_a_truncation_are_not_written(tmp_path):
     write_demonstrations(tmp_path / "d.csv", np.zeros((1, 2, 2, 1)), None, observed)
     rows = read_demonstrations(tmp_path / "d.csv")
     assert (rows.episode.tolist(), rows.step.tolist()) == ([0, 1, 1], [0, 0, 1])
+    assert rows.terminal.tolist() == [False] * 3
+
+
+def steps_of(read, *episodes):
+    rows = "".join(f"{number},{step},0\n" for number, steps in enumerate(episodes) for step in steps)
+    return read("episode,step,x\n" + rows).step.tolist()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "episodes",
+    [
+        ([0, 1], [2, 3, 4], [5]),
+        ([1, 2], [3, 4, 5], [6]),
+        ([900, 901], [40, 41, 42], [7000]),
+        ([0, 1], [1, 2, 3], [3]),
+        pytest.param(([0, 1], [0, 1, 2], [2]), id="two copies stepped together"),
+    ],
+)
+def test_a_counter_that_runs_across_episodes_starts_again_in_each(read, episodes):
+    assert steps_of(read, *episodes) == [0, 1, 0, 1, 2, 0]
+
+
+@pytest.mark.parametrize(
+    ("episodes", "expected", "message"),
+    [
+        (([0, 1, 2, 3], [2, 3]), [0, 1, 2, 3, 2, 3], "lacking their first rows"),
+        (([50, 51, 52], [51, 52], [0]), [0, 1, 2, 0, 1, 0], "counted from its first row"),
+        (([0, 4], [8, 12]), [0, 4, 0, 4], "goes up by at least 4"),
+    ],
+)
+def test_steps_that_can_be_read_in_two_ways_are_pointed_out(read, episodes, expected, message):
+    with pytest.warns(Notice, match=message):
+        assert steps_of(read, *episodes) == expected
+
+
+def test_a_team_needs_its_agent_column(read):
+    with pytest.raises(UserError, match=r"already in row 2.*head a column agent"):
+        read("episode,step,robot,x\n0,0,0,1\n0,0,1,2")
+    with pytest.raises(UserError, match="no column 'who'"):
+        read("episode,step,x\n0,0,1", agent="who")
+
+
+@pytest.mark.parametrize(
+    ("headings", "going", "end", "terminates"),
+    [
+        ("terminated", "False", "True", True),
+        ("Terminals", "0.0", "1.0", True),
+        ("is_terminal", "", "WAHR", True),
+        ("done", "no", "yes", True),
+        ("done,TimeLimit.truncated", "0,0", "1,1", False),
+        ("done,terminated", "0,0", "1,0", False),
+        ("terminated,truncated", "0,0", "1,1", True),
+        ("timeouts", "0", "1", False),
+    ],
+)
+def test_a_termination_is_told_from_a_truncation(read, headings, going, end, terminates):
+    rows = read(f"episode,step,x,{headings}\n0,0,5,{going}\n0,1,6,{end}")
+    assert (rows.columns, rows.terminal.tolist()) == (("x",), [False, terminates])
+
+
+def test_a_flag_under_ones_own_heading_in_one_agents_row_ends_the_team(read):
+    rows = read("episode,step,agent,x,over\n0,0,0,5,1\n0,0,1,6,", terminated="over")
+    assert (rows.columns, rows.terminal.tolist()) == (("x",), [True, True])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("done\n0,0,5,maybe", "row 2, column 4: 'maybe' is neither true nor false"),
+        ("done\n0,0,5,1\n0,1,5,0\n0,2,5,0", "row 4: the episode goes on"),
+        ("action,done\n0,0,5,1,1", "row 2: the episode terminates in a row that has an action"),
+    ],
+)
+def test_a_doubtful_end_is_pointed_out(read, text, message):
+    with pytest.warns(Notice, match=message):
+        read("episode,step,x," + text)
+
+
+def test_only_a_last_row_may_lack_its_action_and_actions_that_are_not_needed_may_be_anything(read, tmp_path):
+    with pytest.raises(UserError, match=r"row 2, column 4.*is no action"):
+        read("episode,step,x,action\n0,0,5,\n0,1,6,1")
+    (tmp_path / "d.csv").write_text("episode,step,x,action\n0,0,5,left\n0,1,6,[0.5 0.25]")
+    assert read_demonstrations(tmp_path / "d.csv", with_actions=False).states.tolist() == [[5], [6]]

@@ -10,7 +10,7 @@ def prior(build, source, **settings):
 
 
 def test_demonstrations_are_discounted_and_one_demonstrator_serves_all(build, tmp_path):
-    (tmp_path / "d.csv").write_text("episode,step,agent,x,y,action\n0,0,0,-0.95,-0.75,1\n0,1,0,0.95,0.95,4\n")
+    (tmp_path / "d.csv").write_text("episode,step,x,y,action,truncated\n0,0,-0.95,-0.75,1,0\n0,1,0.95,0.95,4,1\n")
     np.testing.assert_allclose(prior(build, str(tmp_path / "d.csv"))[:, [1, 99]], [[2 / 3, 1 / 3]] * 2, rtol=1e-5)
     pairs = prior(build, str(tmp_path / "d.csv"), over="state_actions")
     np.testing.assert_allclose(pairs[0, [1 * 5 + 1, 99 * 5 + 4]], [2 / 3, 1 / 3], rtol=1e-5)
@@ -31,7 +31,9 @@ def test_an_occupancy_of_the_wrong_shape_gives_both_shapes(build, tmp_path):
 @pytest.mark.parametrize("columns", [["east", "north"], {"state": ["east", "north"], "step": "step"}])
 def test_each_agent_gets_its_own_rows_of_the_named_columns(build, tmp_path, monkeypatch, columns):
     monkeypatch.setenv("HOME", str(tmp_path))
-    (tmp_path / "d.csv").write_text("episode,step,agent,north,fuel,east\n0,0,1,-0.75,9,-0.95\n0,0,0,0.95,9,0.75\n")
+    (tmp_path / "d.csv").write_text(
+        "episode,step,agent,north,fuel,east,done\n0,0,1,-0.75,9,-0.95,1\n0,0,0,0.95,9,0.75,1\n"
+    )
     assert prior(build, "~/d.csv", columns=columns).argmax(1).tolist() == [89, 1]
 
 
