@@ -6,6 +6,8 @@ defaults:
 algo:
   name: dsac_paper
   critic_form: joint
+  critic_residual: false
+  critic_outputs: mean
   critic_steps: 1
   passes: 1
   minibatch: null

@@ -1,2 +1,7 @@
+# @package _global_
 # Linear in the state's features.
-name: linear
+critic:
+  name: linear
+
+algo:
+  critic_form: additive  # a linear model of rewards is too crude

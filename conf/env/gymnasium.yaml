@@ -9,9 +9,3 @@ env:
   id: CartPole-v1
   kwargs: {}
   use_table: true  # sample a toy-text env from its transition table, which is faster and gives exact optima
-
-# A table is sampled some thirty times faster than an env is stepped, and so affords a longer run.
-train:
-  iterations: ${if_stepped:200,2500}
-log:
-  every: ${if_stepped:5,50}

@@ -24,7 +24,6 @@ algo:
   trace_decay: 0.0
   passes: 2
   entropy_bonus: 0.8
-  critic_pace: ${if_equal:${view.name},local,20.0,3.0}  # mixing averages out the noise of such long steps
   focus: 0.0
 
 eval:

@@ -17,6 +17,7 @@ train:
   critic_lr: ${if_equal:${algo.name},dsac_paper,0.005,0.002}
 algo:
   members: 8
+  trace_decay: ${if_equal:${algo.name},cen_r,1.0,0.9}  # MCR follows Monte Carlo returns
   minibatch: ${if_equal:${algo.name},dsac_paper,null,2000}  # a hundred whole batches would be too few updates
   smoothing: ${if_equal:${algo.name},dsac_paper,0.0,0.5}
 log:

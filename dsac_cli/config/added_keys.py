@@ -21,6 +21,9 @@ ADDED: dict[str, dict[str, Any]] = {
         "initial_deviation": 0.6,
         "center_advantages": False,
         "critic_correction": False,
+        "critic_residual": False,
+        "critic_outputs": "each",
+        "revision": 1,
     },
 }
 

@@ -26,6 +26,7 @@ from omegaconf.errors import OmegaConfBaseException
 from dsac_cli.config.added_keys import with_added_keys
 from dsac_cli.config.explanations import explained
 from dsac_cli.config.groups import CONF, GROUPS
+from dsac_cli.config.layers import LayeredLoader
 from dsac_cli.config.overrides import escaped, key_of, prepared
 from dsac_cli.config.resolvers import register_resolvers
 from dsac_cli.config.user_yaml import readable
@@ -94,6 +95,7 @@ def hydra_app(
         finally:
             _UsersFolders.folders = []
         app = App(GlobalHydra.instance().hydra, name or PRIMARY, list(map(prepared, overrides)))
+        app.hydra.config_loader = LayeredLoader(app.hydra.config_loader.get_search_path())
         try:
             app.overrides = _without_needless_plus(app)
             yield app

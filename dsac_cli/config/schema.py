@@ -1,4 +1,4 @@
-"""The settings of a run. `conf/config.yaml` holds their defaults and says what each means.
+"""The settings of a run. `conf/config.yaml` and `conf/base/` hold their defaults and say what each means.
 
 Component groups (env, utility, graph, schedule, actor, critic) stay mappings here: `components.build` checks each
 against the class that its `name` selects.
@@ -83,11 +83,16 @@ class AlgoConfig:
     novelty: float
     center_advantages: bool
     critic_correction: bool
+    critic_residual: bool
+    critic_outputs: str
+    revision: int
 
     def __post_init__(self) -> None:
         require_choice("algo.name", self.name, ALGORITHMS)
         require_choice("algo.optimizer", self.optimizer, ("adam", "sgd"))
         require_choice("algo.critic_form", self.critic_form, ("one_step", "additive", "joint"))
+        require_choice("algo.critic_outputs", self.critic_outputs, ("each", "mean"))
+        require(self.revision in (1, 2), f"algo.revision must be 1 or 2, not {self.revision}.")
         fractions("algo", self, "trace_decay", "dual_step", "critic_contrast")
         fractions("algo", self, "smoothing", "scale_decay", below_one=True)
         at_least(0, "algo", self, "entropy_bonus", "focus", "novelty")

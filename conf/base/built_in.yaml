@@ -1,0 +1,26 @@
+# @package _global_
+# The built-in envs, whose steps are cheap: many batches, each used once.
+train:
+  iterations: 2000  # the paper's T
+  batch: 32  # episodes in an iteration, the paper's B; auto takes as many as fill train.batch_steps
+  actor_lr: 0.001  # the paper's η_θ, before the schedule shapes it; a Gaussian takes half
+  critic_lr: 0.002  # η_w, for the mixed critic and the private baseline
+
+algo:
+  critic_steps: 3  # fits to each batch, each followed by m mixing rounds
+  critic_minibatch: 512  # one_step: samples in a fit; null for the whole batch
+  trace_decay: 1.0  # λ of the λ-return over the baseline; 1 is Monte Carlo
+  passes: 1  # over each batch, for actors and baselines
+  minibatch: null  # samples in a step of a pass; null for the whole batch
+  discount_weights: true  # step t counts γ^t times in learning; false counts all steps alike
+  entropy_bonus: 0.3  # on the policy, in units of the scale; falls to zero; a Gaussian takes 1/20
+  focus: 3.0  # a first layer starts out on single agents' coordinates, this sharply; 0 for He's start
+
+log:
+  every: 25  # iterations between rows of metrics.csv
+
+eval:
+  episodes: 500
+
+checkpoint:
+  every: 1000  # iterations; 0 saves only at the end and on a signal

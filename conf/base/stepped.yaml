@@ -1,0 +1,26 @@
+# @package _global_
+# Outside envs, whose steps are dear: few batches, each used hard.
+train:
+  iterations: 200  # the paper's T
+  batch: auto  # episodes in an iteration, the paper's B; auto takes as many as fill train.batch_steps
+  actor_lr: 0.0007  # the paper's η_θ, before the schedule shapes it; a Gaussian takes half
+  critic_lr: 0.001  # η_w, for the mixed critic and the private baseline
+
+algo:
+  critic_steps: 16  # fits to each batch, each followed by m mixing rounds
+  critic_minibatch: 256  # one_step: samples in a fit; null for the whole batch
+  trace_decay: 0.9  # λ of the λ-return over the baseline; 1 is Monte Carlo
+  passes: 10  # over each batch, for actors and baselines
+  minibatch: 128  # samples in a step of a pass; null for the whole batch
+  discount_weights: false  # step t counts γ^t times in learning; false counts all steps alike
+  entropy_bonus: 0.07  # on the policy, in units of the scale; falls to zero; a Gaussian takes 1/20
+  focus: 0.0  # a first layer starts out on single agents' coordinates, this sharply; 0 for He's start
+
+log:
+  every: 5  # iterations between rows of metrics.csv
+
+eval:
+  episodes: 50
+
+checkpoint:
+  every: 50  # iterations; 0 saves only at the end and on a signal
