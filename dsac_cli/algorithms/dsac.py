@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from dsac_cli.algorithms.base import Algorithm, Parts
-from dsac_cli.algorithms.critics.base import Critics
+from dsac_cli.algorithms.critics.base import Critics, Lesson
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.envs.base import Episodes
 
@@ -14,16 +14,17 @@ class Dsac(Algorithm):
     def __init__(self, parts: Parts, critics: Critics) -> None:
         super().__init__(parts)
         self.critics, self.gossip = critics, parts.gossip
+        self.last_lesson: Lesson | None = None  # for the log alone
 
     def improve(self, now: Iteration) -> Episodes:
         batch = self.collect(now)
-        rewards = self.shadow_rewards(batch)
-        targets = self.critics.targets(batch, rewards, now)
+        lesson = self.critics.lesson(batch, self.shadow_rewards(batch), now)
         for fit in range(self.critics.fits):
-            self.critics.fit(batch, targets, now, fit)
-            self.gossip.mix(self.critics.shared, now.sizes.rounds, now.rng)
-        advantages = self.critics.advantages(batch, targets, now)
+            self.critics.fit(lesson, now, fit)
+            self.gossip.mix(self.critics.mail(lesson), now.sizes.rounds, now.rng)
+        advantages = self.critics.advantages(lesson, now)
         self.actors.ascend(batch, advantages, self.entropy_bonus(now), now.sizes.actor, now.k, now.rng)
+        self.last_lesson = lesson
         return batch.episodes
 
     def entropy_bonus(self, now: Iteration) -> float:

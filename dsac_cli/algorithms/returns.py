@@ -36,7 +36,8 @@ class MonteCarlo:
     def __init__(self, parts: Parts) -> None:
         self.gamma = parts.config.gamma
 
-    def __call__(self, batch: Batch, rewards: Tensor, now: Iteration) -> Tensor:
+    def __call__(self, batch: Batch, rewards: Tensor, now: Iteration, own: Tensor | None = None) -> Tensor:
+        """`own` are the agents' own rewards, where `rewards` are their estimates of the team's."""
         return tail_sums(batch, rewards, self.gamma)
 
     def tensors(self) -> dict[str, Tensor]:
@@ -65,11 +66,11 @@ class Baselined(MonteCarlo):
         self.scale = parts.running(Scale)
         self._last: tuple[Tensor, ...] = ()
 
-    def __call__(self, batch: Batch, rewards: Tensor, now: Iteration) -> Tensor:
+    def __call__(self, batch: Batch, rewards: Tensor, now: Iteration, own: Tensor | None = None) -> Tensor:
         # Terminal states absorb, so a constant in the rewards changes no advantage. Without it, values are smaller.
         rewards = rewards - self.mean_reward.update(batch.mean(batch.at_samples(rewards)), now.k + 1)
         if self.novelty:
-            rewards += self._novelty(batch, rewards)
+            rewards += self._novelty(batch, rewards if own is None else own)
         self.scale.update(batch.mean(tail_sums(batch, rewards, self.gamma).square_()), now.k + 1)
         scale, inputs = self.scale.root(), batch.own_inputs(self.encoder)
         outputs: Tensor | None = (first := self.stack.forward(inputs)[..., 0])

@@ -62,21 +62,21 @@ def forward(network: tuple[np.ndarray, ...], start: int, stop: int, first: int, 
 
 @kernel()
 def sum_over_views(
-    network: tuple[np.ndarray, ...], offsets: np.ndarray, views: np.ndarray, first: int, last: int
+    network: tuple[np.ndarray, ...], offsets: np.ndarray, views: np.ndarray, heads: np.ndarray, first: int, last: int
 ) -> None:
-    """Fill `outputs` with the sum of network k's outputs on `views[offsets[k] : offsets[k + 1]]`."""
-    sizes, parameters, inputs, _, outputs = network
-    samples, width = inputs.shape[1], sizes[-1]
+    """Fill `sums[k]` with the sum of outputs(`views[p]`) @ `heads[p]`, over p from `offsets[k]` to `offsets[k + 1]`."""
+    sizes, parameters, inputs, _, sums = network
+    samples, (_, features, width) = inputs.shape[1], heads.shape
     scratch = new_scratch(2, BLOCK * sizes[1:].sum())
+    hidden, outputs = _row(scratch, 0), _row(scratch, 1)
     for k in range(first, last):
-        total = outputs[k].reshape(-1)
-        total[:] = 0
-        for view in views[offsets[k] : offsets[k + 1]]:
+        sums[k] = 0
+        for p in range(offsets[k], offsets[k + 1]):
             for row in range(0, samples, BLOCK):
-                source, rows = _row(inputs, view) + FLOAT_BYTES * row * sizes[0], min(BLOCK, samples - row)
-                _layers(sizes, _row(parameters, k), source, _row(scratch, 0), BLOCK, 0, rows, _row(scratch, 1))
-                for j in range(rows * width):
-                    total[row * width + j] += scratch[1, j]
+                source, rows = _row(inputs, views[p]) + FLOAT_BYTES * row * sizes[0], min(BLOCK, samples - row)
+                _layers(sizes, _row(parameters, k % len(parameters)), source, hidden, BLOCK, 0, rows, outputs)
+                total = _row(sums, k) + FLOAT_BYTES * row * width
+                matmul(rows, width, features, outputs, features, 1, _row(heads, p), total, total, width, IDENTITY, 0)
 
 
 @kernel()

@@ -1,9 +1,9 @@
 """Rounds of weighted averaging with neighbours, at a cost in proportion to the edges."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import networkx as nx
 import numpy as np
 import scipy.sparse
 import torch
@@ -12,6 +12,7 @@ from torch.nn.functional import embedding_bag
 
 from dsac_cli.kernels.gossip import average
 from dsac_cli.kernels.threads import together
+from dsac_cli.mixing.post import Mail, Post
 from dsac_cli.mixing.ranks import Ranks
 
 
@@ -22,6 +23,7 @@ class _Round:
     matrix: tuple[np.ndarray, np.ndarray, np.ndarray]  # offsets, sources, weights
     outgoing: dict[int, Tensor]
     messages: int
+    ends: np.ndarray  # of the edges that work
 
     @cached_property
     def single(self) -> tuple[np.ndarray, ...]:
@@ -38,18 +40,43 @@ class Gossip:
         self._reliable = self._plan(np.ones(len(self.edges), bool))
         self.bytes_sent = 0
 
-    def mix(self, tensors: Sequence[Tensor], rounds: int, rng: np.random.Generator) -> None:
-        """Replace each tensor (own agents, size) by M^rounds times it, all rows read before any is written."""
-        if not (rounds and tensors and len(self.edges)):
+    @cached_property
+    def graph(self) -> nx.Graph:
+        graph = nx.empty_graph(len(self.owners))
+        graph.add_edges_from(self.edges.tolist())
+        return graph
+
+    def mix(self, mail: Mail, rounds: int, rng: np.random.Generator) -> None:
+        """Replace each averaged tensor by M^rounds times it, and move the post on. All read before any writes."""
+        if not (rounds and mail.averaged and len(self.edges)):
             return
         # With nothing to draw or to receive between rounds, the kernel makes them all in one call.
         at_once = rounds if self.compiled and not self.drop and self.ranks.size == 1 else 1
         for _ in range(rounds // at_once):
             plan = self._plan(rng.random(len(self.edges)) >= self.drop) if self.drop else self._reliable
-            for tensor in tensors:
+            for tensor in mail.averaged:
                 received = self.ranks.exchange({peer: tensor[rows] for peer, rows in plan.outgoing.items()})
                 self._average(plan, tensor, received, at_once)
                 self.bytes_sent += at_once * plan.messages * tensor.shape[1] * tensor.element_size()
+            if mail.post:
+                for _ in range(at_once):
+                    self._carry(plan, mail.post)
+
+    def _carry(self, plan: _Round, post: Post) -> None:
+        hops, table, n = post.hops, post.table, len(self.owners)
+        if self.drop:
+            hops = hops[np.isin(np.sort(hops[:, ::2]) @ [n, 1], plan.ends @ [n, 1])]
+        self.bytes_sent += len(hops) * table.shape[2] * table.element_size()
+        rows, rank = table.flatten(0, 1), self.ranks.rank
+        sources, targets = torch.from_numpy((hops[:, ::2] - self.agents.start) * table.shape[1] + hops[:, 1::2]).T
+        from_rank, to_rank = self.owners[hops[:, ::2]].T
+        arriving = {peer: targets[(from_rank == peer) & (to_rank == rank)] for peer in plan.outgoing}
+        leaving = {peer: rows[sources[(from_rank == rank) & (to_rank == peer)]] for peer in plan.outgoing}
+        received = self.ranks.exchange(leaving, [len(places) for places in arriving.values()])
+        within = torch.from_numpy((from_rank == rank) & (to_rank == rank))
+        rows[targets[within]] = rows[sources[within]]
+        for places, values in zip(arriving.values(), received, strict=True):
+            rows[places] = values
 
     def _average(self, plan: _Round, tensor: Tensor, received: list[Tensor], rounds: int) -> None:
         if self.compiled and tensor.dtype == torch.float32 and tensor.is_contiguous():
@@ -81,4 +108,4 @@ class Gossip:
             outgoing[peer] = torch.from_numpy(senders[(to_rank == peer) & (from_rank == rank)] - first)
         own = to_rank == rank
         offsets = np.searchsorted(receivers[own], np.arange(first, self.agents.stop + 1))
-        return _Round((offsets, sources[own], weights[own]), outgoing, messages=2 * len(ends))
+        return _Round((offsets, sources[own], weights[own]), outgoing, 2 * len(ends), ends)

@@ -34,8 +34,8 @@ class Ranks:
     def share_actions(self, actions: np.ndarray) -> None:
         """Fill in the other agents' actions, whole numbers or real ones, which are zero so far."""
 
-    def exchange(self, outgoing: dict[int, Tensor]) -> list[Tensor]:
-        """Send rows to each peer, and receive as many from it."""
+    def exchange(self, outgoing: dict[int, Tensor], counts: list[int] | None = None) -> list[Tensor]:
+        """Send rows to each peer, and receive as many from it, or as many as `counts` says for each."""
         return []
 
     def gather(self, value: Any) -> list[Any]:
@@ -80,12 +80,15 @@ class ProcessRanks(Ranks):
             dist.all_reduce(joint)
         actions[...] = joint.numpy()
 
-    def exchange(self, outgoing: dict[int, Tensor]) -> list[Tensor]:
+    def exchange(self, outgoing: dict[int, Tensor], counts: list[int] | None = None) -> list[Tensor]:
         sent = {peer: rows.cpu() for peer, rows in outgoing.items()}
-        received = {peer: torch.empty_like(rows) for peer, rows in sent.items()}
+        counts = counts or [len(rows) for rows in sent.values()]
+        received = {
+            peer: rows.new_empty(n, *rows.shape[1:]) for (peer, rows), n in zip(sent.items(), counts, strict=True)
+        }
         with self._link():
-            requests = [dist.isend(rows, peer) for peer, rows in sent.items()]
-            requests += [dist.irecv(rows, peer) for peer, rows in received.items()]
+            requests = [dist.isend(rows, peer) for peer, rows in sent.items() if len(rows)]
+            requests += [dist.irecv(rows, peer) for peer, rows in received.items() if len(rows)]
             for request in filter(None, requests):
                 request.wait()
         return [rows.to(outgoing[peer].device) for peer, rows in received.items()]

@@ -65,6 +65,10 @@ class Architecture:
     def parameter_count(self, inputs: int, outputs: int) -> int:
         return sum((fan_in + 1) * width for fan_in, width in pairwise([inputs, *self.hidden, outputs]))
 
+    def floats(self, inputs: int, outputs: int) -> tuple[int, int]:
+        """Roughly how many a network holds: as parameters, and for each sample while it is fitted."""
+        return self.parameter_count(inputs, outputs), sum(self.hidden) + 3 * outputs
+
     def private_stack(self, outputs: int, rngs: Mapping[int, np.random.Generator], focus: float) -> Stack:
         """A network of the view for each agent in `rngs`, which starts out on that agent's coordinates."""
         stack = self.stack(self.encoder.width, outputs, list(rngs.values()))

@@ -45,6 +45,21 @@ class Batch:
         """Whether every step is a sample."""
         return self._kept is None
 
+    @cached_property
+    def ends_early(self) -> bool:
+        """Whether any episode ends before the horizon."""
+        return not self.live.all()
+
+    @cached_property
+    def ragged(self) -> bool:
+        """Whether the episodes differ in length."""
+        return self.ends_early and bool((self.live != self.live[:, :1]).any())
+
+    @cached_property
+    def live_samples(self) -> Tensor:
+        """(samples,): False for those after an episode's end."""
+        return self.tensor(self.samples(self.live[None])[0])
+
     def tensor(self, array: np.ndarray) -> Tensor:
         tensor = torch.from_numpy(array)
         return tensor if self._on_cpu else tensor.to(self.device)

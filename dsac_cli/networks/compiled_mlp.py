@@ -51,10 +51,13 @@ class CompiledMlp(AutogradMlp):
     def forward(self, inputs: Tensor) -> Tensor:
         return self._outputs_of(inputs, keep=True)
 
-    def sum_over_views(self, inputs: Tensor, offsets: np.ndarray, views: np.ndarray) -> Tensor:
-        network, count, samples = self.network(inputs.contiguous().numpy(), keep=False), *self._extent(inputs)
-        spread(mlp.sum_over_views, count, len(views) * samples * self.size, network, offsets, views)
-        return torch.from_numpy(network[-1])
+    def sum_over_views(self, inputs: Tensor, offsets: np.ndarray, views: np.ndarray, heads: Tensor) -> Tensor:
+        readers, samples = len(offsets) - 1, inputs.shape[1]
+        sums = np.empty((readers, samples, heads.shape[2]), np.float32)
+        network = self.sizes, self._parameters, inputs.contiguous().numpy(), _NOT_KEPT, sums
+        work = len(views) * samples * self.size
+        spread(mlp.sum_over_views, readers, work, network, offsets, views, heads.contiguous().numpy())
+        return torch.from_numpy(sums)
 
     def backward(self, output_gradient: Tensor) -> Tensor:
         upstream = output_gradient.contiguous().numpy()

@@ -23,13 +23,16 @@ class Dense:
     """Discrete coordinates one-hot, bounded ones scaled to [-1, 1], and unbounded ones as they are.
 
     With `normalize`, running statistics take the place of the bounds. Without a `view`, all read the whole state.
+    With `roles`, a coordinate that never varies keeps its value, compressed: it may be what tells two agents apart.
     """
 
-    def __init__(self, space: Space, horizon: int, timed: bool, normalize: bool, view: LocalView | None) -> None:
+    def __init__(
+        self, space: Space, horizon: int, timed: bool, normalize: bool, view: LocalView | None, roles: bool = False
+    ) -> None:
         bounded = ~space.discrete & np.isfinite(space.low) & np.isfinite(space.high) & (space.low < space.high)
         low, high = np.where(bounded, space.low, -1), np.where(bounded, space.high, 1)
         self._origin, self._scale = np.where(space.discrete, space.low, (low + high) / 2), 2 / (high - low)
-        self._continuous, self.horizon, self.view = ~space.discrete, horizon, view
+        self._continuous, self.horizon, self.view, self._roles = ~space.discrete, horizon, view, roles
         self.statistics = InputStatistics(len(space)) if normalize else None
         seen = np.arange(len(space))[None] if view is None else view.seen
         self.layout: Coordinates | Surroundings
@@ -49,9 +52,15 @@ class Dense:
 
     def refresh(self) -> None:
         """Take up a change in the statistics."""
-        if self.statistics:
-            np.copyto(self._origin, self.statistics.mean, where=self._continuous)
-            np.copyto(self._scale, self.statistics.inverse_deviation(), where=self._continuous)
+        if not self.statistics:
+            return
+        origin, scale = self.statistics.mean, self.statistics.inverse_deviation()
+        if self._roles:
+            constant = (scale == 0) & (origin != 0)
+            np.divide(np.arcsinh(origin), origin, out=scale, where=constant)
+            origin = np.where(constant, 0, origin)
+        np.copyto(self._origin, origin, where=self._continuous)
+        np.copyto(self._scale, scale, where=self._continuous)
 
     def focused_layer(self, own: np.ndarray, focus: float, rng: np.random.Generator) -> np.ndarray:
         """A first layer, (width + 1, units) with the bias last, whose units start out reading the clock and `own`.

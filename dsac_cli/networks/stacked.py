@@ -43,14 +43,23 @@ class Stack(ABC):
         with torch.no_grad():
             return self.apply(self.parameters, inputs)
 
-    def sum_over_views(self, inputs: Tensor, offsets: np.ndarray, views: np.ndarray) -> Tensor:
-        """The sum of network k's outputs on `views[offsets[k] : offsets[k + 1]]`."""
-        terms, counts = [], np.diff(offsets)
-        for place in range(max(counts.max(), 1)):
-            chosen = np.append(views, 0)[np.minimum(offsets[:-1] + place, len(views))]
-            present = torch.from_numpy(place < counts).to(inputs.device)
-            terms.append(self.read(inputs[torch.from_numpy(chosen)]) * present[:, None, None])
-        return torch.stack(terms).sum(0)
+    def sum_over_views(self, inputs: Tensor, offsets: np.ndarray, views: np.ndarray, heads: Tensor) -> Tensor:
+        """For each reader k, the sum of outputs(`views[p]`) @ `heads[p]` over p from `offsets[k]` to `offsets[k + 1]`.
+
+        Reader k uses network k, or the only one.
+        """
+        counts, readers = np.diff(offsets), len(offsets) - 1
+        total = inputs.new_zeros(readers, inputs.shape[1], heads.shape[2])
+        for place in range(counts.max()):
+            pairs = np.minimum(offsets[:-1] + place, len(views) - 1)
+            chosen = inputs[torch.from_numpy(views[pairs])].view(len(self.parameters), -1, inputs.shape[2])
+            terms = self.read(chosen).view(readers, inputs.shape[1], -1) @ heads[torch.from_numpy(pairs)]
+            total += terms * torch.from_numpy(place < counts).to(inputs.device)[:, None, None]
+        return total
+
+    def as_trunk(self) -> "Stack":
+        """Make the outputs fit to be features, for a further layer that starts at zero."""
+        return self
 
     def buffers(self) -> dict[str, Tensor]:
         """What the networks hold beside their parameters, with a row for each."""
@@ -81,6 +90,10 @@ class AutogradMlp(Stack):
             gain = 0.01 if layer == len(self.sizes) else math.sqrt(2)
             pieces += [rng.normal(0, gain / math.sqrt(fan_in), fan_in * width), np.zeros(width)]
         return np.concatenate(pieces)
+
+    def as_trunk(self) -> Stack:
+        self.parameters[:, self.size - (self.sizes[-2] + 1) * self.sizes[-1] : self.size] *= 100
+        return self
 
     def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
         values, offset = inputs.repeat(len(parameters) // len(inputs), 1, 1), 0

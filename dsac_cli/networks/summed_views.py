@@ -4,11 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dsac_cli.kernels.mlp import products
-from dsac_cli.kernels.threads import spread
+from dsac_cli.networks.heads import FEATURES, product
 from dsac_cli.networks.stacked import AutogradMlp, Stack
-
-FEATURES = 16
 
 
 class SummedViews(Stack):
@@ -20,9 +17,7 @@ class SummedViews(Stack):
 
     def __init__(self, trunk: AutogradMlp, views: int, outputs: int) -> None:
         self.trunk, self.compiled, self._shape = trunk, trunk.compiled, (views * FEATURES, outputs)
-        # Here it is w that starts at zero, so the trunk's last layer takes the usual size.
-        last = (trunk.sizes[-2] + 1) * FEATURES
-        trunk.parameters[:, trunk.size - last : trunk.size] *= 100
+        trunk.as_trunk()
         rows = np.pad(trunk.parameters.cpu().numpy(), ((0, 0), (0, views * FEATURES * outputs)))
         super().__init__(list(rows), trunk.parameters.device)
         self._gradient = torch.zeros_like(self.parameters)
@@ -37,11 +32,7 @@ class SummedViews(Stack):
         return outputs.view(len(outputs), -1, self._shape[0])
 
     def _product(self, left: Tensor, right: Tensor) -> Tensor:
-        if not self.compiled:
-            return left @ right
-        out = np.empty((*left.shape[:2], right.shape[2]), np.float32)
-        spread(products, len(out), out.size * left.shape[2], left.numpy(), right.numpy(), out)
-        return torch.from_numpy(out)
+        return product(left, right, self.compiled)
 
     def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
         trunk, weights = self._split(parameters)

@@ -4,13 +4,13 @@ import numpy as np
 import torch
 
 from dsac_cli.algorithms.base import Algorithm, Parts
-from dsac_cli.algorithms.critics.one_step import OneStepCritics
+from dsac_cli.algorithms.critics.one_step import OneStepCritics, StepLesson
 from dsac_cli.algorithms.dsac import Dsac
 from dsac_cli.envs.base import Episodes
 from dsac_cli.utilities.measure import Measure
 
 HEADLINE = ("utility", "entropy", "return", "cost", "success")
-TINY = 1e-30
+TINY, ROUNDING = 1e-30, 1e-6
 
 
 def agent_metrics(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
@@ -62,21 +62,26 @@ def cooperation_metrics(algorithm: Algorithm) -> dict[str, np.ndarray]:
     """
     if not isinstance(algorithm, Dsac) or (parameters := algorithm.critic_parameters) is None:
         return {}
-    critics, own = algorithm.critics, {"copies": parameters}
-    if isinstance(critics, OneStepCritics):
-        own |= {"rewards": critics.batch.at_samples(critics.rewards), "estimates": critics.estimates(with_own=True)}
+    critics, lesson, own = algorithm.critics, algorithm.last_lesson, {"copies": parameters}
+    if isinstance(critics, OneStepCritics) and isinstance(lesson, StepLesson):
+        own |= {"rewards": lesson.batch.at_samples(lesson.rewards), "estimates": critics.modelled(lesson)}
     pieces = algorithm.rollout.ranks.gather({name: values.cpu().numpy() for name, values in own.items()})
     if not pieces:
         return {}
     team = {name: np.concatenate([piece[name] for piece in pieces]) for name in own}
     mean = team["copies"].mean(0, dtype=float)
     metrics = {"relative_consensus_error": _disagreement(team["copies"]) / max(np.square(mean).sum(), TINY)}
-    if isinstance(critics, OneStepCritics):
-        weights, truth = critics.batch.observed_weights.cpu().numpy(), critics.team_rewards(team["rewards"])
-        metrics["explained"] = 1 - (_variance(truth - team["estimates"], weights) + TINY) / (
-            _variance(truth, weights) + TINY
-        )
+    if isinstance(critics, OneStepCritics) and lesson:
+        weights = critics.outputs.targets.weights(lesson.batch).cpu().numpy()
+        metrics["explained"] = _explained(critics.outputs.team_rewards(team["rewards"]), team["estimates"], weights)
     return metrics
+
+
+def _explained(truth: np.ndarray, estimates: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """From 1 down to -1, which stands for anything worse. It is 0 where rewards vary by no more than rounding."""
+    variance = _variance(truth, weights)
+    varies = variance > ROUNDING**2 * np.average(np.square(truth, dtype=float), 1, weights)
+    return np.where(varies, 1 - _variance(truth - estimates, weights) / (variance + TINY), 0).clip(min=-1)
 
 
 def _disagreement(copies: np.ndarray) -> np.ndarray:

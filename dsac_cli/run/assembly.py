@@ -101,9 +101,9 @@ def encoder_for(config: RunConfig, spec: Spec, horizon: int, env: Env | None = N
     if config.view.name == "local":
         env = env or (make_env(config.env) if is_built_in(config.env) else None)
         view = env.local_view(config.view) if env else LocalView.of_own_coordinates(spec)
-    return Dense(
-        spec.state, horizon, config.algo.time_input, config.algo.normalize_inputs and not spec.trusted_bounds, view
-    )
+    algo = config.algo
+    normalize, roles = algo.normalize_inputs and not spec.trusted_bounds, view is not None and algo.revision > 1
+    return Dense(spec.state, horizon, algo.time_input, normalize, view, roles)
 
 
 def _episodes_for(steps: int, length: float) -> int:

@@ -1,13 +1,11 @@
 """Refuses a run that cannot fit in memory, by a rough count of the floats that it holds at once."""
 
-from dsac_cli.algorithms.catalogue import critic_form
-from dsac_cli.algorithms.critics.team import SummedTeamCritics
+from dsac_cli.algorithms.catalogue import critic_floats
 from dsac_cli.algorithms.rollout import Rollout
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.errors import require
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.features import Dense
-from dsac_cli.networks.summed_views import FEATURES
 from dsac_cli.run.limits import available_memory
 
 GIGABYTE = 2**30
@@ -16,17 +14,12 @@ GIGABYTE = 2**30
 def require_memory(config: RunConfig, rollout: Rollout, actor: Architecture, critic: Architecture, batch: int) -> None:
     spec, agents, horizon = rollout.env.spec, rollout.agents.stop - rollout.agents.start, actor.horizon
     choices = spec.parts * spec.choices
-    form = critic_form(config, spec.n_agents)
-    inputs, outputs = form.sizes(critic, spec) if form else (0, 0)
-    parameters = actor.parameter_count(actor.encoder.width, choices) + critic.parameter_count(critic.encoder.width, 1)
-    parameters += critic.parameter_count(inputs, outputs)
+    parameters, working = critic_floats(config, critic, rollout.env)
+    parameters += actor.parameter_count(actor.encoder.width, choices) + critic.parameter_count(critic.encoder.width, 1)
     kernel = 6 * config.local_state.features * (config.local_state.estimator == "kernel")
     recorded = agents * (24 + 4 * max(map(len, spec.observations)) + kernel) + 4 * len(spec.state)
-    trained = agents * (sum(actor.hidden) + 2 * sum(critic.hidden) + 3 * outputs + 6 * choices)
+    trained = agents * (sum(actor.hidden) + sum(critic.hidden) + working + 6 * choices)
     trained += 3 * actor.dense.views * actor.dense.width * isinstance(actor.encoder, Dense)
-    if form is SummedTeamCritics:
-        trained += agents * spec.n_agents * (2 * (config.algo.critic_view_width or 0) + 3 * FEATURES)
-        parameters += spec.n_agents**2 * FEATURES
     needed = 4 * (6 * agents * parameters + horizon * (batch * trained + (batch + config.eval.episodes) * recorded))
     available = available_memory()
     require(

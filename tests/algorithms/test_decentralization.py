@@ -26,22 +26,47 @@ def test_one_agents_utility_reaches_exactly_m_hops(build, iterate, algo, rounds,
     for run in runs:
         iterate(run, 1)
     changed = changed_agents(*runs)
-    assert changed["critic.parameters"] == reached
+    if "local" in algo:
+        # Heads go to neighbours alone, and the features learn nothing while the heads are still zero.
+        assert changed["critic.heard"] == ([0, 1, 7] if rounds else [0])
+    else:
+        assert changed["critic.parameters"] == reached
     assert all(set(agents) <= set(reached) for agents in changed.values())
     if "additive" in algo:
         assert all(agents == [0] for name, agents in changed.items() if name.startswith("baseline"))
-    assert all(agents == [0] for name, agents in changed.items() if name.startswith("rewards"))
+    assert all(agents in ([0], []) for name, agents in changed.items() if name.startswith("rewards"))
+
+
+@pytest.mark.parametrize(("overrides", "fits"), [("utility=return", 3), ("utility=return view=local", 3), ("", 1)])
+def test_at_the_defaults_news_travels_m_hops_for_each_fit(build, iterate, overrides, fits):
+    roles = [{"name": "roles", "agents": [role], "default": "return"} for role in ("return", "entropy")]
+    runs = [build(f"{RING} env.n_agents=16 {overrides} mixing.rounds=2", utility=utility) for utility in roles]
+    assert runs[0].config.algo.critic_steps == fits
+    for run in runs:
+        iterate(run, 1)
+    hops = [min(agent, 16 - agent) for agents in changed_agents(*runs).values() for agent in agents]
+    # A local view's features start to learn once its heads have left zero, which takes one fit.
+    assert 2 * (fits - ("local" in overrides)) <= max(hops) <= 2 * fits
 
 
 @pytest.mark.parametrize(
     ("overrides", "statistics"),
-    [("", ["mean_square"]), ("algo.critic_form=additive", ["mean_square"]), ("view=local", ["mean_square", "mean"])],
+    [
+        ("", ["mean_square", "ending"]),
+        ("algo.critic_outputs=mean", ["mean_square", "ending", "residual_square", "hits", "spread"]),
+        ("algo.critic_form=additive", ["mean_square"]),
+        ("view=local", ["heard"]),
+    ],
 )
 def test_only_the_critic_and_its_statistics_are_sent(build, iterate, monkeypatch, overrides, statistics):
     experiment, sent = build(f"{RING} {overrides} algo.critic_steps=3"), []
-    monkeypatch.setattr(experiment.parts.gossip, "mix", lambda tensors, *_: sent.extend(tensors))
+
+    def mix(mail, *_):
+        sent.extend(tensor.data_ptr() for tensor in [*mail.averaged, *([mail.post.table] if mail.post else [])])
+
+    monkeypatch.setattr(experiment.parts.gossip, "mix", mix)
     iterate(experiment, 1)
-    names = [name for name, tensor in experiment.algorithm.tensors().items() if any(tensor is other for other in sent)]
+    names = [name for name, tensor in experiment.algorithm.tensors().items() if tensor.data_ptr() in sent]
     assert names == [f"critic.{name}" for name in ("parameters", "second_moment", *statistics)]
     assert len(sent) == 3 * len(names)
 

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 import torch
 
-from dsac_cli.algorithms.critics.one_step import corrected
+from dsac_cli.algorithms.critics.correction import corrected
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.recording.metrics import cooperation_metrics
 from dsac_cli.run.ground_truth import finite_problem
 
 CORRIDOR = {"name": "grid", "map": "1!A\n2.B\n", "slip": 0.2}
+DOORWAY = {"name": "grid", "map": "1A2\n", "slip": 0.2}
 STILL = "env=grid gamma=0.9 train.horizon=5 train.actor_lr=0 actor=tabular algo.entropy_bonus=0 algo.critic_steps=1"
 # Agent 0's rewards are a hundred times agent 1's.
 UNEQUAL = {"name": "roles", "agents": [{"name": "mix", "weights": {"return": 100.0}}], "default": "return"}
@@ -61,16 +62,54 @@ def test_with_an_exact_one_step_critic_the_actors_mean_step_is_the_teams_gradien
     critic = "critic=tabular critic.per_step=false algo.critic_form=one_step algo.critic_pace=1e-30"
     sizes = "train.batch=2000 train.iterations=150 train.critic_lr=0.3 algo.scale_targets=false"
     experiment = build(f"{STILL} {critic} {sizes} {overrides}", env=CORRIDOR, utility=UNEQUAL)
-    problem, critics = skew_policy(experiment), experiment.algorithm.critics
-    model, table = problem.model, critics.stack.parameters[:, : critics.stack.size].unflatten(1, (-1, 25, 2))
+    problem, outputs = skew_policy(experiment), experiment.algorithm.critics.outputs
+    model, stack = problem.model, outputs.copies.stack
+    table = stack.parameters[:, : stack.size].unflatten(1, (-1, 25, 4))[..., :2]
     rewards = problem.shadow_rewards(problem.visits(problem.policy(experiment.algorithm.actors)).sum(0))
-    rows = critics.encoder(model.states, np.zeros(len(model.states), int))[0]
+    rows = outputs.inputs.encoder(model.states, np.zeros(len(model.states), int))[0]
     table[:, rows[:, None], model.actions[0] + 5 * model.actions[1]] = (
         torch.from_numpy(rewards).permute(1, 2, 0).float()
     )
     exact, sampled = problem.gradient(experiment.algorithm.actors), mean_gradient(experiment, 10)
     assert relative_error(sampled[0], exact[0]) < 0.05
     assert relative_error(sampled[1], exact[1]) < 0.3
+
+
+def blind(outputs):
+    """Hold the model's output at zero, and leave the residual's as it is."""
+    own, backward, estimates = outputs.own, outputs.backward, outputs.estimates
+    kept = torch.tensor([0.0, 1.0][: outputs.kinds])[:, None, None]
+
+    def without_model(*arguments, **options):
+        sums, ending = estimates(*arguments, **options)
+        return sums * kept, ending
+
+    outputs.own = lambda *arguments, **options: own(*arguments, **options) * kept
+    outputs.backward = lambda pull, *arguments: backward(pull * kept, *arguments)
+    outputs.estimates = without_model
+
+
+TABLE = "critic=tabular critic.per_step=true algo.critic_form=one_step train.critic_lr=0.01"
+
+
+@pytest.mark.parametrize(
+    ("overrides", "low", "high"),
+    [
+        (TABLE, 0, 0.2),
+        (f"{TABLE} algo.trace_decay=0.5", 0, 0.2),
+        (f"{TABLE} algo.critic_outputs=mean", 0, 0.2),
+        ("view=local actor=linear algo.focus=0", 0, 0.2),
+        (f"{TABLE} algo.critic_residual=false", 0.9, 1.1),
+    ],
+)
+def test_with_a_useless_model_the_residual_alone_gives_the_teams_gradient(build, overrides, low, high):
+    """Agent 1's gradient is all its effect on agent 0, whose goal it can block. The last case is the control."""
+    sizes = "train.horizon=3 train.batch=300 train.iterations=250 algo.critic_minibatch=null schedule=constant"
+    experiment = build(f"{STILL} {sizes} {overrides}", env=DOORWAY, utility=UNEQUAL)
+    blind(experiment.algorithm.critics.outputs)
+    experiment.algorithm.critics.units.used = False
+    exact = finite_problem(experiment).gradient(experiment.algorithm.actors)
+    assert low < relative_error(mean_gradient(experiment, 150)[1], exact[1]) < high
 
 
 @pytest.mark.parametrize(("rounds", "low", "high"), [(1, 0.97, 1.0), (0, -0.1, 0.1)])
@@ -94,9 +133,9 @@ def test_on_a_ring_every_copy_gives_each_agent_its_due_weight_despite_scales_a_h
     )
     iterate(experiment)
     batch = experiment.parts.rollout(experiment.algorithm.actors, 200, 2, rng)
-    critics.inputs, rewards = critics.joint_inputs(batch, idle=False), experiment.algorithm.shadow_rewards(batch)
-    regressors = np.vstack([rewards, np.ones(400)]).T
-    weights = np.linalg.lstsq(regressors, critics.estimates(with_own=True).T, rcond=None)[0][:-1]
+    rewards = experiment.algorithm.shadow_rewards(batch)
+    estimates = critics.outputs.estimates(critics.outputs.inputs(batch), with_own=True)[0][0]
+    weights = np.linalg.lstsq(np.vstack([rewards, np.ones(400)]).T, estimates.T, rcond=None)[0][:-1]
     np.testing.assert_allclose(weights, 1, atol=0.25)
 
 
@@ -109,8 +148,8 @@ def test_mixed_critics_reach_the_teams_shadow_q_despite_unequal_scales(build, it
     problem, algorithm = skew_policy(experiment), experiment.algorithm
     iterate(experiment)
     batch = algorithm.rollout(algorithm.actors, 500, 3, np.random.default_rng(1))
-    algorithm.critics.read(batch)
-    learned = (algorithm.critics.predict(batch) * algorithm.critics.scale.root()).numpy()
+    q = algorithm.critics.q
+    learned = (q.predict(batch, q.read(batch)) * algorithm.critics.scale.root()).numpy()
     episodes = batch.episodes
     states = (episodes.states[:-1, :, None] == problem.model.states).all(-1).argmax(-1)
     joint = 5 * episodes.actions[0, ..., 0] + episodes.actions[1, ..., 0]

@@ -4,107 +4,95 @@ A return's noise drowns the effect of one action, but a step's reward has none o
 learning. Each agent reads the team's rewards off its mixed copy along the batch, and sums them into returns privately.
 """
 
-from abc import abstractmethod
+from dataclasses import dataclass
 
-import numpy as np
-import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.base import Parts
-from dsac_cli.algorithms.critics.base import NetworkCritics
+from dsac_cli.algorithms.base import Parts, prefixed
+from dsac_cli.algorithms.critics.base import Critics, Lesson
+from dsac_cli.algorithms.critics.correction import corrected
+from dsac_cli.algorithms.critics.outputs import Outputs
+from dsac_cli.algorithms.returns import Units, make_returns
 from dsac_cli.algorithms.schedules import Iteration
-from dsac_cli.algorithms.streams import Stream
-from dsac_cli.networks.architectures import Architecture
+from dsac_cli.mixing.post import Mail
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.distributions import Advantages
-from dsac_cli.networks.stacked import Stack
 
 
-class OneStepCritics(NetworkCritics):
-    """The last batch and its rewards stay at hand for the log."""
-
+@dataclass
+class StepLesson(Lesson):
+    rewards: Tensor
     inputs: Tensor
+    # The own outputs on the whole batch, where the residual needed them and the first fit can go on from them.
+    first: Tensor | None
 
-    def __init__(self, parts: Parts, central: bool) -> None:
-        super().__init__(parts, central)
-        self.agents, self.pace = parts.rollout.agents, self.config.critic_pace
 
-    def new_stack(self, architecture: Architecture, rngs: list[np.random.Generator]) -> Stack:
-        stack, rng = super().new_stack(architecture, rngs), Stream.CRITIC.rng(self.parts.config.seed, 1)
-        architecture.focus(stack, slice(None), range(self.spec.n_agents), self.config.focus, rng)
-        return stack
+class OneStepCritics(Critics[StepLesson]):
+    def __init__(self, parts: Parts, outputs: Outputs) -> None:
+        self.config, self.outputs, self.team = parts.config.algo, outputs, outputs.team
+        self.fits, self.own_returns = self.config.critic_steps, self.config.own_returns and outputs.separable
+        self.returns, self.units = make_returns(parts), Units(parts, self.team)
 
-    @abstractmethod
-    def standardized(self, batch: Batch, rewards: Tensor, count: int) -> Tensor:
-        """Update the statistics and `inputs` for a new batch, and return the rewards in the network's units."""
+    def lesson(self, batch: Batch, rewards: Tensor, now: Iteration) -> StepLesson:
+        outputs, whole = self.outputs, self._minibatch(batch) is None
+        inputs, paid = outputs.inputs(batch), batch.at_samples(rewards)
+        before = outputs.own(outputs.own_inputs(inputs), keep=whole) if self.config.critic_residual else None
+        paid = paid.repeat_interleave(outputs.scenes, 0) if outputs.scenes > 1 else paid
+        targets = outputs.targets(batch, paid, before, now.k + 1)
+        return StepLesson(batch, targets, rewards, inputs, before if whole else None)
 
-    @abstractmethod
-    def own_outputs(self, outputs: Tensor) -> Tensor:
-        """A view (agents, samples) of the outputs that each agent fits to its own rewards."""
+    def _minibatch(self, batch: Batch) -> int | None:
+        size = self.config.critic_minibatch
+        return size if size and size < len(batch.weights) else None
 
-    @abstractmethod
-    def estimates(self, with_own: bool) -> Tensor:
-        """What each agent's copy makes of the sum of the others' rewards, or of all, up to a constant."""
-
-    @abstractmethod
-    def team_rewards(self, rewards: np.ndarray) -> np.ndarray:
-        """What `estimates` would be with the own, from all agents' true rewards (N, samples). For the log alone."""
-
-    def targets(self, batch: Batch, rewards: Tensor, now: Iteration) -> Tensor:
-        self.batch, self.rewards = batch, rewards
-        return self.standardized(batch, batch.at_samples(rewards), now.k + 1)
-
-    def fit(self, batch: Batch, targets: Tensor, now: Iteration, number: int) -> None:
-        """One step down ½ Σ_t weight_t (f(s_t, a_t) - reward_t)², on the batch or on a minibatch of it.
+    def fit(self, lesson: StepLesson, now: Iteration, number: int) -> None:
+        """One step down ½ Σ_t weight_t (output(s_t, a_t) - target_t)², on the batch or on a minibatch of it.
 
         An error that all episodes share at step t changes no advantage, so the share `critic_contrast` of it is let go.
         That keeps the fit from crediting one agent with another's rewards merely because both progress with time.
         """
-        inputs, weights, steps = self.fitted_inputs(), batch.observed_weights, batch.steps
-        if (size := self.config.critic_minibatch) and size < len(weights):
+        outputs, batch, targets = self.outputs, lesson.batch, lesson.targets
+        inputs, weights, steps = outputs.own_inputs(lesson.inputs), outputs.targets.weights(batch), batch.steps
+        if size := self._minibatch(batch):
             rows = batch.tensor(now.rng.integers(len(weights), size=size))
-            inputs, targets, weights, steps = inputs[:, rows], targets[:, rows], weights[rows], steps[rows]
-        outputs = self.outputs_of(inputs)
-        errors, pull = self.own_outputs(outputs) - targets, torch.zeros_like(outputs)
+            inputs, targets, weights, steps = inputs[:, rows], targets[..., rows], weights[rows], steps[rows]
+        errors = (outputs.own(inputs, keep=True) if number or lesson.first is None else lesson.first) - targets
         if self.config.critic_contrast:
             errors -= self.config.critic_contrast * _mean_at_same_step(errors, steps, batch.episodes.horizon)
-        torch.mul(errors, weights, out=self.own_outputs(pull))
-        self.descend(errors, weights, self.stack.backward(pull), now, number)
+        rate, count = now.sizes.critic * self.config.critic_pace, now.k * self.fits + number + 1
+        outputs.copies.descend(outputs.backward(errors * weights, rate, count), rate, count, errors[0], weights)
+        outputs.publish()
 
-    def fitted_inputs(self) -> Tensor:
-        """The inputs on which the own agents know the reward."""
-        return self.inputs
+    def mail(self, lesson: StepLesson) -> Mail:
+        return self.outputs.mail()
 
-    def outputs_of(self, inputs: Tensor) -> Tensor:
-        return self.stack.forward(inputs)
+    def advantages(self, lesson: StepLesson, now: Iteration) -> Advantages:
+        batch, outputs = lesson.batch, self.outputs
+        estimates, ending = outputs.estimates(lesson.inputs, with_own=not self.own_returns)
+        if self.own_returns and self.config.critic_correction:
+            estimates = estimates.clone()
+            estimates[0] = corrected(batch, estimates[0], self.modelled(lesson) - estimates[0], lesson.rewards)
+        team = outputs.targets.as_rewards(batch, estimates, ending)
+        if self.own_returns:
+            team = team + lesson.rewards
+        own = lesson.rewards if self.config.revision > 1 else None
+        return self.units(batch, self.returns(batch, team / self.team, now, own), now)
 
-    def advantages(self, batch: Batch, targets: Tensor, now: Iteration) -> Advantages:
-        estimates = self.estimates(with_own=not self.config.own_returns)
-        if self.config.own_returns and self.config.critic_correction:
-            estimates = corrected(batch, estimates, self.estimates(with_own=True) - estimates, self.rewards)
-        team = batch.at_steps(estimates)
-        if self.config.own_returns:
-            team += self.rewards
-        return self.units(batch, self.returns(batch, team.div_(self.team), now), now)
+    def modelled(self, lesson: StepLesson) -> Tensor:
+        """(agents, samples): what each agent's copy makes of the sum of the team's rewards, its own included."""
+        return self.outputs.estimates(lesson.inputs, with_own=True)[0][0]
+
+    @property
+    def parameters(self) -> Tensor:
+        return self.outputs.copies.stack.parameters
 
     def tensors(self) -> dict[str, Tensor]:
-        return super().tensors() | self.units.tensors()
+        return prefixed("baseline", self.returns.tensors()) | self.outputs.tensors() | self.units.tensors()
 
-
-def corrected(batch: Batch, others: Tensor, own: Tensor, rewards: Tensor) -> Tensor:
-    """The estimates of the `others`' rewards, moved by as much of the error in the `own` as they seem to share.
-
-    An agent knows only its own error, r - f. It takes the others to follow the unexplained part of its reward as their
-    estimates follow the explained part, and less so the less is explained: the slope is Cov(f, others) / Var(r).
-    """
-    paid, own = (values - batch.observed_mean(values) for values in (batch.at_samples(rewards), own))
-    covariance = batch.observed_mean(own * (others - batch.observed_mean(others)))
-    variance = batch.observed_mean(paid.square())
-    # Rewards that hardly vary leave nothing to infer, and the estimates' own spread then keeps the slope finite.
-    slope = covariance / variance.maximum(batch.observed_mean(own.square())).clamp_(min=1e-30)
-    return others + slope * (paid - own)
+    def diagnostics(self) -> dict[str, Tensor]:
+        return self.returns.diagnostics() | self.outputs.copies.diagnostics()
 
 
 def _mean_at_same_step(values: Tensor, steps: Tensor, horizon: int) -> Tensor:
-    sums = values.new_zeros(len(values), horizon).index_add_(1, steps, values)
-    return sums.div_(steps.bincount(minlength=horizon)).index_select(1, steps)
+    sums = values.new_zeros(*values.shape[:-1], horizon).index_add_(-1, steps, values)
+    return sums.div_(steps.bincount(minlength=horizon)).index_select(-1, steps)

@@ -2,30 +2,34 @@
 
 from torch import Tensor
 
-from dsac_cli.algorithms.base import Parts
-from dsac_cli.algorithms.critics.base import Critics
+from dsac_cli.algorithms.base import Parts, prefixed
+from dsac_cli.algorithms.critics.base import Critics, Lesson
+from dsac_cli.algorithms.returns import Units, make_returns
 from dsac_cli.algorithms.schedules import Iteration
+from dsac_cli.mixing.post import Mail
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.distributions import Advantages
 
 
-class PooledReturns(Critics):
-    """With `central`, Cen-R: the exact mean of everyone's targets. Otherwise Dec-R: the targets cross the edges."""
+class PooledReturns(Critics[Lesson]):
+    """Cen-R takes the exact mean of everyone's targets. Under Dec-R the targets cross the edges."""
 
-    def __init__(self, parts: Parts, central: bool) -> None:
-        super().__init__(parts)
-        self.central = central
+    def __init__(self, parts: Parts) -> None:
+        self.team, self.mixed = parts.spec.n_agents, parts.config.algo.name == "dec_r"
+        self.returns, self.units = make_returns(parts), Units(parts, self.team)
 
-    def targets(self, batch: Batch, rewards: Tensor, now: Iteration) -> Tensor:
-        self._targets = self.returns(batch, rewards, now)
-        return self._targets
+    def lesson(self, batch: Batch, rewards: Tensor, now: Iteration) -> Lesson:
+        return Lesson(batch, self.returns(batch, rewards, now))
 
-    @property
-    def shared(self) -> list[Tensor]:
-        return [] if self.central else [self._targets]
+    def mail(self, lesson: Lesson) -> Mail:
+        return Mail([lesson.targets] if self.mixed else [])
 
-    def advantages(self, batch: Batch, targets: Tensor, now: Iteration) -> Advantages:
-        return self.units(batch, targets.mean(0).expand_as(targets) if self.central else targets, now)
+    def advantages(self, lesson: Lesson, now: Iteration) -> Advantages:
+        targets = lesson.targets
+        return self.units(lesson.batch, targets if self.mixed else targets.mean(0).expand_as(targets), now)
 
     def tensors(self) -> dict[str, Tensor]:
-        return super().tensors() | self.units.tensors()
+        return prefixed("baseline", self.returns.tensors()) | self.units.tensors()
+
+    def diagnostics(self) -> dict[str, Tensor]:
+        return self.returns.diagnostics()

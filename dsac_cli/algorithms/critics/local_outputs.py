@@ -1,0 +1,143 @@
+"""The outputs of a one-step critic under `view=local`. An agent applies its copy to the scenes of those it affects."""
+
+from abc import abstractmethod
+from functools import partial
+
+import numpy as np
+import scipy.sparse
+import torch
+from torch import Tensor
+
+from dsac_cli.algorithms.base import Parts, prefixed
+from dsac_cli.algorithms.critics.copies import Copies
+from dsac_cli.algorithms.critics.inputs import Neighbourhoods
+from dsac_cli.algorithms.critics.outputs import Outputs
+from dsac_cli.algorithms.critics.targets import Targets
+from dsac_cli.mixing.post import Mail, Post
+from dsac_cli.networks.heads import FEATURES, Heads
+from dsac_cli.networks.optimizers import OPTIMIZERS
+
+
+class LocalOutputs(Outputs):
+    def __init__(self, parts: Parts, inputs: Neighbourhoods) -> None:
+        super().__init__(parts, inputs)
+        n, device, self.scenes = parts.spec.n_agents, parts.rollout.device, inputs.scenes
+        self.rows = slice(self.agents.start * self.scenes, self.agents.stop * self.scenes)
+        self.team = 1 + len(inputs.readers) / n
+        affected = inputs.readers, inputs.read // self.scenes
+        self._affected = scipy.sparse.csr_array((np.ones(len(inputs.read), np.float32), affected), (n, n))
+        # The own agents' readings, in order: who reads, and which scene.
+        starts = np.searchsorted(inputs.readers, np.arange(self.agents.start, self.agents.stop + 1))
+        self.readings, self._offsets = slice(starts[0], starts[-1]), starts - starts[0]
+        self.readers = torch.from_numpy(inputs.readers[self.readings] - self.agents.start).to(device)
+        self._read = inputs.read[self.readings]
+        used = torch.from_numpy(inputs.used[self.rows]).to(device, torch.float32).view(self.n_own, -1)
+        # (rows, 1): each scene's share in its agent's fit.
+        self.shares = (used / used.sum(1, keepdim=True)).view(-1, 1)
+
+    def own_inputs(self, inputs: Tensor) -> Tensor:
+        return inputs[self.rows]
+
+    def _through_copies(self, inputs: Tensor, keep: bool) -> Tensor:
+        """(rows, samples, outputs): each scene through its owner's copy."""
+        stack, (rows, samples, width) = self.copies.stack, inputs.shape
+        outputs = (stack.forward if keep else stack.read)(inputs.reshape(self.copies.count, -1, width))
+        return outputs.view(rows, samples, -1)
+
+    def _back_through_copies(self, pull: Tensor) -> Tensor:
+        return self.copies.stack.backward(pull.reshape(self.copies.count, -1, pull.shape[2]))
+
+    @abstractmethod
+    def _heard(self) -> tuple[Tensor, Tensor]:
+        """For each reading, what turns the copy's outputs into rewards, (outputs, kinds), and the ending, (1,)."""
+
+    def estimates(self, inputs: Tensor, with_own: bool) -> tuple[Tensor, Tensor]:
+        heads, endings = self._heard()
+        sums = self.copies.stack.sum_over_views(inputs, self._offsets, self._read, heads).permute(2, 0, 1)
+        ending = endings.new_zeros(self.n_own, 1).index_add_(0, self.readers, endings)
+        if not with_own:
+            return sums, ending
+        own = self.own(self.own_inputs(inputs), keep=False) * self._of_rows(self.targets.squares().sqrt()).T[..., None]
+        own_ending = self._of_rows(self.targets.ending.value) * self.shares
+        by_agent = (self.n_own, self.scenes)
+        return sums + (own * self.shares).unflatten(1, by_agent).sum(2), ending + own_ending.unflatten(0, by_agent).sum(
+            1
+        )
+
+    def _of_rows(self, values: Tensor) -> Tensor:
+        return values.repeat_interleave(len(self.shares) // len(values), 0)
+
+    def team_rewards(self, rewards: np.ndarray) -> np.ndarray:
+        return rewards + self._affected @ rewards
+
+
+class OwnHeads(LocalOutputs):
+    """The copies make features of a scene, and a last layer that its owner alone fits makes a reward of them.
+
+    Mixing pools what all agents have learned about the features. A head goes, in its reward's units, to those who read
+    its scene. So agents may differ in their roles, their utilities and the size of their rewards.
+    """
+
+    def __init__(self, parts: Parts, inputs: Neighbourhoods) -> None:
+        super().__init__(parts, inputs)
+        self.copies = Copies(parts, lambda rngs: inputs.network(FEATURES, rngs).as_trunk())
+        self.targets = Targets(parts, len(self.shares), len(self.shares), pooled=lambda rows: rows)
+        self.heads = Heads(self.n_own, self.scenes, self.kinds, self.copies.stack)
+        self.optimizer = OPTIMIZERS[parts.config.algo.optimizer](self.heads)
+        wanted, size = np.stack([inputs.readers, inputs.read], 1), FEATURES * self.kinds + 1
+        self.post = Post(parts.gossip.graph, self.scenes, wanted, size, self.agents, parts.rollout.device)
+        self._slots = torch.from_numpy(self.post.slots[self.readings]).to(parts.rollout.device)
+
+    def own(self, inputs: Tensor, keep: bool) -> Tensor:
+        return self.heads.forward(self._through_copies(inputs, keep)).permute(2, 0, 1)
+
+    def backward(self, pull: Tensor, rate: float, count: int) -> Tensor:
+        pull = (pull * self.shares).permute(1, 2, 0).contiguous()
+        gradient = self._back_through_copies(self.heads.upstream(pull))
+        self.optimizer.descend(self.heads.backward(pull), rate, count)
+        return gradient
+
+    def publish(self) -> None:
+        heads = self.heads.weights * self.targets.squares().sqrt()[:, None]
+        self.post.write(torch.cat([heads.flatten(1), self.targets.ending.value], 1))
+        if self.copies.central:
+            self.post.deliver_at_once()
+
+    def mail(self) -> Mail:
+        return self.copies.mail([], self.post)
+
+    def _heard(self) -> tuple[Tensor, Tensor]:
+        heard = self.post.table[self.readers, self._slots]
+        return heard[:, :-1].unflatten(1, (FEATURES, -1)), heard[:, -1:]
+
+    def tensors(self) -> dict[str, Tensor]:
+        private = self.targets.statistics() | prefixed("heads", self.optimizer.tensors())
+        return self._tensors({"heard": self.post.table.flatten(1)}, private)
+
+
+class OneFunction(LocalOutputs):
+    """All agents fit the same outputs, so that mixing makes them the reward of an average agent in that scene.
+
+    That serves agents who are alike, and tells nobody how they differ.
+    """
+
+    def __init__(self, parts: Parts, inputs: Neighbourhoods) -> None:
+        super().__init__(parts, inputs)
+        self.copies = Copies(parts, partial(inputs.network, self.kinds))
+        self.targets = Targets(parts, len(self.shares), self.copies.count, self.copies.pooled)
+
+    def own(self, inputs: Tensor, keep: bool) -> Tensor:
+        return self._through_copies(inputs, keep).permute(2, 0, 1)
+
+    def backward(self, pull: Tensor, rate: float, count: int) -> Tensor:
+        return self._back_through_copies((pull * self.shares).permute(1, 2, 0))
+
+    def mail(self) -> Mail:
+        return self.copies.mail(list(self._common().values()) if self.targets.scaled or self.targets.live_only else [])
+
+    def _heard(self) -> tuple[Tensor, Tensor]:
+        holders = self.readers % self.copies.count
+        return self.targets.squares().sqrt().diag_embed()[holders], self.targets.ending.value[holders]
+
+    def tensors(self) -> dict[str, Tensor]:
+        return self._tensors(self._common(), {})

@@ -1,0 +1,121 @@
+"""What a one-step critic is fitted to, and the running statistics that turn its outputs back into rewards.
+
+The first output models a step's reward. With `algo.critic_residual`, a second predicts the tail sum of the first one's
+errors: the paper's Q critic, of what the model misses. With a perfect model it has nothing to fit and adds no noise,
+and with a useless one it does all the work.
+"""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from dsac_cli.algorithms.base import Parts
+from dsac_cli.algorithms.returns import tail_sums
+from dsac_cli.networks.batch import Batch
+from dsac_cli.networks.scales import RunningMean, Scale
+
+# How much of the statistics that follow the network, rather than the rewards, lasts to the next iteration.
+RECENT = 0.9
+
+
+class Targets:
+    """Rewards are (rows, samples). The statistics have `count` rows, and `pooled` brings a figure to that many."""
+
+    def __init__(self, parts: Parts, rows: int, count: int, pooled: Callable[[Tensor], Tensor]) -> None:
+        config, device = parts.config.algo, parts.rollout.device
+        self.rows, self.pooled, self.gamma = rows, pooled, parts.config.gamma
+        self.scaled, self.residual, self.live_only = config.scale_targets, config.critic_residual, config.revision > 1
+        self.trace = self.gamma * (config.trace_decay if config.baseline else 1.0)
+        # A constant changes no advantage, so an agent's mean stays with it. Revision 1 mixed those of local views.
+        self.mean_is_common = parts.config.view.name == "local" and config.revision == 1
+        self.mean = parts.running(RunningMean, count if self.mean_is_common else rows)
+        self.scale, self.residual_scale = parts.running(Scale, count), parts.running(Scale, count)
+        self.hits, self.spread, self.ending = (RunningMean(count, RECENT, device) for _ in range(3))
+
+    def weights(self, batch: Batch) -> Tensor:
+        """(samples,): how much each counts in the fit."""
+        return batch.weights if self.live_only else batch.observed_weights
+
+    def __call__(self, batch: Batch, rewards: Tensor, outputs: Tensor | None, count: int) -> Tensor:
+        """(kinds, rows, samples). The residual needs the `outputs`, of that shape, from before any fit to the batch."""
+        mean = batch.mean if self.live_only else batch.observed_mean
+        if self.scaled:
+            level = mean(rewards)
+            rewards = rewards - self._each(
+                self.mean.update(self.pooled(level) if self.mean_is_common else level, count)
+            )
+            self.scale.update(self.pooled(mean(rewards.square())), count)
+        unit, after = self._unit(self.scale), self._after_the_end(batch, rewards, count)
+        if outputs is None:
+            return (rewards / unit)[None]
+        errors = rewards - (outputs[0] * unit).where(batch.live_samples, after)
+        return torch.stack([rewards / unit, self._residual(batch, errors, outputs[1], count)])
+
+    def _after_the_end(self, batch: Batch, rewards: Tensor, count: int) -> Tensor:
+        """The mean reward in a terminal state, which stands in for the model there.
+
+        Others must know it to weigh an early end, and only then: it tells them the mean reward before the end.
+        """
+        if not (self.live_only and batch.ends_early):
+            return rewards.new_zeros(1, 1)
+        weights = batch.observed_weights - batch.weights
+        after = (rewards * weights).sum(1, keepdim=True) / weights.sum().clamp(min=torch.finfo().tiny)
+        if batch.ragged and weights.any():
+            self.ending.update(self.pooled(after), count)
+        return after
+
+    def _residual(self, batch: Batch, errors: Tensor, guess: Tensor, count: int) -> Tensor:
+        errors = batch.at_steps(errors).unflatten(1, (batch.episodes.horizon, -1))
+        if (episodes := errors.shape[2]) > 1 and not batch.ragged:
+            # What the other episodes have at the same step is a baseline, and takes away the model's drift.
+            errors = (errors - errors.mean(2, keepdim=True)).mul_(episodes / (episodes - 1))
+        sums = tail_sums(batch, errors.flatten(1), self.gamma, trace_decay=self.trace / self.gamma)
+        # At least the rewards' own scale, so that a good model's small errors do not stir the shared layers.
+        self.residual_scale.update(self.pooled(batch.mean(sums.square())) + self.scale.value, count)
+        targets, guess = sums.div_(self._unit(self.residual_scale)), guess - batch.mean(guess)
+        self.hits.update(self.pooled(batch.mean(guess * targets)), count)
+        self.spread.update(self.pooled(batch.mean(guess.square())), count)
+        return targets
+
+    def _each(self, values: Tensor) -> Tensor:
+        return values if len(values) in (1, self.rows) else values.repeat_interleave(self.rows // len(values), 0)
+
+    def _unit(self, scale: Scale) -> Tensor:
+        return self._each(scale.root()) if self.scaled else torch.ones_like(scale.value[:1])
+
+    def squares(self) -> Tensor:
+        """(count, kinds): the square of what an output of 1 stands for.
+
+        The residual counts as far as it has predicted batches before it was fitted to them: by the slope of that
+        regression, which is 1 for a true prediction and 0 for a fit to noise.
+        """
+        model, residual = (
+            s.value if self.scaled else torch.ones_like(s.value) for s in (self.scale, self.residual_scale)
+        )
+        if not self.residual:
+            return model
+        trust = (self.hits.value / self.spread.value.clamp(min=torch.finfo().tiny)).clamp_(0, 1)
+        return torch.cat([model, residual * trust.square_()], 1)
+
+    def as_rewards(self, batch: Batch, estimates: Tensor, ending: Tensor) -> Tensor:
+        """(agents, steps · episodes): rewards whose λ-returns are those that the `estimates` foresee.
+
+        `estimates` are (kinds, agents, samples), and `ending` (agents, 1) is the reward in a terminal state. The
+        residual g is paid as g_t - γλ g_{t+1}, whose mean is the model's error. A baseline thus learns the true value.
+        """
+        if not self.live_only:
+            return batch.at_steps(estimates[0])
+        rewards = batch.at_steps(estimates[0].where(batch.live_samples, ending))
+        if self.residual:
+            residual, step = batch.at_steps(estimates[1] * batch.live_samples), batch.episodes.count
+            rewards += residual
+            rewards[:, :-step].sub_(residual[:, step:], alpha=self.trace)
+        return rewards
+
+    def statistics(self) -> dict[str, Tensor]:
+        """All but the mean."""
+        found = {"mean_square": self.scale} | ({"ending": self.ending} if self.live_only else {})
+        if self.residual:
+            found |= {"residual_square": self.residual_scale, "hits": self.hits, "spread": self.spread}
+        return {name: average.value for name, average in found.items()}

@@ -1,0 +1,100 @@
+"""The outputs of a one-step critic under `view=global`."""
+
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from dsac_cli.algorithms.base import Parts
+from dsac_cli.algorithms.critics.copies import Copies
+from dsac_cli.algorithms.critics.inputs import Inputs
+from dsac_cli.algorithms.critics.outputs import Outputs
+from dsac_cli.algorithms.critics.targets import Targets
+from dsac_cli.mixing.post import Mail
+
+
+class EachAgent(Outputs):
+    """Outputs for each agent, which it alone fits. Mixing carries the fit to the other copies.
+
+    Each output's scale travels with it, set by its agent alone. So the copies never pull against each other, and
+    however slowly the graph mixes, no agent counts for more than its share.
+    """
+
+    def __init__(self, parts: Parts, inputs: Inputs) -> None:
+        super().__init__(parts, inputs)
+        n, device = parts.spec.n_agents, parts.rollout.device
+        self.copies = Copies(parts, partial(inputs.network, self.kinds * n))
+        self.targets = Targets(parts, self.n_own, self.n_own, pooled=lambda rows: rows)
+        self.heard = {"mean_square": torch.zeros(self.copies.count, self.kinds * n, device=device)}
+        if self.targets.live_only:
+            self.heard["ending"] = torch.zeros(self.copies.count, n, device=device)
+        self._n = n
+
+    def _own(self, values: Tensor) -> Tensor:
+        """A view (kinds, agents, samples) of each agent's part of its own copy's (copies, samples, kinds · N)."""
+        values = values.unflatten(2, (-1, self._n))
+        return (values[0] if self.copies.central else values.diagonal(self.agents.start, 0, 3)).permute(1, 2, 0)
+
+    def own(self, inputs: Tensor, keep: bool) -> Tensor:
+        return self._own((self.copies.stack.forward if keep else self.copies.stack.read)(inputs))
+
+    def backward(self, pull: Tensor, rate: float, count: int) -> Tensor:
+        spread = pull.new_zeros(self.copies.count, pull.shape[2], self.kinds * self._n)
+        self._own(spread).copy_(pull)
+        return self.copies.stack.backward(spread)
+
+    def publish(self) -> None:
+        for heard, own in zip(self.heard.values(), (self.targets.squares(), self.targets.ending.value), strict=False):
+            self._own(heard[:, None]).copy_(own.T[..., None])
+
+    def mail(self) -> Mail:
+        return self.copies.mail(list(self.heard.values()) if self.targets.scaled or self.targets.live_only else [])
+
+    def estimates(self, inputs: Tensor, with_own: bool) -> tuple[Tensor, Tensor]:
+        squares = self.heard["mean_square"]
+        units = squares.sqrt() if self.targets.scaled or self.targets.live_only else torch.ones_like(squares)
+        units = self._with_own(units, self.targets.squares().sqrt() * with_own)
+        outputs = self.copies.stack.read(inputs).unflatten(2, (self.kinds, -1))
+        sums = torch.stack([outputs[:, :, kind] @ units[:, kind, :, None] for kind in range(self.kinds)])[..., 0]
+        ending = self.heard.get("ending", torch.zeros_like(squares[:, : self._n]))
+        return sums, self._with_own(ending, self.targets.ending.value * with_own).sum(2)
+
+    def _with_own(self, heard: Tensor, own: Tensor) -> Tensor:
+        """(agents, kinds, N): what each has heard of the others, and knows of itself."""
+        known = heard.unflatten(1, (-1, self._n)).expand(self.n_own, -1, -1).clone()
+        known.diagonal(self.agents.start, 0, 2).copy_(own.T)
+        return known
+
+    def tensors(self) -> dict[str, Tensor]:
+        return self._tensors(self.heard, self.targets.statistics())
+
+
+class TeamMean(Outputs):
+    """Outputs that all agents fit, each to its own reward, so that mixing makes them the team's mean, as in the paper.
+
+    Their scale is a parameter like the others: it follows the own targets, and is mixed.
+    """
+
+    separable = False
+
+    def __init__(self, parts: Parts, inputs: Inputs) -> None:
+        super().__init__(parts, inputs)
+        self.copies = Copies(parts, partial(inputs.network, self.kinds))
+        self.targets = Targets(parts, self.n_own, self.copies.count, self.copies.pooled)
+
+    def own(self, inputs: Tensor, keep: bool) -> Tensor:
+        outputs = (self.copies.stack.forward if keep else self.copies.stack.read)(inputs)
+        return outputs.permute(2, 0, 1).expand(-1, self.n_own, -1)
+
+    def backward(self, pull: Tensor, rate: float, count: int) -> Tensor:
+        return self.copies.stack.backward(self.copies.pooled(pull.permute(1, 2, 0)))
+
+    def mail(self) -> Mail:
+        return self.copies.mail(list(self._common().values()))
+
+    def estimates(self, inputs: Tensor, with_own: bool) -> tuple[Tensor, Tensor]:
+        units = self.targets.squares().sqrt().T[..., None]
+        return self.own(inputs, keep=False) * (units * self.team), self.targets.ending.value * self.team
+
+    def tensors(self) -> dict[str, Tensor]:
+        return self._tensors(self._common(), {})
