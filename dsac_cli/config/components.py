@@ -1,5 +1,6 @@
 """Turns plain mappings into checked dataclasses, built-in components and users' own `_target_`s."""
 
+import copy
 import dataclasses
 import functools
 import inspect
@@ -8,15 +9,16 @@ from collections.abc import Callable, Mapping
 from types import UnionType
 from typing import Any, TypeVar, get_args
 
-from hydra.utils import get_object, instantiate
+from hydra.utils import get_object
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from dsac_cli.config.symbols import key_suggestion
-from dsac_cli.errors import UserError, require, require_choice
+from dsac_cli.errors import UserError, describe, require, require_choice
 
 T = TypeVar("T")
-TARGET = "_target_"
+TARGET, ARGS = "_target_", "_args_"
+_VARIADIC = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 
 def construct(cls: type[T], values: Mapping[str, Any], section: str = "") -> T:
@@ -77,18 +79,78 @@ def is_custom(values: Any) -> bool:
 
 
 def custom(values: Mapping[str, Any], section: str) -> "functools.partial[Any]":
-    """The user's class or function that `_target_` names, with the keys beside it as keyword arguments."""
-    target = locate(values[TARGET], f"{section}.{TARGET}")
-    # Hydra's other reserved keys, such as _partial_, are implied here.
-    arguments = {key: value for key, value in values.items() if not (key.startswith("_") and key.endswith("_"))}
-    settings = {key: instantiate(v, _convert_="all") if is_custom(v) else v for key, v in arguments.items()}
+    """The user's class or function that `_target_` names, with `_args_` and the keys beside it as its arguments.
+
+    Targets within those are made now, as Hydra would make them.
+    """
+    target, given = locate(values[TARGET], f"{section}.{TARGET}"), values.get(ARGS, [])
+    require(isinstance(given, list | tuple), f"{section}.{ARGS} must be a list, such as [{given}].")
+    arguments = [_argument(value, values, f"{section}.{ARGS}.{index}") for index, value in enumerate(given)]
+    settings = keywords(values, section)
     try:
-        inspect.signature(target).bind_partial(**settings)
+        inspect.signature(target).bind_partial(*arguments, **settings)
     except TypeError as error:
         raise UserError(f"{section}: {values[TARGET]} {error}. Remove the key, or add the argument.") from None
     except ValueError:  # A callable written in C has no signature to check.
         pass
-    return functools.partial(target, **settings)
+    return functools.partial(target, *arguments, **settings)
+
+
+def complete(values: Mapping[str, Any], section: str) -> "functools.partial[Any]":
+    """As `custom`, for a target that is to be called with nothing more."""
+    function = custom(values, section)
+    for name, parameter in parameters(function).items():
+        optional = parameter.default is not parameter.empty or parameter.kind in _VARIADIC
+        require(optional, f"{section}.{name} needs a value: it is an argument of {values[TARGET]}.")
+    return function
+
+
+def keywords(values: Mapping[str, Any], section: str) -> dict[str, Any]:
+    """The keys that Hydra does not reserve, with any targets in them made. No two calls share a list or a dict."""
+    names = [key for key in values if not (str(key).startswith("_") and str(key).endswith("_"))]
+    return {key: _argument(values[key], values, f"{section}.{key}") for key in names}
+
+
+def _argument(value: Any, owner: Mapping[str, Any], key: str) -> Any:
+    """Containers are plain lists and dicts, unless their `owner` asks for OmegaConf's with `_convert_: none`."""
+    made = _made(value, key) if owner.get("_recursive_", True) else copy.deepcopy(value)
+    if owner.get("_convert_") == "none" and isinstance(made, dict | list):
+        return OmegaConf.create(made, flags={"allow_objects": True})
+    return made
+
+
+def _made(value: Any, key: str) -> Any:
+    if type(value) is list:
+        return [_made(item, f"{key}.{index}") for index, item in enumerate(value)]
+    if not is_custom(value):
+        return {name: _made(item, f"{key}.{name}") for name, item in value.items()} if type(value) is dict else value
+    if value.get("_partial_"):
+        return custom(value, key)
+    make = complete(value, key)
+    try:
+        return make()
+    except Exception as error:
+        raise UserError(f"{key}: {value[TARGET]} could not be made: {describe(error)}") from error
+
+
+def import_targets(value: Any, key: str) -> None:
+    """Imports the modules of all targets that would be made of `value`."""
+    if is_custom(value):
+        locate(value[TARGET], f"{key}.{TARGET}")
+    if isinstance(value, list) or (isinstance(value, Mapping) and value.get("_recursive_", True)):
+        for name, item in enumerate(value) if isinstance(value, list) else value.items():
+            import_targets(item, f"{key}.{name}")
+
+
+def parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except ValueError:
+        return {}
+
+
+def takes_any_keyword(function: Callable[..., Any]) -> bool:
+    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters(function).values())
 
 
 def accepts(function: Callable[..., Any], *arguments: Any) -> bool:
