@@ -12,6 +12,7 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
+from dsac_cli.cgroups import cpu_quota
 from dsac_cli.kernels.waiting import abandon, count_and_wait, new_counter, portion, wait
 
 # Below this many multiplications, handing work over takes longer than it would save.
@@ -66,7 +67,8 @@ def use_threads(count: int, prepare: Callable[[], object] = lambda: None) -> Non
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(allowed, cpu_quota())
 
 
 def spread(function: Callable[..., None], items: int, work: int, *arguments: Any) -> None:

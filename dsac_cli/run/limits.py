@@ -6,32 +6,25 @@ from pathlib import Path
 
 import psutil
 
-# For each version of cgroups: its folder, the files of the cap and the use, and the prefix of a subtree's statistics.
-CGROUP_V2 = ("", "memory.max", "memory.current", "")
-CGROUP_V1 = ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
+from dsac_cli.cgroups import MEMBERSHIP, MOUNT, cgroup_folders
+
+# For each version of cgroups: the files of the cap and the use, and the prefix of a subtree's statistics.
+MEMORY_FILES = {
+    1: ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+    2: ("memory.max", "memory.current", ""),
+}
 
 
 def available_memory() -> int:
     return max(min([psutil.virtual_memory().available, *cgroup_room(), *_ulimit_room()]), 0)
 
 
-def cgroup_room(membership: Path = Path("/proc/self/cgroup"), mount: Path = Path("/sys/fs/cgroup")) -> Iterator[int]:
-    """The room in this process's group and in each group above it, where Slurm puts a job's cap.
-
-    A container may see its own group as the root, so that the deeper folders do not exist.
-    """
-    try:
-        groups = [line.split(":", 2) for line in membership.read_text().splitlines()]
-    except OSError:
-        return
-    for _, controllers, name in groups:
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        root, cap, use, prefix = CGROUP_V1 if controllers else CGROUP_V2
-        group = Path(name.lstrip("/"))
-        for folder in (mount / root / level for level in (group, *group.parents)):
-            with contextlib.suppress(OSError, ValueError):  # No such group, or the cap is "max".
-                yield int((folder / cap).read_text()) - int((folder / use).read_text()) + _cached(folder, prefix)
+def cgroup_room(membership: Path = MEMBERSHIP, mount: Path = MOUNT) -> Iterator[int]:
+    """The room in this process's group and in each group above it."""
+    for folder, version in cgroup_folders("memory", membership, mount):
+        cap, use, prefix = MEMORY_FILES[version]
+        with contextlib.suppress(OSError, ValueError):  # No such group, or the cap is "max".
+            yield int((folder / cap).read_text()) - int((folder / use).read_text()) + _cached(folder, prefix)
 
 
 def _cached(folder: Path, prefix: str) -> int:

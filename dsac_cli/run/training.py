@@ -11,6 +11,7 @@ import networkx as nx
 import numpy as np
 import torch
 
+from dsac_cli.cgroups import cpu_quota
 from dsac_cli.config.components import construct
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.envs.catalogue import is_built_in
@@ -37,6 +38,7 @@ def running(config: dict[str, Any], ranks: Ranks | None = None, graph: nx.Graph 
     torch.set_flush_denormal(True)
     try:
         experiment = assemble(settings, ranks, graph)
+        torch.set_num_threads(min(torch.get_num_threads(), cpu_quota()))
         with contextlib.closing(experiment.env):
             yield experiment
     finally:

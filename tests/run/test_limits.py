@@ -1,8 +1,14 @@
 import resource
+import sys
 
 import psutil
 import pytest
+import torch
 
+from dsac_cli.cgroups import cpu_quota
+from dsac_cli.config.composition import compose
+from dsac_cli.kernels import threads
+from dsac_cli.run import training
 from dsac_cli.run.limits import available_memory, cgroup_room
 
 V2 = {
@@ -19,6 +25,13 @@ V1 = {
 }
 
 
+def written(folder, membership, files):
+    for name, content in (files | {"membership": membership}).items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(f"{content}\n")
+    return folder / "membership"
+
+
 @pytest.mark.parametrize(
     ("membership", "files", "room"),
     [
@@ -28,10 +41,27 @@ V1 = {
     ],
 )
 def test_a_cap_on_any_enclosing_cgroup_counts_and_cached_files_do_not(tmp_path, membership, files, room):
-    for name, content in (files | {"membership": membership}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(f"{content}\n")
-    assert list(cgroup_room(tmp_path / "membership", tmp_path)) == room
+    assert list(cgroup_room(written(tmp_path, membership, files), tmp_path)) == room
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "cores"),
+    [
+        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 2),
+        ("0::/hidden", {"cpu.max": "50000 100000"}, 1),
+        ("3:cpu,cpuacct:/job", {"cpu/job/cpu.cfs_quota_us": 300, "cpu/job/cpu.cfs_period_us": 100}, 3),
+        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100}, sys.maxsize),
+    ],
+)
+def test_the_tightest_cpu_quota_counts(tmp_path, membership, files, cores):
+    assert cpu_quota(written(tmp_path, membership, files), tmp_path) == cores
+
+
+def test_threads_keep_to_the_cpu_quota(monkeypatch):
+    for module in (threads, training):
+        monkeypatch.setattr(module, "cpu_quota", lambda: 1)
+    with training.running(compose(["train.threads=4", "train.compiled=false"])):
+        assert (torch.get_num_threads(), threads._helpers) == (1, [])
 
 
 def test_ulimit_counts():
