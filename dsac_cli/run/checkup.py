@@ -1,6 +1,7 @@
 """Plays a few random episodes, and puts into words what dsac makes of an env."""
 
 import contextlib
+import gc
 import time
 from collections import Counter
 from collections.abc import Iterable
@@ -21,7 +22,14 @@ from dsac_cli.envs.catalogue import make_env
 from dsac_cli.envs.random_play import random_episodes
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError
-from dsac_cli.run.diagnosis import Finding, env_findings, local_state_findings, local_state_matters, survey_of
+from dsac_cli.run.diagnosis import (
+    Finding,
+    cost_findings,
+    env_findings,
+    local_state_findings,
+    local_state_matters,
+    survey_of,
+)
 from dsac_cli.run.training import running
 from dsac_cli.utilities.coverage import visited_cells
 from dsac_cli.utilities.local_state import LocalState
@@ -45,11 +53,15 @@ def check(config: dict[str, Any]) -> Checkup:
             experiment = stack.enter_context(running(config))
             env, parts = experiment.env, experiment.parts
         except UserError as refusal:
-            env, parts = make_env(settings.env, settings.seed, settings.view.name == "local"), None
-            stack.callback(env.close)
+            parts = None
             findings.append(Finding("refusal", str(refusal)))
+        if parts is None:
+            gc.collect()  # This closes the refused set-up's env, which may allow no second instance.
+            env = make_env(settings.env, settings.seed, settings.view.name == "local")
+            stack.callback(env.close)
         episodes, rate = _play(env, settings)
         findings += env_findings(env, settings, episodes)
+        findings += cost_findings(env, parts, episodes, at_the_end=True) if parts else []
         survey = survey_of(env)
         facts = _built_in(env, settings) if survey is None else _outside(env, survey, episodes)
         facts["horizon"] = _horizon(episodes, survey, settings)
@@ -81,7 +93,6 @@ def _play(env: Env, config: RunConfig) -> tuple[Episodes, float]:
     start = time.perf_counter()
     random_episodes(env, 1, horizon, rng)
     count = min(count, max(int(SECONDS / (time.perf_counter() - start)), 2))
-    getattr(env, "cut", []).clear()
     start = time.perf_counter()
     episodes = random_episodes(env, count, horizon, rng)
     return episodes, episodes.steps / (time.perf_counter() - start)

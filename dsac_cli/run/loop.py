@@ -69,6 +69,8 @@ class Loop:
                 self._clock = time.perf_counter()
                 while self._share < 1:
                     self._iterate_unless_stopped(signals)
+                for message in self.recorder.diagnosis.closing_news():
+                    self.observer.warn(message)
                 summary = self.summarise("finished", final=self.final | self.recorder.truth.metrics())
                 signals.deliver()
                 return summary

@@ -2,9 +2,10 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium import spaces
-from toy_envs import Scripted
+from toy_envs import Scripted, Timed
 
 from dsac_cli.config.composition import compose
+from dsac_cli.envs.adapters import survey
 from dsac_cli.run.checkup import check
 from dsac_cli.run.diagnosis import Diagnosis
 from dsac_cli.run.evaluation import fresh_episodes
@@ -69,3 +70,38 @@ def test_what_would_stop_a_run_is_a_fault_beside_the_facts(dsac):
     said = dsac("check", "env=gymnasium", "utility=penalty", status=1).stdout
     assert "500 steps" in said
     assert "fault: utility needs costs" in said
+
+
+def news(experiment, episodes=40):
+    diagnosis = Diagnosis(experiment)
+    return diagnosis.news(fresh_episodes(experiment, episodes)), diagnosis.closing_news()
+
+
+def test_a_horizon_that_cuts_a_fifth_of_the_episodes_is_named(build):
+    make = lambda: Scripted(terminated=lambda env: env.np_random.random() < 0.33)  # noqa: E731
+    (warning,), _ = news(build("env=gymnasium train.horizon=4", env=own(make)))
+    assert "train.horizon" in warning
+
+
+def test_a_limit_that_only_the_policy_reaches_is_named(build, monkeypatch):
+    monkeypatch.setattr(survey, "met_limit", lambda *_: None)
+    (warning,), _ = news(build("env=gymnasium", env=own(lambda: Timed(6))), 5)
+    assert "set train.horizon=6" in warning
+
+
+@pytest.mark.parametrize(
+    ("utility", "info", "early", "late"),
+    [
+        ("constrained", {"costs": 1.0}, ["Its info has 'costs'"], []),
+        ("penalty", {"cost": 0.0}, [], ["no cost but 0"]),
+        ("penalty", {"cost": 0.1}, [], []),
+        ("return", {}, [], []),
+    ],
+)
+def test_a_budget_on_a_cost_that_never_came_is_named(build, utility, info, early, late):
+    env = own(lambda: Scripted(info=lambda _: info)) | {"cost": "info"}
+    found = news(build(f"env=gymnasium utility={utility} train.horizon=4", env=env), 3)
+    for warnings, expected in zip(found, (early, late), strict=True):
+        assert all(
+            words in warning and "env.cost" in warning for words, warning in zip(expected, warnings, strict=True)
+        )

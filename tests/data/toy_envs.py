@@ -1,6 +1,8 @@
 """Small envs and utilities, each with one trait that the adapters must handle."""
 
+import os
 import sys
+from pathlib import Path
 from typing import ClassVar
 
 import gymnasium
@@ -154,7 +156,13 @@ class Shifts(ParallelEnv):
         before, now = self.roster[self.t - 1], self.roster[self.t]
         self.agents = list(now) if self.drops else self.agents
         observations = {name: np.full(1, 1.0 + self.t) for name in now}
-        return observations, dict.fromkeys("abc", 1), {name: name not in now for name in before}, {}, None
+        return (
+            observations,
+            dict.fromkeys(self.possible_agents, 1),
+            {name: name not in now for name in before},
+            {},
+            None,
+        )
 
 
 class Clocked(Shifts):
@@ -191,6 +199,48 @@ class Relay(AECEnv):
         self.moves += 1
         self.agent_selection = self.agents[self.moves % 2]
         self.truncations = dict.fromkeys(self.agents, self.moves == 2 * self.max_cycles)
+
+
+class Wanderer(Scripted):
+    """Works in a folder of its own, where it keeps its wage, and prefers doubles without gradients."""
+
+    def __init__(self):
+        Path("workshop").mkdir(exist_ok=True)
+        os.chdir("workshop")
+        Path("wage.txt").write_text("3")
+        torch.set_default_dtype(torch.float64)
+        torch.set_grad_enabled(False)
+        np.seterr(all="raise")
+        super().__init__(reward=lambda _: int(Path("wage.txt").read_text()) + torch.ones(1).element_size())
+
+
+class Tidy(Scripted):
+    """Adds a line to a file as it is made, and another as it is closed."""
+
+    def __init__(self, file):
+        super().__init__(file=Path(file))
+        self._write("made")
+
+    def _write(self, word):
+        with self.file.open("a") as lines:
+            lines.write(f"{word}\n")
+
+    def close(self):
+        self._write("closed")
+
+
+class Paying(Scripted):
+    """Pays the sum of its arguments, each a number or a function that gives one."""
+
+    def __init__(self, *amounts, more=()):
+        more = more.values() if isinstance(more, dict) else more
+        total = sum(amount() if callable(amount) else amount for amount in (*amounts, *more))
+        super().__init__(reward=lambda _: total)
+
+
+def crew(**settings):
+    names = "abcdef"[: settings.get("n_agents", 2)]
+    return Shifts([names, ""], possible_agents=list(names), cost=settings.get("cost"))
 
 
 def made_by(make):

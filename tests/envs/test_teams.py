@@ -80,3 +80,40 @@ def test_vmas_episodes_are_those_of_the_scenario(play):
         np.testing.assert_array_equal(episodes.observations[:, t + 1], np.stack(observations))
         np.testing.assert_array_equal(episodes.rewards[:, t], np.stack(rewards))
     assert (episodes.steps, episodes.observed.sum()) == (12, 12)
+
+
+def with_key(key, value, instead=None):
+    """A team whose every dict has that further key, perhaps `instead` of an agent's."""
+
+    def widened(result):
+        return tuple({name: v for name, v in (part or {}).items() if name != instead} | {key: value} for part in result)
+
+    class Wider(Shifts):
+        def reset(self, seed=None, options=None):
+            return widened(super().reset())
+
+        def step(self, actions):
+            return widened(super().step(actions))
+
+    return Wider
+
+
+@pytest.mark.parametrize(("key", "value"), [("common", np.ones(5)), ("weather", "fine"), ("__common__", True)])
+def test_keys_that_are_no_agent_change_nothing(play, key, value):
+    np.testing.assert_equal(vars(play(with_key(key, value))), vars(play(Shifts)))
+
+
+def test_an_agent_under_another_name_is_not_taken_for_such_a_key(adapt):
+    with pytest.raises(UserError, match="agent 'A' that is not in possible_agents"):
+        adapt(with_key("A", np.ones(1), instead="a"))
+
+
+@pytest.mark.parametrize("gone", [lambda: 1 / 0, lambda: None, lambda: [np.nan], lambda: []])
+def test_a_state_that_is_gone_at_the_end_stays_as_it_was(play, gone):
+    episodes = play(type("Dismantled", (Shifts,), {"state": lambda env: [7 * env.t] if env.agents else gone()}))
+    assert episodes.states[:, 0, 0].tolist() == [0, 7, 14, 14, 14, 14, 14]
+
+
+def test_a_state_that_goes_with_the_first_agent_is_not_used(adapt):
+    fragile = type("Fragile", (Shifts,), {"state": lambda env: [env.t, env.agents.index("b")]})
+    assert "failed on some steps" in adapt(lambda: fragile(["abc", "abc", "a", ""])).survey.state_source

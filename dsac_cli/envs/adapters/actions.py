@@ -32,9 +32,12 @@ class Actions:
         self._bins, self._continuous, self._agent = bins, continuous, agent
         self.counts: tuple[int, ...] = ()
         self.decode = self._decoder(space)
-        require(self.counts, f"{agent} has an empty action space. Give it at least Discrete(1).")
+        # An agent with nothing to choose still has a policy, which the env never hears of.
+        self.counts = self.counts or (DEFAULT_LEVELS if continuous else 1,)
 
     def _decoder(self, space: Description) -> Decode:
+        if not leaves(space):
+            return lambda chosen: [_nothing(space) for _ in chosen]
         if "parts" in space:
             return self._nested(space)
         if self._continuous:
@@ -70,6 +73,14 @@ class Actions:
         )
         low, high = (np.array(leaf[bound], leaf["dtype"]) for bound in ("low", "high"))
         return list(np.linspace(low, high, self._bins or DEFAULT_LEVELS).T)
+
+
+def _nothing(space: Description) -> Any:
+    """The only value of a space without dimensions."""
+    if "parts" not in space:
+        return np.zeros(space["shape"], space["dtype"])
+    parts = {key: _nothing(part) for key, part in space["parts"].items()}
+    return parts if space["kind"] == "Dict" else tuple(parts.values())
 
 
 def _from_controls(leaf: Description) -> Decode:

@@ -9,11 +9,12 @@ from dsac_cli.config.components import locate
 from dsac_cli.envs.adapters.drivers import CostFunction, Driver
 from dsac_cli.envs.adapters.gymnasium_drivers import gymnasium_driver
 from dsac_cli.envs.adapters.interface import Interface
-from dsac_cli.envs.adapters.loading import load
+from dsac_cli.envs.adapters.loading import import_modules, load
+from dsac_cli.envs.adapters.process_defaults import EnvDefaults, importing
 from dsac_cli.envs.adapters.settings import Settings
 from dsac_cli.envs.adapters.trace import Trace, blame
 from dsac_cli.envs.adapters.values import Misfit, wrapped_step_misfit
-from dsac_cli.errors import require
+from dsac_cli.errors import describe, require, warn
 from dsac_cli.seeding import seed_globals
 
 
@@ -37,26 +38,33 @@ class Copies:
 
     def __init__(self, settings: Settings, seed: int, **extra: Any) -> None:
         self.settings, self.seed, self.extra = settings, seed, extra
+        with importing(str(settings.id)):
+            import_modules(settings)
+            self.cost = cost_function(settings)
+        self.defaults = EnvDefaults(str(settings.id))
         self.drivers = [self.new_driver()]
 
     def new_driver(self) -> Driver:
-        (env, limit), cost = load(self.settings, self.seed, **self.extra), cost_function(self.settings)
-        if isinstance(env, gymnasium.Env):
-            for name in ("observation_space", "action_space"):
-                require(hasattr(env, name), f"{self.settings.id} has no {name}. Set it in __init__.")
-            return gymnasium_driver(env, limit, cost)
-        from dsac_cli.envs.adapters.pettingzoo_drivers import pettingzoo_driver
+        with self.defaults.making():
+            env, limit = load(self.settings, self.seed, **self.extra)
+            if isinstance(env, gymnasium.Env):
+                for name in ("observation_space", "action_space"):
+                    require(hasattr(env, name), f"{self.settings.id} has no {name}. Set it in __init__.")
+                return gymnasium_driver(env, limit, self.cost, self.settings.n_agents)
+            from dsac_cli.envs.adapters.pettingzoo_drivers import pettingzoo_driver
 
-        return pettingzoo_driver(env, cost, str(self.settings.id))
+            return pettingzoo_driver(env, self.cost, str(self.settings.id))
 
     def reset(self, interface: Interface, seeds: list[int], horizon: int) -> Trace:
-        self.drivers += [self.new_driver() for _ in range(len(self.drivers), len(seeds))]
+        while len(self.drivers) < len(seeds):
+            self.drivers.append(self.new_driver())
         self.decoders = [actions.decode for actions in interface.actions]
         trace = Trace(interface, len(seeds), horizon)
         seed_globals(seeds[0])
         try:
-            for b, seed in enumerate(seeds):
-                self.drivers[b].reset(seed, trace, b)
+            with self.defaults:
+                for b, seed in enumerate(seeds):
+                    self.drivers[b].reset(seed, trace, b)
         except Misfit as misfit:
             raise blame(str(self.settings.id), 0, misfit) from None
         return trace
@@ -66,12 +74,14 @@ class Copies:
         try:
             if len(decoders) == 1:
                 alone = decoders[0](chosen[0])
-                for b in trace.running:
-                    drivers[b].step((alone[b],), t)
+                with self.defaults:
+                    for b in trace.running:
+                        drivers[b].step((alone[b],), t)
             else:
                 actions = [decode(own) for decode, own in zip(decoders, chosen, strict=True)]
-                for b in trace.running:
-                    drivers[b].step([own[b] for own in actions], t)
+                with self.defaults:
+                    for b in trace.running:
+                        drivers[b].step([own[b] for own in actions], t)
         except Misfit as misfit:
             raise blame(str(self.settings.id), t + 1, misfit) from None
         except ValueError as error:
@@ -80,5 +90,10 @@ class Copies:
             raise
 
     def close(self) -> None:
-        for driver in self.drivers:
-            driver.env.close()
+        """An env that fails to close loses no run, and leaves no other copy open."""
+        while self.drivers:
+            try:
+                with self.defaults:
+                    self.drivers.pop().env.close()
+            except Exception as error:
+                warn(f"{self.settings.id} could not be closed: {describe(error)}")

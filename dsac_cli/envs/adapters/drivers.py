@@ -34,6 +34,10 @@ class Driver(ABC):
     def step(self, actions: Sequence[Any], t: int) -> None:
         """Takes step t, given an action for each agent."""
 
+    def reward_disagreement(self) -> str | None:
+        """How the env's accounts of the last episode's rewards differ, if its API keeps two."""
+        return None
+
     def _reset_env(self, seed: int) -> Any:
         try:
             return self.env.reset(seed=seed)

@@ -20,13 +20,14 @@ class StateSamples:
         self.env, self.settings = env, settings
         self.states: list[Any] = []
         self.seen: list[np.ndarray] = []
+        self.missed = False
 
     def take(self, seen: np.ndarray) -> None:
         try:
             state = copy.deepcopy(self.env.state()) if callable(self.env.state) else None
-        # A wrapper calls the `state` inside it even where that is an attribute.
-        except (NotImplementedError, AttributeError, TypeError):
+        except Exception:  # It is a stub, or an attribute that a wrapper calls, or it reads an agent that has left.
             state = None
+        self.missed |= state is None
         if state is not None:
             self.states.append(state)
             self.seen.append(seen)
@@ -35,6 +36,8 @@ class StateSamples:
         """The space of the state if it is to be used, and in words what the global state then is."""
         if not self.states:
             return None, JOINED
+        if self.missed:
+            return None, f"{JOINED}, since state() failed on some steps"
         space, states = self._flattened()
         if states is None or not states.size:
             return None, f"{JOINED}, since state() is not a fixed set of numbers"

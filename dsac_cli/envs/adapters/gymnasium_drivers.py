@@ -11,9 +11,10 @@ from dsac_cli.envs.adapters.trace import Trace
 from dsac_cli.envs.adapters.values import (
     MASKS_IN_INFO,
     NUMBERS,
+    as_cost,
     as_flag,
     as_info,
-    as_number,
+    as_reward,
     for_each,
     mask_in,
     reset_values,
@@ -26,10 +27,20 @@ AGENT = "the agent"
 TELLING = frozenset({"cost", *MASKS_IN_INFO})  # the keys of an info that dsac reads
 
 
-def gymnasium_driver(env: Any, limit: int | None, cost: CostFunction | None) -> Driver:
+def gymnasium_driver(env: Any, limit: int | None, cost: CostFunction | None, n_agents: int | None) -> Driver:
+    return (TupleTeam if _is_team(env, n_agents) else Solo)(env, limit, cost)
+
+
+def _is_team(env: Any, n_agents: int | None) -> bool:
+    """Tuple spaces of one length are a team's, unless `env.n_agents` or the env says that they are one agent's."""
     spaces = env.observation_space, env.action_space
-    team = all(kind_of(space) == "Tuple" for space in spaces) and len(spaces[0]) == len(spaces[1])
-    return (TupleTeam if team else Solo)(env, limit, cost)
+    if not (all(kind_of(space) == "Tuple" for space in spaces) and len(spaces[0]) == len(spaces[1])):
+        return False
+    core = env.unwrapped
+    count = n_agents or next((getattr(core, name) for name in ("n_agents", "num_agents") if hasattr(core, name)), None)
+    if isinstance(count, int):
+        return count > 1 or len(spaces[0]) == 1
+    return kind_of(getattr(core, "reward_space", None)) != "Box"  # MO-Gymnasium's sign of several objectives
 
 
 class Solo(Driver):
@@ -55,7 +66,7 @@ class Solo(Driver):
         else:
             observation, reward, cost, terminated, truncated, info = step_values(result)
         self.seen[t + 1] = self.flatten(observation)
-        self.rewards[t] = reward if type(reward) in NUMBERS else as_number(reward, "reward", AGENT)
+        self.rewards[t] = reward if type(reward) in NUMBERS else as_reward(reward, AGENT)
         terminated = terminated is not False and as_flag(terminated, "terminated flag", AGENT)
         truncated = t + 1 == self.limit or (truncated is not False and as_flag(truncated, "truncated flag", AGENT))
         if terminated or truncated:
@@ -65,7 +76,7 @@ class Solo(Driver):
         info = as_info(info, AGENT) if cost is None else {**as_info(info, AGENT), "cost": cost}
         cost = self.cost(observation, actions[0], reward, info) if self.cost else info.get("cost")
         if self.cost or cost is not None:
-            self.trace.costs[0, t, self.b], self.trace.has_cost = as_number(cost, "cost", AGENT), True
+            self.trace.costs[0, t, self.b], self.trace.has_cost = as_cost(cost, AGENT), True
         if not (terminated or truncated):
             self._mask(observation, info, t + 1)
 
@@ -99,12 +110,12 @@ class TupleTeam(Driver):
         observations, rewards = self._each(observations, "observation"), self._each(rewards, "reward")
         infos = team_infos(info, self.names, costs)
         for i, name in enumerate(self.names):
-            trace.rewards[i, t, b] = as_number(rewards[i], "reward", name)
+            trace.rewards[i, t, b] = as_reward(rewards[i], name)
             cost = infos[i].get("cost")
             if self.cost:
                 cost = 0.0 if i in self.done else self.cost(observations[i], actions[i], rewards[i], infos[i])
             if self.cost or cost is not None:
-                trace.costs[i, t, b], trace.has_cost = as_number(cost, "cost", name), True
+                trace.costs[i, t, b], trace.has_cost = as_cost(cost, name), True
         ended, cut = self._flagged(terminated, "terminated flag"), self._flagged(truncated, "truncated flag")
         if leaving := (set(range(len(self.names))) if t + 1 == self.limit else ended | cut) - self.done:
             trace.acting[list(leaving), t + 1 :, b] = False

@@ -32,6 +32,7 @@ class Interface:
     state_space: Description | None = None  # of state(), if that is the global state
     masks: str | None = None  # where a trial found them
     late_agents: bool = False  # whether some were missing at the start of the trial
+    on_turn_only: bool = False  # whether an agent is observed on its own turn alone
     # The legal actions in each state of a transition table.
     mask_table: list[list[bool]] | None = None
 

@@ -13,7 +13,7 @@ from typing import Any
 import gymnasium
 from gymnasium.wrappers import TimeLimit
 
-from dsac_cli.config.components import TARGET, custom
+from dsac_cli.config.components import TARGET, complete, import_targets, keywords, locate, takes_any_keyword
 from dsac_cli.envs.adapters.settings import Settings
 from dsac_cli.envs.adapters.wrappers import layers
 from dsac_cli.errors import UserError, require, suggestion
@@ -26,21 +26,50 @@ OLD_GYM = (
 )
 
 
+def import_modules(settings: Settings) -> None:
+    """All that the config names, before any copy is seeded: they may bring in torch's generator."""
+    path = str(settings.id)
+    with explaining(path, {}):
+        import_targets(settings.kwargs | ({TARGET: path} if settings.name == "custom" else {}), _section(settings))
+        if settings.name == "pettingzoo":
+            _zoo(path)
+        elif settings.name == "gymnasium":
+            if ":" in path:
+                importlib.import_module(path.split(":")[0])
+            if (spec := _registration(path)) and isinstance(spec.entry_point, str):
+                importlib.import_module(spec.entry_point.split(":")[0])
+
+
+def _section(settings: Settings) -> str:
+    return "env" if settings.name == "custom" else "env.kwargs"
+
+
 def load(settings: Settings, seed: int, **extra: Any) -> tuple[Any, int | None]:
     """One copy, and the time limit that is ours to apply. Whatever it draws as it is made follows `seed`."""
     kwargs, path = settings.kwargs | extra, str(settings.id)
-    with explaining(path, kwargs):
+    with explaining(path, kwargs), seeded_globals(seed):
         if settings.name == "gymnasium":
-            if ":" in path:
-                importlib.import_module(path.split(":")[0])  # First, since it may bring in torch's generator.
-            with seeded_globals(seed):
-                return _registered(path, dict(kwargs))
-        make = _zoo(path) if settings.name == "pettingzoo" else custom({TARGET: path, **kwargs}, "env")
-        with seeded_globals(seed):
-            env = make(**kwargs) if settings.name == "pettingzoo" else make()
+            return _registered(path, keywords(kwargs, _section(settings)))
+        env = (
+            _zoo(path)(**keywords(kwargs, _section(settings)))
+            if settings.name == "pettingzoo"
+            else _own(settings, kwargs)
+        )
     require(not any(cls.__module__ == "gym.core" for cls in type(env).__mro__), f"{path} {OLD_GYM}")
     unlimited = isinstance(env, gymnasium.Env) and not any(isinstance(layer, TimeLimit) for layer in layers(env))
     return env, getattr(env.spec, "max_episode_steps", None) if unlimited else None
+
+
+def _own(settings: Settings, kwargs: dict[str, Any]) -> Any:
+    """A target that takes any keyword is offered `n_agents`, though it may pass that on to one that does not."""
+    config = {TARGET: settings.id, **kwargs}
+    if settings.n_agents is not None and takes_any_keyword(locate(str(settings.id), f"env.{TARGET}")):
+        try:
+            return complete(config | {"n_agents": settings.n_agents}, "env")()
+        except TypeError as error:
+            if "n_agents" not in str(error):
+                raise
+    return complete(config, "env")()
 
 
 @contextlib.contextmanager
@@ -61,7 +90,7 @@ def explaining(path: str, kwargs: dict[str, Any]) -> Iterator[None]:
 def _registered(path: str, kwargs: dict[str, Any]) -> tuple[gymnasium.Env, int | None]:
     # Gymnasium's own time limit and checker reject a step that returns a cost as a sixth value.
     kwargs["disable_env_checker"] = True
-    if _has_wrappers(path):  # They may read the time limit, or take several of its steps for one.
+    if (spec := _registration(path)) and spec.additional_wrappers:  # They may read the limit, or skip steps.
         return gymnasium.make(path, **kwargs), None
     limit, kwargs["max_episode_steps"] = kwargs.get("max_episode_steps"), -1
     env = gymnasium.make(path, **kwargs)
@@ -69,11 +98,11 @@ def _registered(path: str, kwargs: dict[str, Any]) -> tuple[gymnasium.Env, int |
     return env, None if limit == -1 else limit
 
 
-def _has_wrappers(path: str) -> bool:
+def _registration(path: str) -> Any:
     """An id without a version means the latest."""
     name = path.rpartition(":")[2]
     versions = [spec for key, spec in gymnasium.registry.items() if re.fullmatch(rf"{re.escape(name)}(-v\d+)?", key)]
-    return bool(versions and max(versions, key=lambda spec: spec.version or 0).additional_wrappers)
+    return max(versions, key=lambda spec: spec.version or 0, default=None)
 
 
 def _zoo(path: str) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dsac_cli.envs.adapters.spaces import Description, in_words, leaves, plain_key
+from dsac_cli.envs.adapters.spaces import Description, in_words, leaves, length_of, plain_key
 from dsac_cli.envs.adapters.values import NUMBERS, Misfit, as_array, shown
 from dsac_cli.envs.spec import Space
 
@@ -32,7 +32,7 @@ def flattener(space: Description, what: str, agent: str, batched: bool = False) 
             try:
                 if space["kind"] == "Dict":
                     value = value if all(key in value for key in parts) else _by_plain_keys(value)
-                elif len(value) != len(parts):
+                elif len(value) != length_of(space):
                     raise misfit(value)
                 pieces = [flatten(value[key]) for key, flatten in parts.items()]
             except (KeyError, IndexError, TypeError, AttributeError):

@@ -1,6 +1,8 @@
 """Gymnasium, PettingZoo, VMAS and users' own envs behind the batched interface."""
 
+import contextlib
 import os
+import weakref
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -27,11 +29,13 @@ def outside_env(config: Mapping[str, Any], seed: int, own_observations: bool = F
 
         batch = VmasBatch(settings, seed)
         return OutsideEnv(batch, survey_of(batch, settings), seed)
-    copies = Copies(settings, seed)
-    survey, env = survey_of(copies, settings), copies.drivers[0].env
-    if settings.use_table and table_is_the_env(env, survey):
-        return ToyTextEnv(env.unwrapped, survey)
-    settle_limit(survey, copies)
+    with contextlib.ExitStack() as unless_kept:
+        copies = unless_kept.enter_context(contextlib.closing(Copies(settings, seed)))
+        survey, env = survey_of(copies, settings), copies.drivers[0].env
+        if settings.use_table and table_is_the_env(env, survey):
+            return ToyTextEnv(env.unwrapped, survey)
+        settle_limit(survey, copies)
+        unless_kept.pop_all()
     return OutsideEnv(copies, survey, seed)
 
 
@@ -44,8 +48,10 @@ class OutsideEnv(Env):
     def __init__(self, local: Stepper, survey: Survey, seed: int) -> None:
         self.local, self.survey, self.seed, self.spec = local, survey, seed, survey.spec
         self.stepper, self.masked = local, False
-        # Of each recent episode, whether it was still going at the horizon.
-        self.cut: deque[bool] = deque(maxlen=REMEMBERED_ENDS)
+        # Of each recent episode, its horizon and whether it was still going there.
+        self.cut: deque[tuple[int, bool]] = deque(maxlen=REMEMBERED_ENDS)
+        self.steps_taken, self.cost_reported, self.cost_incurred = 0, False, False
+        weakref.finalize(self, local.close)  # A set-up that is refused drops its env, whose simulator may be needed.
 
     def start(self, count: int, horizon: int, rng: np.random.Generator) -> Episodes:
         spec, settings, interface = self.spec, self.survey.settings, self.survey.interface
@@ -95,7 +101,10 @@ class OutsideEnv(Env):
         for b in np.flatnonzero(trace.truncated).tolist():
             episodes.observed[trace.lengths[b] :, b] = False
         self.masked = trace.masks is not None
-        self.cut.extend((trace.lengths == 0).tolist())
+        self.steps_taken += int(np.where(trace.lengths, trace.lengths, trace.horizon).sum())
+        self.cost_reported |= trace.has_cost
+        self.cost_incurred = self.cost_incurred or bool(trace.costs.any())
+        self.cut.extend((trace.horizon, length == 0) for length in trace.lengths.tolist())
 
     def replay(self, chosen: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray | None]:
         """The env's own pictures of the first episode that `start` makes from `rng`.
@@ -110,7 +119,9 @@ class OutsideEnv(Env):
         try:
             trace = camera.reset(self.survey.interface, _seeds(rng, 1), chosen.shape[1])
             for t in range(chosen.shape[1]):
-                yield camera.drivers[0].env.render()
+                with camera.defaults:
+                    picture = camera.drivers[0].env.render()
+                yield picture
                 camera.step(trace, chosen[:, t, None], t)
                 if not trace.running:
                     break

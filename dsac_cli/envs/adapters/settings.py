@@ -1,13 +1,13 @@
 """The keys under `env` that say which outside env to make, and how to read it."""
 
-import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from dsac_cli.config.components import TARGET, construct, locate
+from dsac_cli.config.components import TARGET, construct, locate, parameters, takes_any_keyword
 from dsac_cli.config.schema import at_least
 from dsac_cli.envs.adapters.actions import DEFAULT_LEVELS
+from dsac_cli.envs.adapters.process_defaults import importing
 from dsac_cli.errors import require, require_choice
 
 
@@ -41,9 +41,21 @@ class Settings:
     @classmethod
     def of(cls, config: Mapping[str, Any]) -> "Settings":
         if TARGET in config:
-            # The adapter's own keys go to the user's env instead, if it has an argument of that name.
-            theirs = inspect.signature(locate(config[TARGET], f"env.{TARGET}")).parameters
-            ours = {field.name for field in fields(cls)} - {"name", "id", "kwargs", *theirs}
+            with importing(config[TARGET]):
+                target = locate(config[TARGET], f"env.{TARGET}")
+            ours = {field.name for field in fields(cls)} - {"name", "id", "kwargs", *_theirs(target, config)}
             kwargs = {key: value for key, value in config.items() if key not in ours | {TARGET}}
             config = {key: config[key] for key in ours & set(config)} | {"id": config[TARGET], "kwargs": kwargs}
         return construct(cls, config, "env")
+
+
+def _theirs(target: Callable[..., Any], config: Mapping[str, Any]) -> set[str]:
+    """The adapter's own keys go to the user's env instead, if it has an argument of that name.
+
+    One that takes any keyword has its base classes' arguments too, and gets a value that cannot be meant for dsac.
+    """
+    names = set(parameters(target))
+    if takes_any_keyword(target):
+        names.update(*(parameters(base.__init__) for base in getattr(target, "__mro__", ())))
+        names.update(key for key in ("cost", "state") if not isinstance(config.get(key), str | None))
+    return names

@@ -8,6 +8,7 @@ from dsac_cli.envs.adapters.values import MASK
 from dsac_cli.errors import UserError
 
 # A `kind`, and either `parts` by key, or a `shape`, a `dtype` and flat lists `low` and `high`.
+# `text` lists the keys of any parts that are left out.
 Description = dict[str, Any]
 KINDS = ("Box", "Discrete", "MultiDiscrete", "MultiBinary", "Tuple", "Dict")
 HUGE = 1e30
@@ -20,16 +21,21 @@ def kind_of(space: Any) -> str | None:
     return next((cls.__name__ for cls in type(space).__mro__ if cls.__name__ in KINDS), None)
 
 
-def describe(space: Any, owner: str, what: str, type_limits: bool = True) -> Description:
+def describe(space: Any, owner: str, what: str, type_limits: bool = True, place: str = "") -> Description:
     """Bounds beyond ±1e30 mean none, and with `type_limits` so do the limits of a float's or a wide integer's type.
 
-    An `action_mask` entry of a Dict is left out.
+    An `action_mask` entry of a Dict is left out, and so is text within an observation.
     """
     match kind := kind_of(space):
         case "Tuple" | "Dict":
-            items = space.spaces.items() if kind == "Dict" else enumerate(space)
-            parts = {plain_key(key): describe(part, owner, what, type_limits) for key, part in items if key != MASK}
-            return {"kind": kind, "parts": parts}
+            items = dict(space.spaces.items() if kind == "Dict" else enumerate(space))
+            text = [key for key, part in items.items() if what == "observation" and _is_text(part)]
+            parts = {
+                plain_key(key): describe(part, owner, what, type_limits, f"{place}[{key!r}]")
+                for key, part in items.items()
+                if key != MASK and key not in text
+            }
+            return {"kind": kind, "parts": parts} | ({"text": list(map(plain_key, text))} if text else {})
         case "Box":
             most = _largest(space.dtype) if type_limits else HUGE
             low, high = space.low.astype(float), space.high.astype(float)
@@ -42,10 +48,26 @@ def describe(space: Any, owner: str, what: str, type_limits: bool = True) -> Des
             low, high = np.zeros(space.shape), np.ones(space.shape)
         case _:
             raise UserError(
-                f"{owner} has the {what} space {space}, which dsac cannot read. "
+                f"{owner} has the {what} space {space}{place and f' at {place}'}, which dsac cannot read. "
                 f"Wrap the env so that it uses {', '.join(KINDS[:-1])} or {KINDS[-1]}."
             )
     return _leaf(kind, str(space.dtype), low, high)
+
+
+def _is_text(space: Any) -> bool:
+    """Gymnasium's Text, or a space of sentences such as Minigrid's missions."""
+    return kind_of(space) is None and getattr(getattr(space, "dtype", None), "kind", None) in ("U", "S")
+
+
+def text_places(space: Description) -> list[str]:
+    """Where the text was that the description leaves out."""
+    inner = [f"[{key!r}]{place}" for key, part in space.get("parts", {}).items() for place in text_places(part)]
+    return [f"[{key!r}]" for key in space.get("text", ())] + inner
+
+
+def length_of(space: Description) -> int:
+    """How many entries a value of a Tuple has."""
+    return len(space["parts"]) + len(space.get("text", ()))
 
 
 def describe_value(value: Any) -> Description:
@@ -75,8 +97,10 @@ def plain_key(key: Any) -> int | str:
 
 
 def leaves(space: Description) -> list[Description]:
-    """In the order of `gymnasium.spaces.flatten`."""
-    return [leaf for part in space["parts"].values() for leaf in leaves(part)] if "parts" in space else [space]
+    """Those that hold any values, in the order of `gymnasium.spaces.flatten`."""
+    if "parts" in space:
+        return [leaf for part in space["parts"].values() for leaf in leaves(part)]
+    return [space] if space["low"] else []
 
 
 def in_words(space: Description) -> str:

@@ -13,10 +13,11 @@ from dsac_cli.envs.adapters.copies import Copies, Stepper
 from dsac_cli.envs.adapters.global_state import JOINED, StateSamples
 from dsac_cli.envs.adapters.interface import Interface
 from dsac_cli.envs.adapters.met_limit import DEFAULT_HORIZON, met_limit
+from dsac_cli.envs.adapters.notes import info_keys, reading_notes
 from dsac_cli.envs.adapters.settings import Settings
-from dsac_cli.envs.adapters.spaces import describe
+from dsac_cli.envs.adapters.spaces import describe, leaves, text_places
 from dsac_cli.envs.adapters.trace import Trace
-from dsac_cli.envs.adapters.trial import Plan, affordable, stepping
+from dsac_cli.envs.adapters.trial import Plan, affordable, play, stepping
 from dsac_cli.envs.adapters.wrappers import Limit, adapting_wrappers, time_limit
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import require
@@ -36,6 +37,8 @@ class Survey:
     repeats: bool = True  # whether a seed decides the episode
     draws_globally: bool = False
     adapting_wrappers: list[str] = field(default_factory=list)
+    notes: dict[str, str] = field(default_factory=dict)
+    info_keys: list[str] = field(default_factory=list)  # where env.cost=info found no cost among them
 
     @property
     def spec(self) -> Spec:
@@ -45,34 +48,76 @@ class Survey:
 
 def survey_of(stepper: Any, settings: Settings) -> Survey:
     """Plays one random episode, and then its first steps again. `stepper` is a `Copies` or a `VmasBatch`."""
+    with stepper.defaults:
+        survey, env = _declared(stepper, settings)
+    interface = survey.interface
+    plan = Plan(0, affordable(interface, min(survey.spec.horizon, TRIAL_STEPS)))
+    states = (
+        StateSamples(env, settings) if interface.api in ("parallel", "turns") and settings.state == "auto" else None
+    )
+
+    def look(seen: np.ndarray) -> None:
+        if states:
+            with stepper.defaults:
+                states.take(seen)
+
+    with seeded_globals(0):
+        if interface.api == "turns" and not _shows_all_agents(stepper, interface, plan):
+            interface = replace(interface, on_turn_only=True)
+        trial = _play(stepper, interface, plan.steps, look)
+        if isinstance(stepper, Copies):
+            survey.notes = reading_notes(stepper, trial)
+            survey.info_keys = info_keys(stepper, interface) if settings.cost == "info" and not trial.has_cost else []
+        survey.repeats, survey.draws_globally = _repeats(stepper, trial)
+    survey.limit_in_doubt = _in_doubt(survey.limit, trial) and interface.api != "vmas" and not settings.format_1
+    survey.has_cost = trial.has_cost or settings.cost is not None
+    space, survey.state_source = states.verdict() if states else (None, survey.state_source)
+    survey.interface = replace(interface, masks=trial.mask_source, state_space=space, late_agents=trial.late_agents)
+    return survey
+
+
+def _declared(stepper: Any, settings: Settings) -> tuple[Survey, Any]:
+    """What the env tells before it is played, and the env."""
     if isinstance(stepper, Copies):
         driver = stepper.drivers[0]
         env, api, names, spaces, registered = driver.env, driver.api, driver.names, driver.spaces(), driver.limit
     else:
         env, api, names, registered = stepper.env, "vmas", [agent.name for agent in stepper.env.agents], None
         spaces = list(zip(env.observation_space, env.action_space, strict=True))
+    fix = "Set the env's own argument for that" if settings.name == "custom" else "Use env.kwargs instead"
     require(
         settings.n_agents in (None, len(names)),
-        f"{settings.id} has {len(names)} agents, but env.n_agents={settings.n_agents}. Use env.kwargs instead.",
+        f"{settings.id} has {len(names)} agents, but env.n_agents={settings.n_agents}. {fix}.",
     )
     observations, actions, type_limits = [], [], not settings.format_1
     for name, (observed, acted) in zip(names, spaces, strict=True):
         observations.append(describe(observed, f"{settings.id}: {name}", "observation", type_limits))
         actions.append(describe(acted, f"{settings.id}: {name}", "action", type_limits))
+    require(any(map(leaves, actions)), f"{settings.id} has an empty action space. Give it at least Discrete(1).")
+    require(
+        any(map(leaves, observations)) or not any(map(text_places, observations)),
+        f"{settings.id} has nothing but text in its observations. Turn it into numbers with a wrapper.",
+    )
     interface = Interface(api, list(map(str, names)), observations, actions, settings.action_bins)
-    survey = Survey(settings, interface, time_limit(env, registered, len(names) if api == "turns" else 1))
-    survey.adapting_wrappers = adapting_wrappers(env)
+    limit = time_limit(env, registered, len(names) if api == "turns" else 1)
+    return Survey(settings, interface, limit, adapting_wrappers=adapting_wrappers(env)), env
 
-    steps = affordable(interface, min(survey.spec.horizon, TRIAL_STEPS))
-    states = StateSamples(env, settings) if api in ("parallel", "turns") and settings.state == "auto" else None
-    with seeded_globals(0):
-        trial = _play(stepper, interface, steps, states.take if states else lambda _: None)
-        survey.repeats, survey.draws_globally = _repeats(stepper, trial)
-    survey.limit_in_doubt = _in_doubt(survey.limit, trial) and api != "vmas" and not settings.format_1
-    survey.has_cost = trial.has_cost or settings.cost is not None
-    space, survey.state_source = states.verdict() if states else (None, survey.state_source)
-    survey.interface = replace(interface, masks=trial.mask_source, state_space=space, late_agents=trial.late_agents)
-    return survey
+
+def _shows_all_agents(stepper: Stepper, interface: Interface, plan: Plan) -> bool:
+    """Whether a turn-based env has an observation for each agent that waits, and looking at it changes nothing."""
+    if (looked_at := play(stepper, interface, plan)).hidden_out_of_turn:
+        return False
+    by_the_book = replace(interface, on_turn_only=True)
+    first = play(stepper, by_the_book, plan)
+    return _movers_alike(first, looked_at) or not _movers_alike(first, play(stepper, by_the_book, plan))
+
+
+def _movers_alike(first: Trace, second: Trace) -> bool:
+    widths = [place.stop - place.start for place in first.interface.places]
+    seen = [trace.seen[:-1, 0] * trace.acting[..., 0].T.repeat(widths, 1) for trace in (first, second)]
+    return np.array_equal(seen[0], seen[1], equal_nan=True) and np.array_equal(
+        first.rewards, second.rewards, equal_nan=True
+    )
 
 
 def settle_limit(survey: Survey, stepper: Stepper) -> None:

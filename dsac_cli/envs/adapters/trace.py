@@ -24,6 +24,7 @@ class Trace:
         self.truncated = np.zeros(count, bool)
         self.running = list(range(count))
         self.has_cost, self.late_agents, self.mask_source = False, False, interface.masks
+        self.hidden_out_of_turn = False  # whether a turn-based env had no observation for an agent that was waiting
         if interface.masks or (spec.counts.min() < spec.choices and not spec.continuous):
             self.all_masks()
 
@@ -54,10 +55,15 @@ class Trace:
 
     def rows(self, t: int) -> dict[str, Any]:
         """All that the copies wrote on the way to step t."""
-        return self._rows(t, slice(None)) | {"lengths": self.lengths, "truncated": self.truncated}
+        return self._rows(t, slice(None)) | {
+            "lengths": self.lengths,
+            "truncated": self.truncated,
+            "cost": self.has_cost,
+        }
 
     def take_rows(self, rows: dict[str, Any], t: int, share: slice) -> None:
         """From the trace of a share of the copies."""
+        self.has_cost |= rows["cost"]
         if "masks" in rows:
             self.all_masks()
         for name, array in self._rows(t, share).items():

@@ -44,8 +44,9 @@ class Translator:
             return given[0] if whole else given, None
         if not (isinstance(given, tuple) and len(given) in (2, 5, 6) and isinstance(given[-1], Mapping | None)):
             return given, info
-        parts = spaces if api == "tuple" else list(spaces[0].get("parts", {}).values()) if api == "gymnasium" else []
-        if len(parts) == len(given) and parts[-1]["kind"] == "Dict" and not isinstance(given[0], tuple):
+        parts = dict(enumerate(spaces)) if api == "tuple" else spaces[0].get("parts", {}) if api == "gymnasium" else {}
+        ends_in_a_dict = len(given) not in parts and parts.get(len(given) - 1, {}).get("kind") == "Dict"
+        if ends_in_a_dict and not isinstance(given[0], tuple):
             return given, info
         return given[0], given[-1] if info is None else info
 
@@ -58,11 +59,13 @@ class Translator:
             own = for_each(observation, len(agents), "observation", shared=False)
             return dict(enumerate(own)), dict(enumerate(team_infos(info, agents)))
         require(
-            isinstance(observation, Mapping) and all(str(name) in self.index for name in observation),
+            isinstance(observation, Mapping)
+            and (not observation or any(str(name) in self.index for name in observation)),
             f"policy.act needs a dict from agents, such as {agents[0]!r}, to their observations, not "
             f"{shown(observation)}.",
         )
-        self.keys = {self.index[str(name)]: name for name, value in observation.items() if value is not None}
+        named = {str(name): name for name, value in observation.items() if value is not None}
+        self.keys = {self.index[text]: name for text, name in named.items() if text in self.index}
         infos = as_info(info, "the team")
         return {i: observation[name] for i, name in self.keys.items()}, {i: infos.get(n) for i, n in self.keys.items()}
 
@@ -71,9 +74,10 @@ class Translator:
         if interface.state_space:
             require(state is not None, "This policy reads the env's global state. Give policy.act state=env.state().")
             return np.array(interface.flatten_state(state), float, ndmin=2)
-        known = flat if t == 0 and interface.late_agents else self.last | flat
+        partial = interface.late_agents or interface.on_turn_only
+        known = flat if t == 0 and partial else self.last | flat
         require(
-            self.local_view or interface.late_agents or len(known) == len(interface.agents),
+            self.local_view or partial or len(known) == len(interface.agents),
             "This policy reads every agent's observation. Give policy.act {agent: env.observe(agent) for agent in "
             "env.agents}, or train with view=local.",
         )

@@ -14,6 +14,13 @@ MASKS_IN_INFO = (MASK, "action_masks")
 NUMBERS = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.bool_})
 SEQUENCES = (tuple, list)  # A union would be built anew on each step.
 OLD_STEP = "four values, as in the old Gym API"
+SEVERAL = {
+    "reward": "If they are objectives, choose one or weigh them in a wrapper, such as "
+    "gymnasium.wrappers.TransformReward(env, lambda reward: reward @ weights).",
+    "cost": "If they are constraints, choose one or weigh them in env.cost=module.function, which gets "
+    "(observation, action, reward, info).",
+}
+FOR_A_TEAM = "For a team in one Gymnasium env, make both spaces Tuples with an entry for each agent."
 _NO_INFO: Mapping[Any, Any] = {}
 
 
@@ -39,25 +46,37 @@ def as_array(value: Any, what: str, agent: str) -> np.ndarray:
     raise Misfit(f"the {what} of {agent} is {shown(value)}. Return numbers there.")
 
 
-def as_number(value: Any, what: str, agent: str) -> float:
-    if type(value) in NUMBERS:
-        return value
+def as_reward(value: Any, agent: str) -> float:
+    return value if type(value) in NUMBERS else _one_amount(value, "reward", agent)
+
+
+def as_cost(value: Any, agent: str) -> float:
+    return value if type(value) in NUMBERS else _one_amount(value, "cost", agent)
+
+
+def _one_amount(value: Any, what: str, agent: str) -> float:
+    if isinstance(value, Mapping):
+        raise several(f"the entries {shown(list(value))}", what, agent)
     array = as_array(value, what, agent)
     if array.size != 1:
-        raise Misfit(
-            f"the {what} of {agent} holds {array.size} values. Return one; or, for a team in one Gymnasium env, make "
-            "observation_space and action_space Tuples with an entry for each agent."
-        )
+        raise several(f"{array.size} values", what, agent)
     return array.item()
+
+
+def several(amounts: str, what: str, agent: str) -> Misfit:
+    """For one agent's vector or dict of rewards or of costs."""
+    return Misfit(f"the {what} of {agent} holds {amounts}, and dsac reads one. {SEVERAL[what]} {FOR_A_TEAM}")
 
 
 def as_flag(value: Any, what: str, agent: str) -> bool:
     if type(value) is bool or type(value) is np.bool_ or value is None:
         return bool(value)
-    number = as_number(value, what, agent)
-    if number not in (0, 1):
+    array = as_array(value, what, agent)
+    if array.size != 1:
+        raise Misfit(f"the {what} of {agent} holds {array.size} values. Return one. {FOR_A_TEAM}")
+    if array.item() not in (0, 1):
         raise Misfit(f"the {what} of {agent} is {shown(value)}. Return True or False there.")
-    return bool(number)
+    return bool(array.item())
 
 
 def as_info(value: Any, agent: str) -> Mapping[Any, Any]:
@@ -70,7 +89,7 @@ def as_info(value: Any, agent: str) -> Mapping[Any, Any]:
 
 def as_mask(value: Any, counts: tuple[int, ...], agent: str) -> list[np.ndarray]:
     """The legal choices of each part of an action, from one flat mask or from a mask for each part."""
-    if isinstance(value, SEQUENCES) and len(value) == len(counts) and np.ndim(value[0]):
+    if isinstance(value, SEQUENCES) and len(value) and np.ndim(value[0]):
         flat = np.concatenate([as_array(part, "action mask", agent).ravel() for part in value])
     else:
         flat = as_array(value, "action mask", agent).ravel()
@@ -107,7 +126,10 @@ def for_each(value: Any, count: int, what: str, shared: bool = True) -> list[Any
     """A Tuple team's value for each agent, from a sequence of them or from one that is `shared` by all."""
     values = list(value) if _is_sequence(value) else [value]
     if len(values) != count and not (shared and len(values) == 1):
-        raise Misfit(f"its {what} is {shown(value)}. Return one for each of its {count} agents.")
+        raise Misfit(
+            f"its {what} is {shown(value)}. Return one for each of its {count} agents; or, if its Tuple spaces are "
+            "those of one agent, set env.n_agents=1."
+        )
     return values * (count // len(values))
 
 

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import torch
 
-from dsac_cli.config.components import locate
+from dsac_cli.config.components import keywords, locate
 from dsac_cli.envs.adapters.copies import cost_function
 from dsac_cli.envs.adapters.interface import Interface
 from dsac_cli.envs.adapters.loading import explaining
+from dsac_cli.envs.adapters.process_defaults import EnvDefaults, importing
 from dsac_cli.envs.adapters.settings import Settings
 from dsac_cli.envs.adapters.trace import Trace, blame
-from dsac_cli.envs.adapters.values import Misfit, as_array, as_number
+from dsac_cli.envs.adapters.values import Misfit, as_array, as_cost, several
 from dsac_cli.errors import UserError, require, suggestion
 from dsac_cli.seeding import seeded_globals
 
@@ -28,29 +29,33 @@ class VmasBatch:
                 import vmas
         except ImportError:
             raise UserError('env=vmas needs the package vmas. Run pip install "vmas>=1.5,<2".') from None
-        self.vmas, self.settings, self.seed, self.cost = vmas, settings, seed, cost_function(settings)
+        name = str(settings.id)
+        known = [*vmas.scenarios, *vmas.mpe_scenarios, *vmas.debug_scenarios]
+        require("." in name or name in known, f"env.id={name} is not a VMAS scenario. {suggestion(name, known)}")
+        with importing(name):
+            self.scenario, self.cost = name if name in known else locate(name, "env.id"), cost_function(settings)
+        self.vmas, self.settings, self.seed, self.defaults = vmas, settings, seed, EnvDefaults(name)
         self.env = self._make(1)
 
     def _make(self, count: int) -> Any:
-        name, kwargs = str(self.settings.id), self.settings.kwargs
-        known = [*self.vmas.scenarios, *self.vmas.mpe_scenarios, *self.vmas.debug_scenarios]
-        require("." in name or name in known, f"env.id={name} is not a VMAS scenario. {suggestion(name, known)}")
-        scenario = name if name in known else locate(name, "env.id")
-        with explaining(name, kwargs), seeded_globals(self.seed):
+        scenario, kwargs = self.scenario, self.settings.kwargs
+        with self.defaults.making(), explaining(str(self.settings.id), kwargs), seeded_globals(self.seed):
             # VMAS keeps generators of its own, and makes the world before it seeds them.
             generators = self.vmas.simulator.environment.Environment.vmas_random_state
             generators[:] = torch.get_rng_state(), np.random.get_state(), random.getstate()
-            options = kwargs | {"dict_spaces": False, "terminated_truncated": True}
+            options = keywords(kwargs, "env.kwargs") | {"dict_spaces": False, "terminated_truncated": True}
             return self.vmas.make_env(scenario() if callable(scenario) else scenario, num_envs=count, **options)
 
     def reset(self, interface: Interface, seeds: list[int], horizon: int) -> Trace:
         self.env, trace = self._make(len(seeds)), Trace(interface, len(seeds), horizon)
-        self._look(trace, self.env.reset(seed=seeds[0]), 0)
+        with self.defaults:
+            self._look(trace, self.env.reset(seed=seeds[0]), 0)
         return trace
 
     def step(self, trace: Trace, chosen: np.ndarray, t: int) -> None:
         actions = vmas_actions(trace.interface, chosen)
-        observations, rewards, terminated, truncated, infos = self.env.step(list(actions))
+        with self.defaults:
+            observations, rewards, terminated, truncated, infos = self.env.step(list(actions))
         running = trace.running  # VMAS also steps the episodes that have ended.
         try:
             self._look(trace, observations, t + 1)
@@ -59,7 +64,7 @@ class VmasBatch:
                 if self.cost:
                     for b in running:
                         cost = self.cost(*(_row(v[i], b) for v in (observations, actions, rewards, infos)))
-                        trace.costs[i, t, b] = as_number(cost, "cost", name)
+                        trace.costs[i, t, b] = as_cost(cost, name)
                 elif "cost" in infos[i]:
                     costs = _one_each(infos[i]["cost"], "cost", name, chosen.shape[1])
                     trace.costs[i, t, running], trace.has_cost = costs[running], True
@@ -86,6 +91,8 @@ def vmas_actions(interface: Interface, chosen: np.ndarray) -> list[torch.Tensor]
 
 def _one_each(value: Any, what: str, agent: str, count: int) -> np.ndarray:
     values = as_array(value, what, agent).ravel()
+    if len(values) > count and np.shape(value)[0] == count:
+        raise several(f"{len(values) // count} values", what, agent)
     if len(values) != count:
         raise Misfit(f"the {what} of {agent} holds {len(values)} values. Return one for each of the {count} copies.")
     return values

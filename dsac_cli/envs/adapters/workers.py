@@ -3,6 +3,7 @@
 import contextlib
 import multiprocessing
 import signal
+import time
 import traceback
 from collections.abc import Iterator
 from multiprocessing.connection import Connection
@@ -12,32 +13,34 @@ import numpy as np
 
 from dsac_cli.envs.adapters.copies import Copies
 from dsac_cli.envs.adapters.interface import Interface
+from dsac_cli.envs.adapters.main_script import GUARD, hiding_unguarded_script
 from dsac_cli.envs.adapters.settings import Settings
 from dsac_cli.envs.adapters.trace import Trace
 from dsac_cli.errors import UserError
+
+CLOSING_SECONDS = 30.0
 
 
 def _serve(settings: Settings, seed: int, plain: dict[str, Any], pipe: Connection) -> None:
     # The trainer finishes its iteration and saves on these signals; a worker ends when its pipe closes.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
-    try:
-        interface, copies = Interface(**plain), Copies(settings, seed)
+    interface, copies = Interface(**plain), None
+    with contextlib.ExitStack() as stack, contextlib.suppress(EOFError, ConnectionError):
         while True:
             t, request = pipe.recv()
-            if t == 0:
-                trace = copies.reset(interface, *request)
-            else:
-                copies.step(trace, request, t - 1)
-            pipe.send(trace.rows(t))
-    except (EOFError, ConnectionError):
-        return
-    except Exception as error:
-        pipe.send(error if isinstance(error, UserError) else RuntimeError(f"In a worker:\n{traceback.format_exc()}"))
-        # Gone too soon, it would break the pipe before the trainer had read why.
-        with contextlib.suppress(EOFError, ConnectionError):
-            while True:
-                pipe.recv()
+            try:
+                copies = copies or stack.enter_context(contextlib.closing(Copies(settings, seed)))
+                if t == 0:
+                    trace = copies.reset(interface, *request)
+                else:
+                    copies.step(trace, request, t - 1)
+                reply: Any = trace.rows(t)
+            except UserError as error:
+                reply = error
+            except Exception:
+                reply = RuntimeError(f"In a worker:\n{traceback.format_exc()}")
+            pipe.send(reply)
 
 
 @contextlib.contextmanager
@@ -55,8 +58,8 @@ class Workers:
     """A `Stepper` that gives the same traces as `Copies`."""
 
     def __init__(self, settings: Settings, seed: int, interface: Interface) -> None:
-        self.pipes, self.processes = [], []
-        with _spawning() as context:
+        self.pipes, self.processes, self.answered = [], [], False
+        with _spawning() as context, hiding_unguarded_script() as self.without_script:
             for _ in range(settings.workers):
                 near, far = context.Pipe()
                 self.pipes.append(near)
@@ -82,12 +85,22 @@ class Workers:
         except (EOFError, ConnectionError):
             raise UserError("A worker process of the env died. Set env.workers=0 to see why.") from None
         for k, reply in replies.items():
+            if isinstance(reply, UserError) and self.without_script and not self.answered:
+                raise UserError(f"{reply} This was in a worker. If it needs what your script defines, {GUARD}.")
             if isinstance(reply, Exception):
                 raise reply
             trace.take_rows(reply, t, self.shares[k])
+        self.answered = True
 
     def close(self) -> None:
-        for pipe, process in zip(self.pipes, self.processes, strict=True):
+        """A worker closes its copies once its pipe is closed. One that takes too long over that is killed."""
+        for pipe in self.pipes:
             pipe.close()
-            process.kill()
-            process.join()
+        deadline = time.monotonic() + CLOSING_SECONDS
+        try:
+            for process in self.processes:
+                process.join(max(deadline - time.monotonic(), 0))
+        finally:
+            for process in self.processes:
+                process.kill()
+                process.join()
