@@ -11,18 +11,14 @@ import numpy as np
 from dsac_cli.errors import UserError, require, warn
 from dsac_cli.files.demonstration_columns import KEYS, Columns, next_states
 from dsac_cli.files.demonstration_episodes import flags, last_rows, steps_within_episodes, terminations, tracks
+from dsac_cli.files.demonstration_header import FORM, header_and_body, named_columns
 from dsac_cli.files.labels import listing, natural_ranks
 from dsac_cli.files.occupancy import read_occupancy
-from dsac_cli.files.table import MAX_TITLE_ROWS, Row, Table, is_number, split_table
+from dsac_cli.files.table import Table, is_number, split_table
 from dsac_cli.files.text import expanded, read_text
 
 __all__ = ["Demonstrations", "read_demonstrations", "read_occupancy", "write_demonstrations"]
 
-_FORM = (
-    "Name the columns episode, step and, for a team, agent, then the state's; or give their own names in "
-    "utility.columns."
-)
-_NEEDED = ("episode", "step")
 _BLANK = ("", "nan", "na", "none", "null")
 
 
@@ -48,10 +44,10 @@ class Demonstrations:
 def read_demonstrations(path: Path, names: Columns | None = None, with_actions: bool = True) -> Demonstrations:
     """The file's rows in their order, and then any terminal states that it has in columns such as next_x."""
     names, source = names or Columns(), str(path)
-    header, table = _header_and_body(split_table(read_text(path), source), names)
+    header, table = header_and_body(split_table(read_text(path), source), names)
     require(table.rows, f"{path} has no rows of data. Add a row for each episode, step and agent.")
     if header:
-        keys, others = _named_columns(header, table, names)
+        keys, others = named_columns(header, table, names)
     else:
         used = table.used_columns()
         keys, others = dict(zip(KEYS, used, strict=False)), {f"s{k}": column for k, column in enumerate(used[3:])}
@@ -59,7 +55,7 @@ def read_demonstrations(path: Path, names: Columns | None = None, with_actions: 
     require(parts or not names.action, f"{path} has no column '{names.action}'. Correct utility.columns.")
     require("agent" in keys or not names.agent, f"{path} has no column '{names.agent}'. Correct utility.columns.")
     states = names.states({heading: column for heading, column in others.items() if column not in parts}, source)
-    require(states, f"{path} has no state column. {_FORM}")
+    require(states, f"{path} has no state column. {FORM}")
     for column in states.values():
         if not any(is_number(row.cell(column)) for row in table.rows):
             problem = "is not a number. If the column is no part of the state, list those that are in utility.columns."
@@ -175,52 +171,6 @@ def write_demonstrations(
                 writer.writerow([episode, step, agent, *map(float, states[agent, step, episode]), *action, *cut])
     except OSError as error:
         raise UserError(f"{path} cannot be written: {error.strerror}. Choose another path.") from None
-
-
-def _uncommented(row: Row, separator: str) -> Row:
-    """numpy.savetxt writes its header as a comment."""
-    first = row.cells[0].lstrip("# ")
-    return Row(row.line, [first, *row.cells[1:]] if first or separator != " " else row.cells[1:])
-
-
-def _header_and_body(table: Table, names: Columns) -> tuple[Row | None, Table]:
-    top = [_uncommented(row, table.separator) for row in table.rows[: MAX_TITLE_ROWS + 1]]
-    # The last one, since a title can mention the columns too.
-    headers = [row for row in top if set(_NEEDED) <= set(map(names.role, row.cells))]
-    headers = [row for row in headers if "agent" in map(names.role, row.cells)] or headers
-    rows = [row for row in table.rows if not row.is_comment]
-    if headers:
-        header = next(row for row in headers if row.cells == headers[-1].cells)
-        return header, table.having([row for row in rows if row.line > header.line and row.cells != header.cells])
-    start = 0
-    for row in top if rows else []:
-        filled = [cell for cell in row.cells if cell]
-        if 2 * sum(map(is_number, filled)) > len(filled) or (len(filled) > 3 and is_number(filled[1])):
-            break
-        missing = [key for key in _NEEDED if key not in map(names.role, filled)]
-        has_agent = "agent" in map(names.role, filled)
-        if len(filled) > 1 and (len(row.cells) == len(rows[-1].cells) or (len(missing) == 1 and has_agent)):
-            raise UserError(
-                f"{table.source}, row {row.line}: the header ({listing(filled)}) lacks {listing(missing)}. {_FORM}"
-            )
-        start = row.line
-    return None, table.having([row for row in rows if row.line > start])
-
-
-def _named_columns(header: Row, table: Table, names: Columns) -> tuple[dict[str, int], dict[str, int]]:
-    """Where the keys and the action are, and where the state columns are."""
-    columns: dict[str, int] = {}
-    for column in sorted({*table.used_columns(), *(k for k, cell in enumerate(header.cells) if cell)}):
-        role = names.role(header.cell(column))
-        if role in ("", "unnamed: 0"):
-            if not columns and all(row.cell(column).isdigit() for row in table.rows):
-                continue  # the row numbers that pandas and R write first
-            problem = "is in a column with no heading. Name the column, or check the row for a stray separator."
-            table.check(column, [not row.cell(column) for row in table.rows], problem)
-        elif columns.setdefault(role, column) != column:
-            raise table.fault(header, column, f"'{header.cell(column)}' repeats an earlier heading. Rename one.")
-    keys = {role: columns.pop(role) for role in (*KEYS, "action") if role in columns}
-    return keys, {header.cell(column): column for column in columns.values()}
 
 
 def _codes(labels: list[str]) -> np.ndarray:

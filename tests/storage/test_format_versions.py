@@ -41,8 +41,13 @@ def test_a_new_format_comes_with_a_new_release():
         assert summary["format_version"] == FORMAT_VERSION or summary["versions"]["dsac"] != dsac_cli.__version__
 
 
-def test_a_repeated_sweep_goes_by_the_release_that_began_each_job(dsac, tiny, tmp_path):
-    command = ["train", "-m", *tiny, "train.iterations=1", "hydra.sweep.dir=sweep", "hydra.sweep.subdir=job"]
+def test_a_repeated_sweep_goes_by_the_release_that_began_each_job(dsac, tmp_path, monkeypatch):
+    def finish(folder, observer):
+        folder.write_summary({"status": "finished", "final": {"utility": 0.0}})
+        return folder.summary()
+
+    monkeypatch.setattr("dsac_cli.cli.jobs.finish", finish)
+    command = ["train", "-m", "hydra.sweep.dir=sweep", "hydra.sweep.subdir=job"]
     dsac(*command)
     job = RunFolder(tmp_path / "sweep/job")
     manifest = job.manifest()
