@@ -7,32 +7,39 @@ from dsac_cli.files.edge_list import Links, end_columns
 from dsac_cli.files.labels import canonical, listing, natural_ranks
 from dsac_cli.files.table import Row, Table, is_number, to_number
 
+ONE_WAY = "is an edge in one direction only, but agents talk both ways. Make the matrix symmetric."
 
-def parse_matrix(table: Table) -> Links | None:
+
+def one_way(linked: np.ndarray) -> np.ndarray:
+    """The entries that lack their mirror image, unless the matrix is written as one triangle."""
+    return linked & ~linked.T & (np.tril(linked, -1).any() and np.triu(linked, 1).any())
+
+
+def parse_matrix(table: Table, directed: bool) -> Links | None:
     """None if the table does not have the shape of a matrix."""
     first, body = table.rows[0], table.having(table.rows[1:])
-    if links := _labelled_twice(first, body):
+    if links := _labelled_twice(first, body, directed):
         return links
     columns, height = table.used_columns(), len(table.rows)
     if len(end_columns(first)) == 2:
         return None
     above, left = [first.cell(column) for column in columns], [row.cell(columns[0]) for row in table.rows]
     if height == len(columns) and _is_matrix(table, columns):
-        return _links(table, columns, [str(node) for node in range(height)])
+        return _links(table, columns, [str(node) for node in range(height)], directed)
     if height == len(columns) + 1 and _distinct(above) and _is_matrix(body, columns):
         require(
             table.separator != " " or list(natural_ranks(above).values()) == list(range(len(above))),
             f"{table.source}, row {first.line}: this may be a title or the nodes' names. Put # before a title, or "
             "repeat the names at the start of the rows.",
         )
-        return _links(body, columns, above)
+        return _links(body, columns, above, directed)
     named = height > 2 or not any(map(is_number, left))
     if height == len(columns) - 1 > 1 and named and _distinct(left) and _is_matrix(table, columns[1:]):
-        return _links(table, columns[1:], left)
+        return _links(table, columns[1:], left, directed)
     return None
 
 
-def _labelled_twice(header: Row, body: Table) -> Links | None:
+def _labelled_twice(header: Row, body: Table, directed: bool) -> Links | None:
     """The rows may be in another order than the columns, and an empty cell is a zero."""
     size = len(body.rows)
     if size < 2:
@@ -57,7 +64,7 @@ def _labelled_twice(header: Row, body: Table) -> Links | None:
         if len(row.cells) > columns[-1] + 1:
             raise body.fault(row, len(row.cells) - 1, "the cell is outside the matrix. Delete it.")
     filled = [Row(row.line, [row.cell(column) or "0" for column in range(columns[-1] + 1)]) for row in ordered]
-    return _links(body.having(filled), columns, above)
+    return _links(body.having(filled), columns, above, directed)
 
 
 def _distinct(labels: list[str]) -> bool:
@@ -76,12 +83,11 @@ def _is_matrix(table: Table, columns: list[int]) -> bool:
     return bool(values.max() <= 1 or hollow)
 
 
-def _links(table: Table, columns: list[int], labels: list[str]) -> Links:
+def _links(table: Table, columns: list[int], labels: list[str], directed: bool) -> Links:
     values = np.stack([table.numbers(column) for column in columns], 1)
     linked = values > 0
-    triangular = not np.tril(linked, -1).any() or not np.triu(linked, 1).any()
+    lone = one_way(linked) & (not directed)
     for k, column in enumerate(columns):
         table.check(column, values[:, k] >= 0, "is negative. Write 0 for no edge and a positive number for an edge.")
-        problem = "is an edge in one direction only, but agents talk both ways. Make the matrix symmetric."
-        table.check(column, triangular | (linked[:, k] <= linked[k]), problem)
+        table.check(column, ~lone[:, k], ONE_WAY)
     return labels, [(labels[a], labels[b]) for a, b in np.argwhere(linked).tolist()]

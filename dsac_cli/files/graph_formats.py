@@ -1,36 +1,43 @@
 """The graph formats that programs write, each known by how its text begins."""
 
-import json
 import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import networkx as nx
 
 from dsac_cli.errors import UserError, require
 from dsac_cli.files.edge_list import Links
-from dsac_cli.files.labels import canonical
+from dsac_cli.files.graph_json import parse_json
 from dsac_cli.files.pajek import parse_pajek
-
-Nodes = Iterable[tuple[Any, Mapping[str, Any]]]  # each node's id and attributes
-Parsed = tuple[Nodes, Iterable[tuple[Any, Any]]]  # and the ids at each edge's ends
+from dsac_cli.files.parsed_graph import Edge, Parsed, both_ways, labelled
 
 # The libraries' parsers meet a damaged file with whatever error its first oddity causes.
-_DAMAGE = (nx.NetworkXException, AttributeError, LookupError, TypeError, ValueError, RecursionError, StopIteration)
+_DAMAGE = (
+    nx.NetworkXException,
+    AttributeError,
+    LookupError,
+    TypeError,
+    ValueError,
+    RecursionError,
+    StopIteration,
+    OverflowError,
+)
 
 
-def parse_known_format(text: str, path: Path) -> Links | None:
+def parse_known_format(text: str, path: Path, directed: bool) -> Links | None:
     """None for a plain table."""
-    name, parse = _format(text, path)
+    name, parse = _format(text, path, directed)
     if parse is None:
         return None
     require("<!ENTITY" not in text, f"{path} defines XML entities, which {name} does not need. Remove them.")
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return _labelled(*parse(text), path)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="networkx")
+            return labelled(parse(text), path)
     except ElementTree.ParseError as error:
         row, column = error.position
         cause = str(error).partition(":")[0]
@@ -40,7 +47,7 @@ def parse_known_format(text: str, path: Path) -> Links | None:
         raise UserError(f"{path} is not valid {name} ({cause}). Export it again, or give an edge list.") from None
 
 
-def _format(text: str, path: Path) -> tuple[str, Callable[[str], Parsed] | None]:
+def _format(text: str, path: Path, directed: bool) -> tuple[str, Callable[[str], Parsed] | None]:
     start, suffix = re.sub(r"^[ \t]*[#%].*", "", text, flags=re.MULTILINE).lstrip(), path.suffix.lower()
     require(
         not re.search(r"^\s*(strict\s+)?(di)?graph\b[^\n\[]*\s*\{", start, re.IGNORECASE | re.MULTILINE),
@@ -51,7 +58,7 @@ def _format(text: str, path: Path) -> tuple[str, Callable[[str], Parsed] | None]
     if start.startswith((">>graph6<<", ">>sparse6<<")) or suffix in (".g6", ".s6"):
         return "graph6", _graph6
     if start.startswith(("{", "[")) or suffix == ".json":
-        return "JSON", _json
+        return "JSON", partial(parse_json, source=str(path), directed=directed)
     if re.search(r"^\s*graph\s*\[", start, re.IGNORECASE | re.MULTILINE):
         return "GML", _gml
     if re.search(r"^\s*\*vertices\b", start, re.IGNORECASE | re.MULTILINE):
@@ -64,23 +71,9 @@ def _format(text: str, path: Path) -> tuple[str, Callable[[str], Parsed] | None]
     return "", None
 
 
-def _labelled(nodes: Nodes, edges: Iterable[tuple[Any, Any]], path: Path) -> Links:
-    """Graph editors make the ids up, and keep what the user typed in an attribute."""
-    nodes, ends = [(str(node), values) for node, values in nodes], [(str(a), str(b)) for a, b in edges]
-    ids = {node for node, _ in nodes}
-    require("None" not in ids, f"{path} has a node without an id, or an edge without a source or target. Add it.")
-    require(len(ids) == len(nodes), f"{path} has two nodes with the same id. Make them distinct.")
-    if unknown := [end for edge in ends for end in edge if end not in ids]:
-        raise UserError(f"{path} has an edge to '{unknown[0][:40]}', which is not among its nodes. Add that node.")
-    choices = [{node: str(values.get(key, "")).strip() for node, values in nodes} for key in ("name", "label")]
-    for labels in (*choices, {node: node.strip() for node, _ in nodes}):
-        if all(labels.values()) and len(set(map(canonical, labels.values()))) == len(nodes):
-            return list(labels.values()), [(labels[a], labels[b]) for a, b in ends]
-    raise UserError(f"{path} has node ids that are empty or differ only in case or spacing. Make them distinct.")
-
-
 def _parts(graph: nx.Graph) -> Parsed:
-    return graph.nodes(data=True), graph.edges()
+    edges = graph.edges(data=True)
+    return graph.nodes(data=True), edges if graph.is_directed() else both_ways(edges)
 
 
 def _xml(text: str) -> str:
@@ -97,7 +90,12 @@ def _gexf(text: str) -> Parsed:
     """networkx refuses versions that it does not know, though nodes and edges are the same in all."""
     root = ElementTree.fromstring(_xml(text))
     nodes = [(node.attrib["id"], node.attrib) for node in root.iterfind(".//{*}node")]
-    return nodes, [(edge.attrib["source"], edge.attrib["target"]) for edge in root.iterfind(".//{*}edge")]
+    default = next((graph.get("defaultedgetype") for graph in root.iterfind(".//{*}graph")), None)
+    edges: list[Edge] = []
+    for element in root.iterfind(".//{*}edge"):
+        edge = element.attrib["source"], element.attrib["target"], element.attrib
+        edges += [edge] if element.get("type", default) == "directed" else both_ways([edge])
+    return nodes, edges
 
 
 def _gml(text: str) -> Parsed:
@@ -115,34 +113,5 @@ def _graph6(text: str) -> Parsed:
 def _adjacency_list(text: str) -> Parsed:
     lines = [line.replace(",", " ") if "{" not in line else line for line in text.splitlines()]
     lines = [line.strip() for line in lines if line.partition("#")[0].strip()]
-    return _parts(nx.parse_multiline_adjlist(iter(lines)) if "{" in "".join(lines) else nx.parse_adjlist(lines))
-
-
-def _json(text: str) -> Parsed:
-    """Node-link data as networkx and d3 write it, Cytoscape's, each node's neighbours, or a list of pairs."""
-    data = json.loads(text)
-    if isinstance(data, list):
-        return _parts(nx.Graph([_pair(edge) for edge in data]))
-    data = data.get("elements", data)
-    if "nodes" not in data:
-        if not all(isinstance(others, list | dict) for others in data.values()):
-            raise KeyError("nodes")
-        if "edges" in data or "links" in data:
-            return _parts(nx.Graph([_pair(edge) for edge in data.get("links") or data["edges"]]))
-        return _parts(nx.from_dict_of_lists({node: list(map(str, others)) for node, others in data.items()}))
-    entries = [node.get("data", node) if isinstance(node, dict) else {"id": node} for node in data["nodes"]]
-    ids = [entry.get("id", place) for place, entry in enumerate(entries)]
-    if "adjacency" in data:
-        edges = [(a, b["id"]) for a, others in zip(ids, data["adjacency"], strict=True) for b in others]
-    else:
-        edges = [_pair(edge) for edge in data["links" if "links" in data else "edges"]]
-    return zip(ids, entries, strict=True), edges
-
-
-def _pair(edge: Any) -> tuple[str, str]:
-    if isinstance(edge, dict):
-        edge = edge.get("data", edge)
-        return str(edge["source"]), str(edge["target"])
-    if not isinstance(edge, list) or len(edge) != 2:
-        raise ValueError(f"an edge is a pair of nodes, not {edge}")
-    return str(edge[0]), str(edge[1])
+    parse = nx.parse_multiline_adjlist if "{" in "".join(lines) else nx.parse_adjlist
+    return _parts(parse(iter(lines), create_using=nx.DiGraph))

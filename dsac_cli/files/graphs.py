@@ -7,10 +7,12 @@ import networkx as nx
 
 from dsac_cli.errors import UserError, require
 from dsac_cli.files.adjacency import parse_matrix
-from dsac_cli.files.edge_list import Links, parse_edges, without_counts, without_titles
+from dsac_cli.files.edge_list import Links, end_columns, parse_edges, without_counts, without_titles
 from dsac_cli.files.graph_formats import parse_known_format
-from dsac_cli.files.labels import listing, natural_ranks
-from dsac_cli.files.table import COMMENT, split_table
+from dsac_cli.files.labels import canonical, listing, natural_ranks
+from dsac_cli.files.matrix_market import is_matrix_market, parse_matrix_market
+from dsac_cli.files.neighbour_lists import Lists, as_links, unless_edges
+from dsac_cli.files.table import COMMENT, Table, is_number, split_table
 from dsac_cli.files.text import read_text
 
 MAX_GRAPH_BYTES = 4 * 2**20
@@ -22,7 +24,7 @@ _REMARKS = re.compile(rf"""^[ \t"]*{COMMENT.pattern}.*|^%.*|[ \t]#[ \t].*|[ \t,;
 def read_graph(path: Path, n_agents: int) -> nx.Graph:
     """An undirected, connected graph on 0..n-1, in the natural order of the labels that `name` keeps."""
     text = read_text(path, MAX_GRAPH_BYTES)
-    labels, edges = parse_known_format(text, path) or _tabular(text, path, n_agents)
+    labels, edges = _links(text, path, n_agents, directed=False)
     ranks = natural_ranks(labels)
     names = {rank: label for label, rank in reversed(ranks.items())}  # the first spelling wins
     graph = nx.Graph()
@@ -49,14 +51,44 @@ def require_connected(graph: nx.Graph, source: str) -> None:
         )
 
 
-def _tabular(text: str, path: Path, n_agents: int) -> Links:
-    table = split_table(_REMARKS.sub("", text), str(path))
-    if text.lstrip().lower().startswith("%%matrixmarket"):
-        dense = "array" in text.lstrip().partition("\n")[0].lower()
-        require(not dense, f"{path} is a dense Matrix Market file. Write it as a sparse one, or with numpy.savetxt.")
-        return parse_edges(table.having(table.rows[1:]))  # the first row gives the sizes
-    table = without_titles(table)
-    if len(table.rows[0].cells) > 1 and (links := parse_matrix(table)):
+def _links(text: str, path: Path, n_agents: int, directed: bool) -> Links:
+    if is_matrix_market(text):
+        return parse_matrix_market(text, path, n_agents)
+    if links := parse_known_format(text, path, directed):
+        return links
+    text = _REMARKS.sub("", text)
+    if links := _after_colons(text):
+        return links
+    table = without_titles(split_table(text, str(path)))
+    if links := _lists(table, n_agents):
+        return links
+    if len(table.rows[0].cells) > 1 and (links := parse_matrix(table, directed)):
         return links
     rest = without_counts(table, n_agents)
-    return (rest is not table and parse_matrix(rest)) or parse_edges(rest)
+    return (rest is not table and parse_matrix(rest, directed)) or parse_edges(rest)
+
+
+def _after_colons(text: str) -> Links | None:
+    """Lines such as `a: b, c` or `a: [b, c]`, which can only be lists of neighbours."""
+    lines = [re.fullmatch(r"\s*([^\s:]+)\s*:(\s[^:]*|)", line) for line in text.split("\n") if line.strip()]
+    if not lines or not all(lines):
+        return None
+    lists: Lists = {}
+    for line in filter(None, lines):
+        lists.setdefault(line[1].strip("'\""), []).extend(re.findall(r"""[^\s,;\[\]'"]+""", line[2]))
+    return as_links(lists)
+
+
+def _lists(table: Table, n_agents: int) -> Links | None:
+    """A row for each agent, perhaps under a header or under the counts that METIS writes."""
+    first, columns = table.rows[0], table.used_columns()
+    if len(table.rows) - n_agents not in (0, 1) or len(end_columns(first)) == 2:
+        return None
+    rows = [row.cells[columns[0] :] for row in table.rows[-n_agents:]]
+    if len(table.rows) > n_agents:
+        words, named = list(map(canonical, filter(None, first.cells))), {canonical(c) for row in rows for c in row}
+        counts = words[:2] == [str(n_agents), str(sum(map(len, rows)) // 2)]
+        if not counts and (any(map(is_number, words)) or named.intersection(words) or "weight" in words):
+            return None
+    as_edges, as_lists = "put the header source, target above them", "start each with its node and a colon"
+    return unless_edges(rows, table.source, as_edges, as_lists)

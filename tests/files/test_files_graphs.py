@@ -74,6 +74,7 @@ def test_every_spelling_of_a_graph_gives_the_same_edges(read, text):
         ("1,4,3\n3,2,1\n1,3,2\n4,2,1", [(0, 2), (0, 3), (1, 2), (1, 3)]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*is read as an edge in each row")
 def test_small_edge_lists_and_matrices_are_told_apart(read, text, edges):
     assert list(read(text, max(map(max, edges)) + 1).edges) == edges
 
