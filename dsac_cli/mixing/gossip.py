@@ -48,13 +48,13 @@ class Gossip:
 
     def mix(self, mail: Mail, rounds: int, rng: np.random.Generator) -> None:
         """Replace each averaged tensor by M^rounds times it, and move the post on. All read before any writes."""
-        if not (rounds and mail.averaged and len(self.edges)):
+        if not (rounds and mail.tensors and len(self.edges)):
             return
         # With nothing to draw or to receive between rounds, the kernel makes them all in one call.
         at_once = rounds if self.compiled and not self.drop and self.ranks.size == 1 else 1
         for _ in range(rounds // at_once):
             plan = self._plan(rng.random(len(self.edges)) >= self.drop) if self.drop else self._reliable
-            for tensor in mail.averaged:
+            for tensor in mail.tensors:
                 received = self.ranks.exchange({peer: tensor[rows] for peer, rows in plan.outgoing.items()})
                 self._average(plan, tensor, received, at_once)
                 self.bytes_sent += at_once * plan.messages * tensor.shape[1] * tensor.element_size()

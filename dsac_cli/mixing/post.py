@@ -1,5 +1,6 @@
 """What agents hand to mixing: tensors to average with all neighbours, and rows to carry unchanged to certain agents."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -43,5 +44,23 @@ class Post:
 
 
 class Mail(NamedTuple):
-    averaged: list[Tensor]  # each (own agents, size)
+    """Each tensor is (own agents, size), and is mixed in place. Its field tells a link what may be done to it.
+
+    A link remembers a tensor by its place, so a run's mail always lists the same ones in the same order.
+    """
+
+    # Models, and whatever else changes little by little. A link keeps their sum over the team.
+    averaged: Sequence[Tensor] = ()
     post: Post | None = None
+    # As large as a model, and never negative.
+    moments: Sequence[Tensor] = ()
+    # A few numbers in units of their own, which no code may blur together.
+    statistics: Sequence[Tensor] = ()
+    # Of this batch alone, and of any size.
+    fresh: Sequence[Tensor] = ()
+    # For the first of `averaged`, the row (1, size) with which all agents started, and which nobody need be told.
+    starts: Sequence[Tensor] = ()
+
+    @property
+    def tensors(self) -> list[Tensor]:
+        return [*self.averaged, *self.moments, *self.statistics, *self.fresh]

@@ -62,7 +62,7 @@ def test_only_the_critic_and_its_statistics_are_sent(build, iterate, monkeypatch
     experiment, sent = build(f"{RING} {overrides} algo.critic_steps=3"), []
 
     def mix(mail, *_):
-        sent.extend(tensor.data_ptr() for tensor in [*mail.averaged, *([mail.post.table] if mail.post else [])])
+        sent.extend(tensor.data_ptr() for tensor in [*mail.tensors, *([mail.post.table] if mail.post else [])])
 
     monkeypatch.setattr(experiment.parts.gossip, "mix", mix)
     iterate(experiment, 1)

@@ -26,6 +26,7 @@ class Copies:
         self.stack = network([Stream.CRITIC.rng(parts.config.seed) for _ in range(self.count)])
         self.optimizer = OPTIMIZERS[config.optimizer](self.stack)
         self._moments = [self.optimizer.second] if config.share_moments and isinstance(self.optimizer, Adam) else []
+        self._start = self.stack.parameters[:1].clone()
         self._last: tuple[Tensor, ...] = ()
 
     def pooled(self, rows: Tensor) -> Tensor:
@@ -34,7 +35,9 @@ class Copies:
 
     def mail(self, statistics: list[Tensor], post: Post | None = None) -> Mail:
         """The network, with the `statistics` that turn its outputs into their targets' units."""
-        return Mail([]) if self.central else Mail([self.stack.parameters, *self._moments, *statistics], post)
+        if self.central:
+            return Mail()
+        return Mail([self.stack.parameters], post, self._moments, statistics, starts=[self._start])
 
     def descend(self, gradient: Tensor, rate: float, count: int, errors: Tensor, weights: Tensor) -> None:
         """The `errors` (rows, samples) behind the gradient, and their `weights`, are for the log."""

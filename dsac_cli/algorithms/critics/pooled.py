@@ -22,7 +22,7 @@ class PooledReturns(Critics[Lesson]):
         return Lesson(batch, self.returns(batch, rewards, now))
 
     def mail(self, lesson: Lesson) -> Mail:
-        return Mail([lesson.targets] if self.mixed else [])
+        return Mail(fresh=[lesson.targets] if self.mixed else [])
 
     def advantages(self, lesson: Lesson, now: Iteration) -> Advantages:
         targets = lesson.targets
