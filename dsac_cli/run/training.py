@@ -23,6 +23,7 @@ from dsac_cli.run.loop import Loop
 from dsac_cli.run.observer import Observer
 from dsac_cli.run.signals import HeldSignals, from_signal
 from dsac_cli.run.state import restore
+from dsac_cli.seeding import seeded_globals
 from dsac_cli.storage.checkpoints import Checkpoints
 from dsac_cli.storage.folder import RunFolder
 from dsac_cli.storage.shared_disk import require_shared
@@ -37,7 +38,8 @@ def running(config: dict[str, Any], ranks: Ranks | None = None, graph: nx.Graph 
     # Saturated policies and idle Adam moments decay into denormal numbers, which are many times slower.
     torch.set_flush_denormal(True)
     try:
-        experiment = assemble(settings, ranks, graph)
+        with seeded_globals(settings.seed):  # For whatever a user's targets draw as they are made.
+            experiment = assemble(settings, ranks, graph)
         torch.set_num_threads(min(torch.get_num_threads(), cpu_quota()))
         with contextlib.closing(experiment.env):
             yield experiment

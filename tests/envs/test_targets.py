@@ -1,11 +1,15 @@
 """`_target_`, as Hydra means it."""
 
+from types import SimpleNamespace
+
 import gymnasium
 import pytest
 from toy_envs import Paying, Scripted
 
 from dsac_cli.config.components import custom
+from dsac_cli.config.composition import compose
 from dsac_cli.errors import UserError
+from dsac_cli.run.training import running
 
 PAYING, SEVEN = {"_target_": "toy_envs.Paying"}, {"_target_": "builtins.float", "_args_": ["7"]}
 
@@ -32,6 +36,16 @@ def test_a_nested_target_is_made_from_the_seed(play):
     config = {"_target_": "gymnasium.Wrapper", "env": PAYING | {"more": [{"_target_": "random.random"}]}}
     first, again, other = (play(config, seed=seed).rewards[0, 0].tolist() for seed in (1, 1, 2))
     assert first[0] == first[1] == again[0] != other[0]
+
+
+def test_a_target_within_a_utility_is_made_from_the_seed():
+    def value(seed):
+        utility = {"_target_": "toy_envs.make_entropy", "_args_": [{"_target_": "random.random"}]}
+        with running(config | {"seed": seed, "utility": utility}) as experiment:
+            return experiment.parts.utilities.of(0).function(SimpleNamespace(entropy=1))
+
+    config = compose(["env=grid"])
+    assert value(1) == value(1) != value(2)
 
 
 def test_hydras_switches_are_obeyed_and_no_list_is_shared():

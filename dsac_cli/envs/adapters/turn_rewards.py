@@ -18,6 +18,7 @@ class AsLastShows(BaseWrapper):
 
     def __init__(self, env: AECEnv) -> None:
         super().__init__(env)
+        self._names = frozenset(env.possible_agents)
         self._open_accounts()
 
     def _open_accounts(self) -> None:
@@ -58,8 +59,7 @@ class AsLastShows(BaseWrapper):
         return owed
 
     def _own(self, amounts: dict[Any, Any]) -> dict[Any, float]:
-        agents = self.env.possible_agents
-        return {name: float(as_reward(amount, name)) for name, amount in amounts.items() if name in agents}
+        return {name: float(as_reward(amount, name)) for name, amount in amounts.items() if name in self._names}
 
     def disagreement(self) -> str | None:
         """How `rewards` and `last()` differed in this episode, if the env used `rewards` at all."""
