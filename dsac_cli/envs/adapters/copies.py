@@ -74,12 +74,12 @@ class Copies:
         try:
             if len(decoders) == 1:
                 alone = decoders[0](chosen[0])
-                with self.defaults:
+                with self.defaults.again():
                     for b in trace.running:
                         drivers[b].step((alone[b],), t)
             else:
                 actions = [decode(own) for decode, own in zip(decoders, chosen, strict=True)]
-                with self.defaults:
+                with self.defaults.again():
                     for b in trace.running:
                         drivers[b].step([own[b] for own in actions], t)
         except Misfit as misfit:

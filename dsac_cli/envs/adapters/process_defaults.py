@@ -19,10 +19,17 @@ class EnvDefaults:
 
     def __init__(self, env_id: str) -> None:
         self._imported = _ON_IMPORT.get(_package(env_id), {})
-        self.changes = dict(self._imported)
+        self.changes, self._unchanged = dict(self._imported), False
+
+    def again(self) -> "EnvDefaults":
+        """For a step: dsac's own defaults are as they were at the last block, which saves half of the time."""
+        self._unchanged = True
+        return self
 
     def __enter__(self) -> None:
-        self._ours = _defaults()
+        if not self._unchanged:
+            self._ours = _defaults()
+        self._unchanged = False
         _apply(self.changes)
 
     def __exit__(self, *_: object) -> None:
@@ -66,7 +73,7 @@ def _defaults() -> dict[str, Any]:
             "threads": torch.get_num_threads(),
         }
     try:
-        found[FOLDER] = os.getcwd()  # noqa: PTH109 (This runs twice a step, and a Path is slow to make.)
+        found[FOLDER] = os.getcwd()  # noqa: PTH109 (This runs on every step, and a Path is slow to make.)
     except FileNotFoundError:  # The env has removed its temporary folder.
         return found
     return found
