@@ -34,6 +34,8 @@ from dsac_cli.storage.stored_graph import GRAPH_FILE, load_graph, save_graph
 def running(config: dict[str, Any], ranks: Ranks | None = None, graph: nx.Graph | None = None) -> Iterator[Experiment]:
     """The assembled experiment, with torch set up for it until the block ends."""
     settings, threads = construct(RunConfig, config), torch.get_num_threads()
+    if settings.train.horizon and not is_built_in(settings.env):
+        settings.env = settings.env | {"_horizon_": settings.train.horizon}
     torch.set_num_threads(settings.train.threads)
     # Saturated policies and idle Adam moments decay into denormal numbers, which are many times slower.
     torch.set_flush_denormal(True)

@@ -8,7 +8,9 @@ from gymnasium import wrappers
 from toy_envs import Scripted, Shifts, Timed
 
 import dsac_cli
+from dsac_cli.config.composition import compose
 from dsac_cli.envs.adapters import survey
+from dsac_cli.run.training import running
 from dsac_cli.storage.checkpoints import Checkpoints
 
 
@@ -65,6 +67,16 @@ def test_a_registered_limit_counts_the_steps_inside_the_registered_wrappers(adap
     config = {"name": "gymnasium", "id": spec.id}
     assert adapt(config).spec.horizon == horizon
     assert play(config, horizon=20).rewards.sum(1).tolist() == [[24, 24]]
+
+
+def test_a_given_horizon_spares_an_endless_env_the_search():
+    steps = []
+    env = {
+        "_target_": "toy_envs.made_by",
+        "make": lambda: Scripted(length=None, reward=lambda e: steps.append(e.t) or 0),
+    }
+    with running(compose(["env=gymnasium", "train.horizon=5"]) | {"env": env}) as experiment:
+        assert (experiment.env.spec.horizon, max(steps)) == (5, survey.TRIAL_STEPS)
 
 
 def test_a_run_keeps_the_horizon_that_an_earlier_trial_found(tmp_path, monkeypatch, tiny):

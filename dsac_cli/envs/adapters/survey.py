@@ -41,9 +41,13 @@ class Survey:
     info_keys: list[str] = field(default_factory=list)  # where env.cost=info found no cost among them
 
     @property
+    def horizon(self) -> int:
+        """The env's own."""
+        return self.limit.steps if self.limit else DEFAULT_HORIZON
+
+    @property
     def spec(self) -> Spec:
-        horizon = self.limit.steps if self.limit else DEFAULT_HORIZON
-        return replace(self.interface.spec, horizon=horizon, has_cost=self.has_cost)
+        return replace(self.interface.spec, horizon=self.settings._horizon_ or self.horizon, has_cost=self.has_cost)
 
 
 def survey_of(stepper: Any, settings: Settings) -> Survey:
@@ -51,7 +55,7 @@ def survey_of(stepper: Any, settings: Settings) -> Survey:
     with stepper.defaults:
         survey, env = _declared(stepper, settings)
     interface = survey.interface
-    plan = Plan(0, affordable(interface, min(survey.spec.horizon, TRIAL_STEPS)))
+    plan = Plan(0, affordable(interface, min(survey.horizon, TRIAL_STEPS)))
     states = (
         StateSamples(env, settings) if interface.api in ("parallel", "turns") and settings.state == "auto" else None
     )
@@ -121,7 +125,7 @@ def _movers_alike(first: Trace, second: Trace) -> bool:
 
 
 def settle_limit(survey: Survey, stepper: Stepper) -> None:
-    if survey.limit_in_doubt:
+    if survey.limit_in_doubt and not survey.settings._horizon_:
         with seeded_globals(0):
             survey.limit = met_limit(stepper, survey.interface, survey.limit)
 
