@@ -21,8 +21,8 @@ from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.scales import RunningMean
 from dsac_cli.utilities.local_state import LocalState
-from dsac_cli.utilities.measure import Steps
 from dsac_cli.utilities.shadow import Utilities
+from dsac_cli.utilities.steps import Steps
 
 Average = TypeVar("Average", bound=RunningMean)
 
@@ -59,7 +59,7 @@ class Parts:
     def measured(self, episodes: Episodes) -> tuple[Tensor, Steps]:
         """The episodes as a measure: a weight for each step, and what happened on it."""
         weights = torch.from_numpy(episodes.weights(self.config.gamma).ravel())
-        return weights, Steps.of(episodes, self.spec, self.local)
+        return weights, Steps.of(episodes, self.spec, self.local, self.config.gamma, self.rollout.discount)
 
 
 class Algorithm(ABC):
@@ -72,6 +72,7 @@ class Algorithm(ABC):
 
     def iterate(self, k: int, step: StepSizes, rng: np.random.Generator) -> Episodes:
         """Improve the policies with one batch of episodes, and return it."""
+        self.parts.utilities.begin(k, step.iterations)
         self._sizes, episodes = step, self.improve(Iteration(k, step, rng))
         if self.parts.config.train.batch == "auto":
             self.episode_length += (episodes.steps / episodes.count - self.episode_length) * (0.5 if k else 1.0)

@@ -21,7 +21,7 @@ def main(arguments: list[str]) -> int:
     with running(config) as experiment:
         problem = finite_problem(experiment)
         solution, team = solve(problem), experiment.setting.n_agents > 1
-        uniform = problem.utility(problem.visits(problem.uniform_policy()).sum(0))
+        uniform = problem.utility(*problem.sums(problem.uniform_policy()))
     states = len(problem.model.states)
     if args.json:
         sizes = {"states": states, "variables": solution.variables}

@@ -9,11 +9,16 @@ from dsac_cli.algorithms.base import Parts
 from dsac_cli.envs.builtin.finite import Model
 from dsac_cli.networks.actors import Actors
 from dsac_cli.utilities.functions import Utility
-from dsac_cli.utilities.measure import Measure, Steps
+from dsac_cli.utilities.measure import Measure
+from dsac_cli.utilities.steps import Steps
 
 
 class Problem:
-    """A policy is an array (agents, steps, states, choices). Utilities see one sample for each (s, a, outcome)."""
+    """A policy is an array (agents, steps, states, choices). Utilities see one sample for each (s, a, outcome).
+
+    An `occupancy` is (states, joint actions). So are `counts`, the same without the discount, which only a utility
+    that reads `measure.total` needs.
+    """
 
     def __init__(self, model: Model, parts: Parts, horizon: int) -> None:
         self.model, self.parts, self.horizon = model, parts, horizon
@@ -40,53 +45,74 @@ class Problem:
     def _joint(self, policy: np.ndarray, t: int) -> np.ndarray:
         return np.take_along_axis(policy[:, t], self.model.actions[:, None], 2).prod(0)
 
+    def _chances(self, policy: np.ndarray) -> np.ndarray:
+        chances, states, arrivals = [], self.model.initial, self.transitions.T
+        for t in range(self.horizon):
+            chances.append(states[:, None] * self._joint(policy, t))
+            states = arrivals @ chances[-1].ravel()
+        return np.stack(chances)
+
     def visits(self, policy: np.ndarray) -> np.ndarray:
         """(steps, states, joint actions): γ^t P(s_t = s, a_t = a). Its sum over steps is the occupancy λ."""
-        visits, states, arrivals = [], self.model.initial, self.transitions.T
-        for t in range(self.horizon):
-            visits.append(states[:, None] * self._joint(policy, t))
-            states = arrivals @ visits[-1].ravel()
-        return np.stack(visits) * self.discounts[:, None, None]
+        return self._chances(policy) * self.discounts[:, None, None]
+
+    def sums(self, policy: np.ndarray) -> np.ndarray:
+        """The occupancy and the counts, stacked."""
+        return np.tensordot([self.discounts, np.ones(self.horizon)], self._chances(policy), 1)
 
     def weights(self, occupancy: np.ndarray) -> Tensor:
         return torch.from_numpy((occupancy[..., None] * self.model.probabilities).ravel())
 
-    def utility(self, occupancy: np.ndarray) -> float:
-        """The team's: the mean over agents."""
-        weights = self.weights(occupancy).expand(self.parts.spec.n_agents, -1)
-        return self.parts.utilities.values(weights, self.steps).mean().item()
+    def _for_each(self, occupancy: np.ndarray) -> Tensor:
+        return self.weights(occupancy).expand(self.parts.spec.n_agents, -1)
 
-    def value(self, utility: Utility, agent: int, occupancy: np.ndarray) -> float:
-        return utility(Measure(self.weights(occupancy), self.steps, agent)).item()
+    def utility(self, occupancy: np.ndarray, counts: np.ndarray | None = None) -> float:
+        """The team's: the mean over agents."""
+        plain = None if counts is None else self._for_each(counts)
+        return self.parts.utilities.values(self._for_each(occupancy), self.steps, counts=plain).mean().item()
+
+    def value(self, utility: Utility, agent: int, occupancy: np.ndarray, counts: np.ndarray | None = None) -> float:
+        plain = None if counts is None else self.weights(counts)
+        return utility(Measure(self.weights(occupancy), self.steps, agent, counts=plain)).item()
+
+    def _expected(self, rewards: Tensor) -> np.ndarray:
+        return (rewards.numpy().reshape(self.model.rewards.shape) * self.model.probabilities).sum(-1)
 
     def shadow_rewards(self, occupancy: np.ndarray) -> np.ndarray:
-        """(agents, states, joint actions)."""
-        rewards = self.parts.utilities.shadow_rewards(self.weights(occupancy), self.steps).numpy()
-        return (rewards.reshape(self.model.rewards.shape) * self.model.probabilities).sum(-1)
+        """(agents, states, joint actions), of utilities that read no plain sum."""
+        return self._expected(self.parts.utilities.shadow_rewards(self.weights(occupancy), self.steps))
 
     def shadow_q(self, policy: np.ndarray) -> np.ndarray:
         """(steps, states, joint actions): the team's."""
-        rewards = self.shadow_rewards(self.visits(policy).sum(0)).mean(0)
+        weights, counts = (self._for_each(part).requires_grad_() for part in self.sums(policy))
+        value = self.parts.utilities.values(weights, self.steps, counts=counts).sum()
+        slopes = torch.autograd.grad(value, (weights, counts), materialize_grads=True)
+        rewards, plain = (self._expected(slope).mean(0) for slope in slopes)
         q, values = np.empty((self.horizon, *rewards.shape)), np.zeros(len(rewards))
         for t in reversed(range(self.horizon)):
-            q[t] = rewards + self.parts.config.gamma * (self.transitions @ values).reshape(rewards.shape)
+            future = self.parts.config.gamma * (self.transitions @ values).reshape(rewards.shape)
+            q[t] = rewards + future + (plain / self.discounts[t] if plain.any() else 0)
             values = (self._joint(policy, t) * q[t]).sum(1)
         return q
 
     def best_response(self, rewards: np.ndarray) -> np.ndarray:
-        """The occupancy of a joint policy that maximises ⟨λ, rewards⟩."""
-        legal, gamma, states = self.model.legal, self.parts.config.gamma, np.arange(len(self.model.states))
-        rewards, values, plan = np.where(legal, rewards.reshape(legal.shape), -np.inf), np.zeros(len(states)), []
-        for _ in range(self.horizon):
-            q = rewards + gamma * (self.transitions @ values).reshape(legal.shape)
+        """The `sums` of a joint policy that maximises ⟨sums, rewards⟩; or the occupancy alone, for one row of rewards.
+
+        Both are (rows, states · joint actions).
+        """
+        legal, states = self.model.legal, np.arange(len(self.model.states))
+        factors = np.stack([self.discounts, np.ones(self.horizon)], 1)[:, : len(rewards)]
+        barred, values, plan = np.where(legal, 0, -np.inf), np.zeros(len(states)), []
+        for factor in factors[::-1]:
+            q = barred + (factor @ rewards + self.transitions @ values).reshape(legal.shape)
             plan.append(q.argmax(1))
             values = q[states, plan[-1]]
-        occupancy, here = np.zeros(legal.shape), self.model.initial
-        for discount, actions in zip(self.discounts, reversed(plan), strict=True):
-            occupancy[states, actions] += discount * here
+        sums, here = np.zeros((len(rewards), *legal.shape)), self.model.initial
+        for factor, actions in zip(factors, reversed(plan), strict=True):
+            sums[:, states, actions] += factor[:, None] * here
             flows = here[:, None] * self.model.probabilities[states, actions]
             here = np.bincount(self.model.successors[states, actions].ravel(), flows.ravel(), len(states))
-        return occupancy
+        return sums.reshape(rewards.shape)
 
     def gradient(self, actors: Actors) -> Tensor:
         """The gradient of the team's utility in the actors' parameters, (agents, parameters)."""

@@ -12,14 +12,15 @@ import scipy.sparse as sparse
 from dsac_cli.errors import UserError, require
 from dsac_cli.exact.dynamic import Problem
 from dsac_cli.utilities.constrained import Budget, Constrained
-from dsac_cli.utilities.functions import Cost, Entropy, Mix, Penalty, Return, TimeIn, Utility
+from dsac_cli.utilities.functions import Entropy, Mix, Penalty, Return, Sum, TimeIn, Utility
 from dsac_cli.utilities.priors import KlPrior
 
 NOT_CONCAVE = (
     "The exact optimum needs a concave utility: return, entropy, penalty, kl_prior, or a mix or budgets of them."
 )
-# From a matrix with a column for each (state, joint action) to the expression for its product with the occupancy.
-Linear = Callable[[Any], Any]
+# From a matrix with a column for each (state, joint action) to the expression for its product with the occupancy,
+# or with the counts if its second argument is true.
+Linear = Callable[[Any, bool], Any]
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,9 @@ class Bound:
 class TeamUtility:
     def __init__(self, problem: Problem, pairs: np.ndarray, linear: Linear) -> None:
         """`pairs` are the (state, joint action) pairs that can occur."""
-        self.uniform = problem.visits(problem.uniform_policy()).sum(0)
+        self.uniform = problem.sums(problem.uniform_policy())
         self.bounds: list[Bound] = []
-        n, scale = problem.parts.spec.n_agents, max(1.0, abs(problem.utility(self.uniform)))
+        n, scale = problem.parts.spec.n_agents, max(1.0, abs(problem.utility(*self.uniform)))
         agents = [_Agent(problem, i, pairs, linear, self.uniform, self.bounds) for i in range(n)]
         self.value = sum(agent.expression(problem.parts.utilities.of(agent.index)) for agent in agents) / (n * scale)
 
@@ -66,20 +67,17 @@ class _Agent:
     index: int
     pairs: np.ndarray
     linear: Linear
-    uniform: np.ndarray  # the uniform policy's occupancy
+    uniform: np.ndarray  # the uniform policy's occupancy and counts
     bounds: list[Bound]
 
     def expression(self, utility: Utility) -> Any:
-        model = self.problem.model
         match utility:
-            case Return():
-                return self._integral(model.rewards)
-            case Cost():
-                return self._integral(model.costs)
+            case Sum():
+                return self._sum(utility.values(self.problem.steps), utility.per)
             case Penalty():
-                excess = self._integral(model.costs) - utility.budget
+                excess = self.expression(utility.cost) - utility.budget
                 excess = excess if utility.two_sided else cp.pos(excess)
-                return self._integral(model.rewards) - utility.z * cp.square(excess)
+                return self.expression(Return()) - utility.z * cp.square(excess)
             case Entropy():
                 return cp.sum(cp.entr(self._histogram(with_actions=False)[0]))
             case TimeIn():
@@ -92,15 +90,15 @@ class _Agent:
                 return sum(weight * self.expression(term) for weight, term in utility.terms)
             case Constrained():
                 for budget in utility.budgets:
-                    typical = self.problem.value(budget.quantity, self.index, self.uniform)
+                    typical = self.problem.value(budget.quantity, self.index, *self.uniform)
                     scale = max(abs(budget.limit), abs(typical)) or 1.0
                     self.bounds.append(Bound(self.index, budget, self.expression(budget.quantity), scale))
                 return self.expression(utility.objective)
         raise UserError(NOT_CONCAVE)
 
-    def _integral(self, values: np.ndarray) -> Any:
+    def _sum(self, values: np.ndarray, per: str) -> Any:
         expected = (values[self.index] * self.problem.model.probabilities).sum(-1)
-        return self.linear(sparse.csr_array(expected.reshape(1, -1)))[0]
+        return self.linear(sparse.csr_array(expected.reshape(1, -1)), per == "episode")[0]
 
     def _histogram(self, with_actions: bool) -> tuple[Any, np.ndarray]:
         """The shares of the bins that can occur, and their numbers."""
@@ -113,4 +111,4 @@ class _Agent:
         present, rows = np.unique(bins, return_inverse=True)
         shares = np.full(len(bins), 1 / self.problem.discounts.sum())
         shape = (len(present), self.problem.transitions.shape[0])
-        return self.linear(sparse.csr_array((shares, (rows, self.pairs)), shape=shape)), present
+        return self.linear(sparse.csr_array((shares, (rows, self.pairs)), shape=shape), False), present

@@ -18,7 +18,7 @@ MAX_VARIABLES = 1_000_000
 MAX_COLUMNS, TOLERANCE = 2000, 1e-5
 # Of exceeding a budget. Being finite, a price lets a search start from a policy that breaks one.
 PRICES = (1e3, 1e5, 1e7, 1e9)
-# From the utility's weight and the price of an excess to the best occupancy.
+# From the utility's weight and the price of an excess to the best occupancy, stacked on its counts if those are read.
 Search = Callable[[float, float], np.ndarray]
 
 
@@ -34,26 +34,26 @@ def solve(problem: Problem, limit: int = MAX_VARIABLES) -> Solution:
     pairs = _reachable_pairs(problem, limit)
     require(find_spec("cvxpy"), "The exact optimum needs cvxpy. Install it: pip install cvxpy")
     method = _over_visits if problem.parts.spec.n_agents == 1 else _over_mixtures
-    occupancy = _within_budgets(problem, *method(problem, pairs))
-    return Solution(problem.utility(occupancy), occupancy, sum(map(len, pairs)))
+    sums = _within_budgets(problem, *method(problem, pairs))
+    return Solution(problem.utility(*sums), sums[0], sum(map(len, pairs)))
 
 
 def _within_budgets(problem: Problem, utility: "TeamUtility", search: Search) -> np.ndarray:
     """A budget that is broken may just be worth its price. Only a search for the least excess shows it infeasible."""
 
-    def broken(occupancy: np.ndarray) -> list[tuple["Bound", float]]:
+    def broken(sums: np.ndarray) -> list[tuple["Bound", float]]:
         # Not from cvxpy's values: a share of -1e-12, which a solver may return, has no entropy.
-        values = [(bound, problem.value(bound.budget.quantity, bound.agent, occupancy)) for bound in utility.bounds]
+        values = [(bound, problem.value(bound.budget.quantity, bound.agent, *sums)) for bound in utility.bounds]
         return [(bound, value) for bound, value in values if bound.excess(value) > TOLERANCE]
 
     for price in PRICES:
-        if not broken(occupancy := search(1.0, price)):
-            return occupancy
+        if not broken(sums := search(1.0, price)):
+            return sums
         if price == PRICES[0] and (nearest := broken(search(0.0, price))):
             bound, value = nearest[0]
             raise UserError(
                 f"No policy meets all of utility's budgets. At the nearest, agent {bound.agent} has {value:.6g} where "
-                f"'{bound.budget.name}' allows at {'most' if bound.budget.sign > 0 else 'least'} "
+                f"'{bound.budget.label}' allows at {'most' if bound.budget.sign > 0 else 'least'} "
                 f"{bound.budget.limit:.6g}. Loosen them."
             )
     raise UserError("Utility's budgets can be met, but too narrowly for the solvers' accuracy. Loosen them a little.")
@@ -65,13 +65,15 @@ def _over_visits(problem: Problem, pairs: list[np.ndarray]) -> tuple["TeamUtilit
 
     from dsac_cli.exact.expressions import TeamUtility
 
-    flow, initial, discounting = _flow(problem, pairs)
+    flow, initial, *summing = _flow(problem, pairs)
     visits = cp.Variable(flow.shape[1], nonneg=True)
-    utility = TeamUtility(problem, np.unique(np.concatenate(pairs)), lambda matrix: (matrix @ discounting) @ visits)
+    possible = np.unique(np.concatenate(pairs))
+    utility = TeamUtility(problem, possible, lambda matrix, plain: (matrix @ summing[plain]) @ visits)
 
     def search(weight: float, price: float) -> np.ndarray:
         utility.maximise([flow @ visits == initial], weight, price)
-        return (discounting @ np.asarray(visits.value).clip(0)).reshape(problem.model.legal.shape)
+        found = np.asarray(visits.value).clip(0)
+        return np.stack([(matrix @ found).reshape(problem.model.legal.shape) for matrix in summing])
 
     return utility, search
 
@@ -86,25 +88,26 @@ def _over_mixtures(problem: Problem, pairs: list[np.ndarray]) -> tuple["TeamUtil
 
     from dsac_cli.exact.expressions import TeamUtility
 
-    read: list[tuple[Any, cp.Variable]] = []
+    read: list[tuple[Any, bool, cp.Variable]] = []
 
-    def linear(matrix: Any) -> cp.Variable:
-        read.append((matrix, cp.Variable(matrix.shape[0])))
-        return read[-1][1]
+    def linear(matrix: Any, plain: bool) -> cp.Variable:
+        read.append((matrix, plain, cp.Variable(matrix.shape[0])))
+        return read[-1][2]
 
     utility = TeamUtility(problem, np.unique(np.concatenate(pairs)), linear)
-    matrix, statistics = sparse.vstack([m for m, _ in read]), cp.hstack([variable for _, variable in read])
+    rows, statistics = 1 + any(plain for _, plain, _ in read), cp.hstack([variable for *_, variable in read])
+    matrix = sparse.vstack([sparse.kron(np.eye(rows)[[int(plain)]], m, "csr") for m, plain, _ in read])
 
     def search(weight: float, price: float) -> np.ndarray:
-        columns = utility.uniform.reshape(-1, 1)
+        columns = utility.uniform[:rows].reshape(-1, 1)
         for _ in range(MAX_COLUMNS):
             shares = cp.Variable(columns.shape[1], nonneg=True)
             link = statistics == (matrix @ columns) @ shares
             value = utility.maximise([link, cp.sum(shares) == 1], weight, price)
             weights, prices = np.asarray(shares.value).clip(0), matrix.T @ link.dual_value
-            occupancy, response = columns @ weights, problem.best_response(prices).ravel()
-            if prices @ (response - occupancy) <= TOLERANCE * max(1.0, abs(value)):
-                return occupancy.reshape(problem.model.legal.shape)
+            sums, response = columns @ weights, problem.best_response(prices.reshape(rows, -1)).ravel()
+            if prices @ (response - sums) <= TOLERANCE * max(1.0, abs(value)):
+                return sums.reshape(rows, *problem.model.legal.shape)
             # The uniform policy stays, so that no cell's share is forced to zero, where entropy has no gradient.
             columns = np.column_stack([columns[:, 0], columns[:, 1:][:, weights[1:] > 1e-8], response])
         raise UserError(f"No optimum was found within {MAX_COLUMNS} rounds. Try a smaller map or train.horizon.")
@@ -129,8 +132,8 @@ def _reachable_pairs(problem: Problem, limit: int) -> list[np.ndarray]:
     return columns
 
 
-def _flow(problem: Problem, columns: list[np.ndarray]) -> tuple[Any, np.ndarray, Any]:
-    """A and b of the flow equations A·visits = b, and the matrix that turns visits into λ."""
+def _flow(problem: Problem, columns: list[np.ndarray]) -> tuple[Any, np.ndarray, Any, Any]:
+    """A and b of the flow equations A·visits = b, and the matrices that turn visits into λ and into counts."""
     states, joint = problem.model.legal.shape
     pairs, steps = np.concatenate(columns), np.repeat(np.arange(problem.horizon), list(map(len, columns)))
     variables, shape = np.arange(len(pairs)), (problem.horizon * states, len(pairs))
@@ -139,5 +142,8 @@ def _flow(problem: Problem, columns: list[np.ndarray]) -> tuple[Any, np.ndarray,
     arriving = sparse.csr_array((moves.data, ((steps[moves.row] + 1) * states + moves.col, moves.row)), shape=shape)
     rows = np.unique(steps * states + pairs // joint)
     initial = np.pad(problem.model.initial, (0, shape[0] - states))
-    discounting = sparse.csr_array((problem.discounts[steps], (pairs, variables)), shape=(states * joint, len(pairs)))
-    return (leaving - arriving)[rows], initial[rows], discounting
+    discounting, counting = (
+        sparse.csr_array((factors, (pairs, variables)), shape=(states * joint, len(pairs)))
+        for factors in (problem.discounts[steps], np.ones(len(pairs)))
+    )
+    return (leaving - arriving)[rows], initial[rows], discounting, counting

@@ -43,8 +43,8 @@ class GroundTruth:
         problem, algorithm = self.problem, self.experiment.algorithm
         if problem is None:
             return {}
-        occupancies = [share * problem.visits(problem.policy(actors)).sum(0) for share, actors in algorithm.mixture]
-        metrics = {"exact_utility": problem.utility(sum(occupancies[1:], occupancies[0]))}
+        sums = [share * problem.sums(problem.policy(actors)) for share, actors in algorithm.mixture]
+        metrics = {"exact_utility": problem.utility(*sum(sums[1:], sums[0]))}
         if self.optimum is not None:
             metrics["exact_gap"] = self.optimum - metrics["exact_utility"]
         if self.experiment.config.exact.gradient:

@@ -1,7 +1,7 @@
 """From the `utility` config to each agent's function."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import torch
@@ -13,11 +13,15 @@ from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require, require_choice
 from dsac_cli.files.demonstration_columns import Columns
 from dsac_cli.utilities.constrained import Budget, Constrained
-from dsac_cli.utilities.functions import Cost, Entropy, Mix, Penalty, Return, Risk, TimeIn, Utility
+from dsac_cli.utilities.functions import PER, Cost, Entropy, Mix, Penalty, Return, Risk, Sum, TimeIn, Utility
 from dsac_cli.utilities.local_state import LocalState
 from dsac_cli.utilities.measure import Measure
+from dsac_cli.utilities.multipliers import Rule, Stiff, UnitFree
 from dsac_cli.utilities.priors import kl_prior, region_cells
 from dsac_cli.utilities.shadow import Utilities
+
+# Of `constrained`, where its stiffness is a number.
+STIFFNESS, RATE = 2.0, 0.005
 
 
 @dataclass
@@ -49,12 +53,25 @@ class _Constrained:
     objective: Any = "return"
     budget: float | None = None
     constraints: dict[str, Any] = field(default_factory=dict)
-    stiffness: float = 2.0
-    rate: float = 0.005
-    adaptive: bool = False  # as in runs stored without this key
+    per: str = "discounted"
+    # As in the runs that were stored without these keys.
+    stiffness: Any = STIFFNESS
+    rate: Any = "auto"
+    adaptive: bool | None = None
 
     def __post_init__(self) -> None:
-        positive("utility", self, "stiffness", "rate")
+        require_choice("utility.per", self.per, PER)
+        for name in ("stiffness", "rate"):
+            if (value := getattr(self, name)) != "auto":
+                require(type(value) in (int, float), f"utility.{name} must be a number or auto, not {value!r}.")
+                positive("utility", self, name)
+
+    @property
+    def rule(self) -> Rule:
+        rate = None if self.rate == "auto" else self.rate
+        if self.stiffness == "auto" and self.adaptive is not False:
+            return UnitFree(rate)
+        return Stiff(STIFFNESS if self.stiffness == "auto" else self.stiffness, rate or RATE, bool(self.adaptive))
 
 
 @dataclass
@@ -62,6 +79,7 @@ class _Bound:
     of: Any
     at_most: float | None = None
     at_least: float | None = None
+    per: str | None = None
 
 
 @dataclass
@@ -121,7 +139,7 @@ class Catalogue:
     # A table over the cells has a row for every agent, so roles share it rather than each making its own.
     _tables: dict[str, Utility] = field(default_factory=dict)
 
-    def utilities(self, config: Mapping[str, Any], agents: slice, smoothing: float) -> Utilities:
+    def utilities(self, config: Mapping[str, Any], agents: slice, smoothing: float | str) -> Utilities:
         own = range(agents.start, agents.stop)
         if config.get("name") == "roles":
             roles = build({"roles": _Roles}, config, "utility")
@@ -167,7 +185,7 @@ class Catalogue:
                 return Mix(tuple((w, self.utility(terms.get(name, name), f"{key}.terms.{name}")) for name, w in used))
             case _Constrained():
                 objective = self.utility(made.objective, f"{key}.objective")
-                return Constrained(objective, self._budgets(made, key), made.stiffness, made.rate, made.adaptive)
+                return Constrained(objective, self._budgets(made, key), made.rule)
             case _Roles():
                 raise UserError(f"{key}: roles cannot be nested in another utility. Put them at the top.")
         return made
@@ -182,7 +200,8 @@ class Catalogue:
         budgets = []
         if settings.budget is not None:
             require(settings.budget >= 0, f"{key}.budget must be at least 0, not {settings.budget}.")
-            budgets.append(Budget("budget", self.utility("cost", f"{key}.budget"), settings.budget, 1.0))
+            cost = self.utility({"name": "cost", "per": settings.per}, f"{key}.budget")
+            budgets.append(Budget("budget", cost, settings.budget, 1.0))
         for name, values in settings.constraints.items():
             where = f"{key}.constraints.{name}"
             usage = f"{where} must be {{of: UTILITY, at_most: LIMIT}}, or the same with at_least."
@@ -190,10 +209,25 @@ class Catalogue:
             bound = construct(_Bound, values, where)
             limits = [(limit, sign) for limit, sign in ((bound.at_most, 1), (bound.at_least, -1)) if limit is not None]
             require(limits, usage)
-            quantity = self.utility(bound.of, f"{where}.of")
+            quantity = self._bounded(bound, settings.per, where)
             budgets += [Budget(f"{name}{sign:+}", quantity, limit, sign) for limit, sign in limits]
         require(budgets, f"{key} has nothing to hold to: set {key}.budget or {key}.constraints.")
         return tuple(budgets)
+
+    def _bounded(self, bound: _Bound, usual: str, key: str) -> Utility:
+        """A cost is summed in the `usual` way, unless its entry says how."""
+        quantity = self.utility(bound.of, f"{key}.of")
+        if bound.per is None:
+            stated = isinstance(bound.of, Mapping) and "per" in bound.of
+            return replace(quantity, per=usual) if isinstance(quantity, Cost) and not stated else quantity
+        require_choice(f"{key}.per", bound.per, PER)
+        if isinstance(quantity, Sum):
+            return replace(quantity, per=bound.per)
+        require(
+            bound.per == "discounted",
+            f"{key}.per=episode needs of: cost or of: return. In a utility of your own, call measure.total(values).",
+        )
+        return quantity
 
 
 def _columns(given: Any, key: str) -> Columns:

@@ -1,30 +1,79 @@
 """The built-in utilities that are a formula and nothing else. Each is maximised."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 from torch import Tensor
 
 from dsac_cli.config.schema import at_least
+from dsac_cli.errors import require_choice
 from dsac_cli.utilities.measure import Measure
+from dsac_cli.utilities.steps import Steps
 
 Utility = Callable[[Measure], Tensor]
+PER = ("discounted", "episode")
 
 
 @dataclass(frozen=True)
-class Return:
-    """The discounted return, ⟨λ, r⟩."""
+class Sum(ABC):
+    """The expected sum of a per-step value: discounted, or with `per=episode` plain."""
 
-    def __call__(self, measure: Measure) -> Tensor:
-        return measure.reward
+    per: str = "discounted"
+    of: Any = None
+
+    def __post_init__(self) -> None:
+        require_choice("utility.per", self.per, PER)
+
+    @abstractmethod
+    def __call__(self, measure: Measure) -> Tensor: ...
+
+    @abstractmethod
+    def values(self, steps: Steps) -> np.ndarray:
+        """All agents' per-step values."""
+
+    @property
+    @abstractmethod
+    def metric(self) -> str | None:
+        """The column that logs this sum, if one does."""
+
+    def of_episodes(self, steps: Steps) -> np.ndarray:
+        """(agents, episodes): the sum over each sampled episode."""
+        values = self.values(steps)
+        discounts = (1.0 if self.per == "episode" else steps.gamma) ** np.arange(values.shape[1])
+        return np.einsum("itb,t->ib", values, discounts)
 
 
 @dataclass(frozen=True)
-class Cost:
-    """The discounted cost, ⟨λ, c⟩: a term to bound or to weigh negatively."""
+class Return(Sum):
+    """⟨λ, r⟩."""
 
     def __call__(self, measure: Measure) -> Tensor:
-        return measure.cost
+        return measure.total(measure.rewards) if self.per == "episode" else measure.reward
+
+    def values(self, steps: Steps) -> np.ndarray:
+        return steps.rewards
+
+    @property
+    def metric(self) -> str | None:
+        return "return" if self.per == "episode" else None
+
+
+@dataclass(frozen=True)
+class Cost(Sum):
+    """⟨λ, c⟩: a term to bound or to weigh negatively."""
+
+    def __call__(self, measure: Measure) -> Tensor:
+        return measure.total(measure.costs) if self.per == "episode" else measure.cost
+
+    def values(self, steps: Steps) -> np.ndarray:
+        return steps.costs
+
+    @property
+    def metric(self) -> str:
+        return "episode_cost" if self.per == "episode" else "cost"
 
 
 @dataclass(frozen=True)
@@ -37,17 +86,23 @@ class Entropy:
 
 @dataclass(frozen=True)
 class Penalty:
-    """Return, less a quadratic penalty on discounted cost above the budget (or on either side of it)."""
+    """Return, less a quadratic penalty on the cost above the budget (or on either side of it)."""
 
     z: float = 1.0
     budget: float = 0.001
     two_sided: bool = False
+    per: str = "discounted"
 
     def __post_init__(self) -> None:
         at_least(0, "utility", self, "z", "budget")
+        require_choice("utility.per", self.per, PER)
+
+    @property
+    def cost(self) -> Cost:
+        return Cost(self.per)
 
     def __call__(self, measure: Measure) -> Tensor:
-        excess = measure.cost - self.budget
+        excess = self.cost(measure) - self.budget
         return measure.reward - self.z * (excess if self.two_sided else excess.relu()).square()
 
 

@@ -1,50 +1,17 @@
 """The occupancy measure, as a weight on each sampled step. All that a utility may read is linear in the weights."""
 
-from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from dsac_cli.envs.base import Episodes
-from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import require
-from dsac_cli.utilities.local_state import Agents, LocalState
+from dsac_cli.utilities.local_state import Agents
+from dsac_cli.utilities.memory import Memory
+from dsac_cli.utilities.steps import Steps
 
 TINY = 1e-12
-
-
-@dataclass(frozen=True)
-class Steps:
-    """What happened on some steps, for all agents: arrays (agents, ..., [dim]) with any sample axes between."""
-
-    spec: Spec
-    local: LocalState
-    observations: np.ndarray
-    actions: np.ndarray
-    rewards: np.ndarray
-    costs: np.ndarray
-
-    @classmethod
-    def of(cls, episodes: Episodes, spec: Spec, local: LocalState) -> "Steps":
-        return cls(spec, local, episodes.observations[:, :-1], episodes.actions, episodes.rewards, episodes.costs)
-
-
-@dataclass
-class Memory:
-    """What utilities carry from one training iteration to the next. It is private, and saved in checkpoints."""
-
-    decay: float
-    values: dict[str, Tensor] = field(default_factory=dict)
-
-    def smooth(self, key: str, value: Tensor) -> Tensor:
-        """The running average of `value`, with the gradient of `value` itself."""
-        if self.decay == 0:
-            return value
-        now = value.detach()
-        self.values[key] = torch.lerp(now, self.values.get(key, now), self.decay)
-        return value + (self.values[key] - now)
 
 
 class Measure:
@@ -53,15 +20,24 @@ class Measure:
     Per-step values are tensors (samples,): `rewards`, `costs`, `actions`, `cells`; and `points` (samples, coordinates).
     """
 
-    def __init__(self, weights: Tensor, steps: Steps, agents: Agents, memory: Memory | None = None) -> None:
+    def __init__(
+        self, weights: Tensor, steps: Steps, agents: Agents, memory: Memory | None = None, counts: Tensor | None = None
+    ) -> None:
+        """`counts` are the weights without their discount. Those of sampled episodes follow from `weights`."""
         self.weights, self.steps, self.agents, self.memory = weights, steps, agents, memory
-        self._integrals = 0
+        self._counts, self._integrals = counts, 0
 
     def _own(self, array: np.ndarray, *trailing: int) -> np.ndarray:
         return array[self.agents].reshape(*self.weights.shape, *trailing)
 
-    def _smooth(self, key: str, value: Tensor) -> Tensor:
-        return value if self.memory is None else self.memory.smooth(key, value)
+    def _smooth(self, key: str, value: Tensor, terms: Tensor | None = None) -> Tensor:
+        """Every sum over steps passes through here, under a key of its own. A scalar comes with its `terms`."""
+        if self.memory is None:
+            return value
+        return self.memory.smooth(key, value, None if terms is None else lambda: self.steps.variance(terms.detach()))
+
+    def _sum(self, key: str, terms: Tensor) -> Tensor:
+        return self._smooth(key, terms.sum(-1), terms)
 
     @cached_property
     def rewards(self) -> Tensor:
@@ -99,7 +75,24 @@ class Measure:
     def integral(self, values: Tensor) -> Tensor:
         """⟨λ, values⟩: the expected discounted sum of per-step values."""
         self._integrals += 1
-        return self._smooth(f"integral{self._integrals}", (self.weights * values).sum(-1))
+        return self._sum(f"integral{self._integrals}", self.weights * values)
+
+    def total(self, values: Tensor) -> Tensor:
+        """The expected plain sum of per-step values over an episode, with no discount."""
+        if self._counts is None:
+            self._counts = self.steps.counts(self.weights, learning=self.memory is not None)
+        self._integrals += 1
+        return self._sum(f"total{self._integrals}", self._counts * values)
+
+    def by_episode(self, value: Tensor) -> Tensor:
+        """(episodes,): to first order and up to a constant, `value` as each sampled episode alone would have it."""
+        assert self.steps.episodes is not None
+        inputs = [self.weights] if self._counts is None else [self.weights, self._counts]
+        slopes = list(torch.autograd.grad(value.sum(), inputs, retain_graph=True, materialize_grads=True))
+        if self._counts is not None:  # The counts are made of the weights, and must not be counted twice.
+            slopes[0] = slopes[0] - torch.autograd.grad(self._counts, self.weights, slopes[1], retain_graph=True)[0]
+        terms = torch.stack([slope * given.detach() for slope, given in zip(slopes, inputs, strict=True)]).sum(0)
+        return terms.unflatten(-1, (-1, self.steps.episodes.count)).sum(-2) * self.steps.episodes.count
 
     def mean(self, values: Tensor) -> Tensor:
         """The mean of per-step values under λ / Σγ^t."""
@@ -107,11 +100,11 @@ class Measure:
 
     @cached_property
     def reward(self) -> Tensor:
-        return self._smooth("reward", (self.weights * self.rewards).sum(-1))
+        return self._sum("reward", self.weights * self.rewards)
 
     @cached_property
     def cost(self) -> Tensor:
-        return self._smooth("cost", (self.weights * self.costs).sum(-1))
+        return self._sum("cost", self.weights * self.costs)
 
     def histogram(self, key: str, indices: Tensor, size: int) -> Tensor:
         """The distribution of per-step integers below `size` under λ / Σγ^t."""

@@ -6,29 +6,39 @@ import torch
 from torch import Tensor
 
 from dsac_cli.utilities.functions import Utility
-from dsac_cli.utilities.measure import Measure, Memory, Steps
+from dsac_cli.utilities.measure import Measure
+from dsac_cli.utilities.memory import Memory
+from dsac_cli.utilities.steps import Steps
 
 
 class Utilities:
     """The utilities of some agents: one function over the agent axis, or one function for each agent."""
 
-    def __init__(self, functions: Utility | Sequence[Utility], agents: slice, smoothing: float) -> None:
+    def __init__(self, functions: Utility | Sequence[Utility], agents: slice, smoothing: float | str) -> None:
         self.agents = agents
         indices = range(agents.start, agents.stop)
         self.groups: list[tuple[int | slice, Utility]] = (
             list(zip(indices, functions, strict=True)) if isinstance(functions, Sequence) else [(agents, functions)]
         )
-        self.memories = [Memory(smoothing) for _ in self.groups]
+        self.memories = [Memory.for_smoothing(smoothing) for _ in self.groups]
 
     def of(self, agent: int) -> Utility:
         return self.groups[min(agent - self.agents.start, len(self.groups) - 1)][1]
 
-    def values(self, weights: Tensor, steps: Steps, memories: Sequence[Memory] | None = None) -> Tensor:
-        """F_i for each agent, from weights (agents, samples)."""
-        values, rows = [], [weights] if isinstance(self.groups[0][0], slice) else weights.unbind()
-        for row, ((agents, utility), own) in enumerate(zip(self.groups, rows, strict=True)):
-            values.append(utility(Measure(own, steps, agents, memories[row] if memories else None)))
-        return values[0] if isinstance(self.groups[0][0], slice) else torch.stack(values)
+    def begin(self, k: int, iterations: float) -> None:
+        """Iteration k of about so many is next."""
+        for memory in self.memories:
+            memory.iterations, memory.done = max(iterations, 1), min(k / max(iterations, 1), 1)
+
+    def values(
+        self, weights: Tensor, steps: Steps, memories: Sequence[Memory] | None = None, counts: Tensor | None = None
+    ) -> Tensor:
+        """F_i for each agent, from weights (agents, samples), and `counts` like them where a `Measure` needs those."""
+        together, values = isinstance(self.groups[0][0], slice), []
+        for row, own in enumerate([weights] if together else weights.unbind()):
+            (agents, utility), plain = self.groups[row], counts if together or counts is None else counts[row]
+            values.append(utility(Measure(own, steps, agents, memories[row] if memories else None, plain)))
+        return values[0] if together else torch.stack(values)
 
     def shadow_rewards(self, weights: Tensor, steps: Steps, training: bool = False) -> Tensor:
         """∂F_i/∂weight, (agents, samples), from weights (samples,).

@@ -1,0 +1,69 @@
+"""The samples that a measure weighs: the steps of some episodes, or all the transitions of a finite problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dsac_cli.envs.base import Episodes
+from dsac_cli.envs.spec import Spec
+from dsac_cli.errors import require
+from dsac_cli.utilities.local_state import LocalState
+
+# A discount γ^t below this cannot be divided out of a weight in single precision.
+LEAST_DISCOUNT = 1e-20
+# Nor can a learner fit returns that grow as 1 / γ^t beyond this one.
+LEAST_LEARNED_DISCOUNT = 1e-8
+
+
+@dataclass(frozen=True)
+class Steps:
+    """What happened on some steps, for all agents: arrays (agents, ..., [dim]) with any sample axes between."""
+
+    spec: Spec
+    local: LocalState
+    observations: np.ndarray
+    actions: np.ndarray
+    rewards: np.ndarray
+    costs: np.ndarray
+    # Of sampled steps alone: their episodes, the discount of their weights, and that by which the learner weighs them.
+    episodes: Episodes | None = None
+    gamma: float = 1.0
+    learning_discount: float = 1.0
+
+    @classmethod
+    def of(cls, episodes: Episodes, spec: Spec, local: LocalState, gamma: float, learning_discount: float) -> "Steps":
+        arrays = episodes.observations[:, :-1], episodes.actions, episodes.rewards, episodes.costs
+        return cls(spec, local, *arrays, episodes, gamma, learning_discount)
+
+    def counts(self, weights: Tensor, learning: bool) -> Tensor:
+        """The weights (..., samples) without their discount, so that a plain sum has the shadow reward value / γ^t.
+
+        That factor undoes the γ^t by which a learner weighs step t. A learner that counts all steps alike has nothing
+        to undo, and 1 / γ^t would only have it ignore all but the last steps. When it is `learning`, every step
+        therefore gets the factor's mean under the occupancy, which keeps the sum's worth beside a discounted one.
+        """
+        assert self.episodes is not None
+        episodes, by_step = self.episodes, weights.unflatten(-1, self.episodes.live.shape)
+        discounts = self.gamma ** np.arange(episodes.horizon)[:, None]
+        undone = by_step / torch.from_numpy(discounts.clip(min=LEAST_DISCOUNT)).to(weights)
+        as_first = by_step[..., :1, :] * torch.from_numpy(episodes.observed)
+        counts = undone.where(torch.from_numpy(discounts >= LEAST_DISCOUNT), as_first).flatten(-2)
+        if not learning:
+            return counts
+        if self.learning_discount == self.gamma:
+            require(
+                discounts[-1] >= LEAST_LEARNED_DISCOUNT,
+                f"The utility counts every step of an episode, but with gamma={self.gamma:g} the learner all but "
+                f"ignores the last of {episodes.horizon:,}. Set algo.discount_weights=false, or raise gamma.",
+            )
+            return counts
+        factor = float(episodes.live.sum() / (discounts * episodes.live).sum())
+        return counts.detach() + factor * (weights - weights.detach())
+
+    def variance(self, terms: Tensor) -> Tensor | None:
+        """That of the sum of `terms` (..., samples) from one batch to another, which takes two episodes to see."""
+        if self.episodes is None or (count := self.episodes.count) < 2:
+            return None
+        return terms.unflatten(-1, (-1, count)).sum(-2).var(-1) * count

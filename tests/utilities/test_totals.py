@@ -1,0 +1,83 @@
+"""Plain sums over an episode."""
+
+import numpy as np
+import pytest
+import torch
+
+from dsac_cli.errors import UserError
+from dsac_cli.exact import program
+from dsac_cli.exact.program import solve
+from dsac_cli.recording.metrics import agent_metrics
+from dsac_cli.run.ground_truth import finite_problem
+from dsac_cli.utilities.functions import Cost
+from dsac_cli.utilities.measure import Measure
+from dsac_cli.utilities.memory import Memory
+
+PAIR = {"name": "grid", "map": "1!A\nB!2\n", "slip": 0.2}
+SHORT = "env=grid gamma=0.7 train.horizon=6 utility.per=episode"
+LATE = {"_target_": "budget_envs.Toll", "max_steps": 1000, "opens": 900}
+
+
+def test_a_total_matches_dynamic_programming_and_so_does_its_policy_gradient(build):
+    experiment = build(f"{SHORT} actor=linear utility.budget=0.2", env=PAIR)
+    problem, actors = finite_problem(experiment), experiment.algorithm.actors
+    parameters, generator = actors.stack.parameters, torch.Generator().manual_seed(0)
+    parameters.normal_(0, 0.5, generator=generator)
+
+    def exact():
+        return problem.utility(*problem.sums(problem.policy(actors)))
+
+    episodes = experiment.algorithm.play(40_000, 6, np.random.default_rng(0))
+    costs = episodes.costs.sum(1).mean(1)
+    returns = np.einsum("itb,t->i", episodes.rewards, 0.7 ** np.arange(6)) / 40_000
+    by_hand = (returns - (costs - 0.2).clip(0) ** 2).mean()
+    assert agent_metrics(experiment.parts, episodes)["utility"].mean() == pytest.approx(by_hand, rel=1e-4)
+    assert exact() == pytest.approx(by_hand, rel=0.03)
+
+    direction = torch.randn(parameters.shape, generator=generator)
+    slope = (problem.gradient(actors) * direction).sum().item()
+    parameters += 0.003 * direction
+    above = exact()
+    parameters -= 0.006 * direction
+    assert slope == pytest.approx((above - exact()) / 0.006, rel=5e-3)
+
+
+def test_the_shadow_reward_of_a_total_undoes_the_discount(build):
+    experiment = build(f"{SHORT} utility.budget=0", env=PAIR)
+    episodes = experiment.algorithm.play(8, 6, np.random.default_rng(0))
+    rewards = experiment.parts.utilities.shadow_rewards(*experiment.parts.measured(episodes), training=True)
+    prices = 2 * episodes.costs.sum(1).mean(1)[:, None, None] / 0.7 ** np.arange(6)[:, None]
+    np.testing.assert_allclose(rewards.reshape(2, 6, 8), episodes.rewards - prices * episodes.costs, rtol=1e-4)
+
+
+@pytest.mark.parametrize("agents", [1, 2])
+def test_a_budget_for_an_episode_buys_the_short_way_as_often_whatever_the_discount(build, agents):
+    env = {"name": "grid", "map": "1!A\n...\n" + "###\n2!B\n...\n" * (agents - 1), "slip": 0.0}
+    experiment = build(f"{SHORT} utility=constrained utility.budget=0.25", env=env)
+    short, long = (sum(0.7**t for t in range(arrival, 6)) for arrival in (2, 4))
+    assert solve(finite_problem(experiment)).optimum == pytest.approx(0.25 * short + 0.75 * long, rel=1e-4)
+
+
+def test_column_generation_agrees_with_the_whole_program(build, monkeypatch):
+    problem = finite_problem(build(f"{SHORT} utility.z=0.3 utility.budget=0.1", env=PAIR))
+    by_columns = solve(problem).optimum
+    monkeypatch.setattr(program, "_over_mixtures", program._over_visits)
+    assert by_columns == pytest.approx(solve(problem).optimum, abs=1e-4)
+
+
+@pytest.mark.parametrize("gamma", [0.99, 0.5])
+def test_late_costs_of_a_long_episode_count_in_full_and_alike(build, gamma):
+    experiment = build(f"env=gymnasium env.id=none gamma={gamma} utility=constrained utility.per=episode", env=LATE)
+    episodes = experiment.algorithm.play(3, 1000, np.random.default_rng(0))
+    weights, steps = experiment.parts.measured(episodes)
+    measure = Measure(weights.requires_grad_(), steps, 0, Memory(0))
+    total = Cost("episode")(measure)
+    assert total.item() == pytest.approx(episodes.costs.sum() / 3, rel=1e-5)
+    np.testing.assert_allclose(measure.by_episode(total), episodes.costs[0].sum(0), rtol=1e-5)
+    np.testing.assert_allclose(torch.autograd.grad(total, weights)[0], 1000 * (1 - gamma) * measure.costs, rtol=1e-3)
+
+
+def test_a_learner_that_discounts_late_steps_to_nothing_is_refused(build):
+    experiment = build("env=grid gamma=0.5 train.horizon=100 utility.per=episode", env=PAIR)
+    with pytest.raises(UserError, match="discount_weights=false"):
+        experiment.algorithm.iterate(0, experiment.step_sizes(0), np.random.default_rng(0))
