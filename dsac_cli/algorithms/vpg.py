@@ -88,12 +88,15 @@ class Vpg(Dsac):
                 self.dual: Dual = DivergenceDual(torch.zeros(n, parts.local.n_cells), False)
             case KlPrior():
                 self.dual = DivergenceDual(utility.log_prior, utility.with_actions)
-            case Penalty():
+            case Penalty(per="discounted"):
                 self.dual = PenaltyDual(utility, n)
-            case Return():
+            case Return(per="discounted", of=None):
                 self.dual = PenaltyDual(Penalty(z=0.0), n)
             case _:
-                raise UserError("algo=vpg knows the Fenchel duals of utility=entropy, kl_prior, penalty and return.")
+                raise UserError(
+                    "algo=vpg knows the Fenchel duals of utility=entropy, kl_prior, penalty and return, with "
+                    "utility.per=discounted."
+                )
 
     def shadow_rewards(self, batch: Batch) -> Tensor:
         episodes, n = batch.episodes, self.parts.spec.n_agents
