@@ -45,7 +45,7 @@ algo:
   baseline: true  # subtract a private value of the state from the return
   scale_targets: true  # divide targets and advantages by their running scale
   scale_decay: 0.99  # how much of a running scale lasts to the next iteration
-  smoothing: 0.9  # running average of the occupancy behind the shadow reward
+  smoothing: auto  # decay of the running average behind the shadow reward; auto is 0.9, or less while a sum is moving
 
   clip: 0.2  # a sample stops counting once its probability has moved by this share
   novelty: 0.0001  # with standardized inputs, a reward for unusual states until an agent's own rewards first differ

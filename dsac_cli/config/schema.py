@@ -62,7 +62,7 @@ class AlgoConfig:
     scale_targets: bool
     share_moments: bool
     entropy_bonus: float
-    smoothing: float
+    smoothing: Any
     time_input: bool
     focus: float
     members: int
@@ -94,7 +94,10 @@ class AlgoConfig:
         require_choice("algo.critic_outputs", self.critic_outputs, ("each", "mean"))
         require(self.revision in (1, 2), f"algo.revision must be 1 or 2, not {self.revision}.")
         fractions("algo", self, "trace_decay", "dual_step", "critic_contrast")
-        fractions("algo", self, "smoothing", "scale_decay", below_one=True)
+        fractions("algo", self, "scale_decay", below_one=True)
+        if self.smoothing != "auto":
+            require(type(self.smoothing) in (int, float), "algo.smoothing is a number or auto.")
+            fractions("algo", self, "smoothing", below_one=True)
         at_least(0, "algo", self, "entropy_bonus", "focus", "novelty")
         at_least(2, "algo", self, "members")
         at_least(
