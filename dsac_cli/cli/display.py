@@ -131,4 +131,8 @@ def print_summary(folder: RunFolder, summary: dict[str, Any]) -> None:
         f"{summary['seconds']:.0f} s ({summary['steps_per_second']:,.0f} steps/s). On fresh episodes:"
     )
     print_table(["", *summary["final"]], [["team", *(f"{value:.4g}" for value in summary["final"].values())]])
+    if summary.get("budgets"):
+        from dsac_cli.cli.verdicts import verdict_lines
+
+        print_text("\n".join(["", *verdict_lines(summary["budgets"])]))
     print(f"\ntensorboard --logdir {quoted(folder.path)}")

@@ -29,11 +29,13 @@ def main(arguments: list[str]) -> int:
     for message in folder.check_inputs():
         warn(message)
 
+    from dsac_cli.cli.verdicts import verdict_lines
     from dsac_cli.files.demonstrations import write_demonstrations
     from dsac_cli.report.animation import animation, gif
     from dsac_cli.run.evaluation import fresh_episodes, local_states, with_intervals
     from dsac_cli.run.intervals import CONFIDENCE
     from dsac_cli.run.training import restored
+    from dsac_cli.run.verdicts import verdicts
 
     with restored(folder, Warnings()) as (experiment, iteration):
         count = args.episodes or max(experiment.config.eval.episodes, 2)
@@ -42,6 +44,7 @@ def main(arguments: list[str]) -> int:
         episodes = fresh_episodes(experiment, count, args.seed, args.greedy)
         actions = "greedy" if args.greedy else "sampled"
         results = with_intervals(experiment, episodes)
+        results["budgets"] = verdicts(experiment.parts, episodes)
         about = {"iteration": iteration, "episodes": count, "actions": actions, "seed": args.seed}
         write_json(out / "eval.json", about | {"confidence": CONFIDENCE} | results)
         write_atomically(out / "eval.gif", gif(animation(experiment, episodes, args.seed)))
@@ -58,6 +61,8 @@ def main(arguments: list[str]) -> int:
     )
     if len(agents) > MAX_AGENTS_SHOWN:
         print_text(f"The team is the mean of all {len(agents):,} agents, and eval.json has each of them.")
+    if results["budgets"]:
+        print_text("\n".join(["", *verdict_lines(results["budgets"])]))
     print("\nWrote", ", ".join(str(path) for path in (out / "eval.json", out / "eval.gif", export) if path))
     return 0
 

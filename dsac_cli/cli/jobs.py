@@ -147,9 +147,11 @@ def print_sweep(root: Path, failures: dict[Path, str | None]) -> int:
         status = "running" if RunFolder(path).is_running else summary["status"]
         final = summary.get("final", {})
         rows.append({"job": name, "status": status} | {c: f"{final[c]:.4g}" for c in SHOWN_METRICS if c in final})
+        if held := [budget["verdict"] for budget in summary.get("budgets", []) if not budget["soft"]]:
+            rows[-1]["budgets"] = ", ".join(held)
         if status != "finished":
             problems.append(f"  {name}: {reason or summary.get('error', 'did not finish')}")
-    columns = [column for column in ("job", "status", *SHOWN_METRICS) if any(column in row for row in rows)]
+    columns = [column for column in ("job", "status", *SHOWN_METRICS, "budgets") if any(column in row for row in rows)]
     print()
     print_table(columns, [[row.get(column, "") for column in columns] for row in rows])
     if problems:

@@ -21,7 +21,7 @@ def main(arguments: list[str]) -> int:
     out = args.out or args.folders[0] / "report"
     require(not out.is_file(), f"{out} is a file. Give --out a folder.")
 
-    from dsac_cli.report import tables
+    from dsac_cli.report import budgets, tables
     from dsac_cli.report.page import remarks, write_report
     from dsac_cli.report.runs import read_runs
 
@@ -30,6 +30,10 @@ def main(arguments: list[str]) -> int:
     shown = tables.readable(table)
     print_table(list(shown), shown.to_numpy().tolist())
     print_text("\n".join(["", tables.note(table), *remarks(runs, keys)]))
+    if len(verdicts := budgets.by_setting(runs)):
+        print()
+        print_table(list(verdicts), verdicts.to_numpy().tolist())
+        print_text(f"\n{budgets.NOTE}")
     print(f"\nWrote {out / 'index.html'}, with the tables and figures beside it.")
     return 0
 

@@ -4,14 +4,15 @@ import contextlib
 import csv
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL.Image import Image
 
-from dsac_cli.recording.tags import scalars_of
+from dsac_cli.recording.budgets import Limit
+from dsac_cli.recording.tags import budget_lines, layout, scalars_of
 from dsac_cli.recording.tensorboard import Board
 from dsac_cli.storage.folder import METRICS
 from dsac_cli.storage.writing import write_error
@@ -21,10 +22,12 @@ MAX_AGENTS_SHOWN = 32
 
 
 class Logs:
-    def __init__(self, folder: Path, manifest: dict[str, Any], lengths: dict[str, int]) -> None:
+    def __init__(
+        self, folder: Path, manifest: dict[str, Any], lengths: dict[str, int], limits: Sequence[Limit] = ()
+    ) -> None:
         """Cuts each file back to its length at the checkpoint, so that no iteration appears twice."""
         self.folder, self._events = folder, io.BytesIO()
-        self.board = Board(self._events)
+        self.board, self._lines = Board(self._events), budget_lines(limits)
         with self._writing():
             paths = [folder / METRICS, *_event_files(folder, lengths)]
             for path in paths:
@@ -37,7 +40,7 @@ class Logs:
         if not self.lengths[paths[-1].name]:
             self.board.new_file(restarted=paths[-1].name != EVENTS)
         if not any(self.lengths[path.name] for path in paths[1:]):
-            self.board.begin(manifest["config"], manifest["overrides"])
+            self.board.begin(manifest["config"], manifest["overrides"], layout(limits))
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
@@ -56,14 +59,18 @@ class Logs:
 
     def row(self, row: dict[str, Any], agents: dict[str, np.ndarray], others: dict[str, float]) -> None:
         """`others` go to TensorBoard alone: timings, which would make equal runs' CSV files differ."""
-        scalars = scalars_of(row) | others
+        scalars = scalars_of(row) | others | self._lines
         for name, values in agents.items():
             # TensorBoard's HParams table opens on the first tags in the alphabet, which should be the team's.
-            scalars |= {f"per_agent_{i}/{name}": value for i, value in enumerate(values[:MAX_AGENTS_SHOWN].tolist())}
+            shown = enumerate(values[:MAX_AGENTS_SHOWN].tolist())
+            scalars |= {f"per_agent_{i}/{name}": value for i, value in shown if not np.isnan(value)}
         self.board.scalars(row["iteration"], scalars)
-        header = "" if self.columns else ",".join(row) + "\n"
-        self.columns = self.columns or list(row)
-        self._append(header + ",".join(str(row.get(column, "")) for column in self.columns) + "\n")
+        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+        if not self.columns:
+            self.columns = list(row)
+            writer.writerow(self.columns)
+        writer.writerow(str(row.get(column, "")) for column in self.columns)
+        self._append(text.getvalue())
 
     def evaluation(self, iteration: int, metrics: dict[str, float]) -> None:
         self.board.scalars(

@@ -7,6 +7,9 @@ from dsac_cli.algorithms.base import Algorithm, Parts
 from dsac_cli.algorithms.critics.one_step import OneStepCritics, StepLesson
 from dsac_cli.algorithms.dsac import Dsac
 from dsac_cli.envs.base import Episodes
+from dsac_cli.envs.spec import Spec
+from dsac_cli.recording.budgets import own_budgets
+from dsac_cli.utilities.functions import Cost, Sum
 from dsac_cli.utilities.measure import Measure
 
 HEADLINE = ("utility", "entropy", "return", "cost", "success")
@@ -14,7 +17,7 @@ TINY, ROUNDING = 1e-30, 1e-6
 
 
 def agent_metrics(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
-    """Arrays (agents,)."""
+    """Arrays (agents,), with NaN for an agent that has no budget on a quantity that another has."""
     own, (weights, steps) = parts.rollout.agents, parts.measured(episodes)
     weights = weights.double().expand(len(parts.own), -1)
     measure = Measure(weights, steps, own)
@@ -26,7 +29,19 @@ def agent_metrics(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
     }
     if (success := parts.rollout.env.success(episodes)) is not None:
         metrics["success"] = success[own].mean(1)
-    return metrics
+    metrics |= {str(summed.metric): summed.of_episodes(steps)[own].mean(1) for summed in further_sums(parts.spec)}
+    bounded: dict[str, np.ndarray] = {}
+    for agents, budget in own_budgets(parts):
+        if budget.metric not in metrics:
+            values = bounded.setdefault(budget.metric, np.full(parts.spec.n_agents, np.nan))
+            rows = weights if isinstance(agents, slice) else weights[0]
+            values[agents] = budget.quantity(Measure(rows, steps, agents)).detach().numpy()
+    return metrics | {name: values[own] for name, values in bounded.items()}
+
+
+def further_sums(spec: Spec) -> list[Sum]:
+    """The sums that are logged beside the return and the discounted cost."""
+    return [Cost("episode")] * spec.has_cost
 
 
 def team_metrics(parts: Parts, episodes: Episodes, critics: torch.Tensor | None) -> dict[str, np.ndarray]:
@@ -35,15 +50,19 @@ def team_metrics(parts: Parts, episodes: Episodes, critics: torch.Tensor | None)
     if critics is not None:
         own["critics"] = critics.cpu().numpy()
     pieces = parts.rollout.ranks.gather(own)
-    metrics = {name: np.concatenate([piece[name] for piece in pieces]) for name in own if pieces}
+    metrics = {
+        name: np.concatenate([piece.get(name, np.full_like(piece["utility"], np.nan)) for piece in pieces])
+        for name in dict.fromkeys(name for piece in pieces for name in piece)
+    }
     if metrics:
         metrics["consensus_error"] = _disagreement(metrics.pop("critics", np.zeros((parts.spec.n_agents, 1))))
     return metrics
 
 
 def over_team(metrics: dict[str, np.ndarray]) -> dict[str, float]:
-    """Means over agents, except that the consensus error is a sum."""
-    return {name: float(v.sum() if name == "consensus_error" else v.mean()) for name, v in metrics.items()}
+    """Means over the agents that have them, except that the consensus error is a sum."""
+    held = {name: v[~np.isnan(v)] if name.startswith("constraint.") else v for name, v in metrics.items()}
+    return {name: float(v.sum() if name == "consensus_error" else v.mean()) for name, v in held.items()}
 
 
 def learner_metrics(algorithm: Algorithm) -> dict[str, float]:

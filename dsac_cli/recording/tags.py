@@ -1,6 +1,11 @@
 """TensorBoard's tags: what each is called, what it means, and which are shown first."""
 
 import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from dsac_cli.recording.budgets import Limit
 
 # The Time Series tab sorts its groups by name and opens the first, so these copies must sort before `consensus/`.
 GLANCE = {
@@ -20,7 +25,9 @@ METRICS = {
     "utility": "The utility, which the agent maximises.",
     "entropy": "The entropy of the occupancy over local states, in nats. Higher means that more ground is covered.",
     "return": "The undiscounted sum of an episode's rewards.",
-    "cost": "The discounted sum of an episode's costs, which is what a budget bounds.",
+    "cost": "The discounted sum of an episode's costs.",
+    "episode_cost": "The plain sum of an episode's costs.",
+    "constraint": "The quantity that this budget bounds.",
     "success": "The share of episodes that end with the agent at its goal.",
     "consensus_error": "The squared distance from the agent's copy of the critic to the mean copy, after mixing.",
     "relative_consensus_error": "The agent's consensus error, relative to the squared norm of the mean critic.",
@@ -51,6 +58,7 @@ DESCRIPTIONS = {
     "learner/actor_step_size": "train.actor_lr, as the schedule has shaped it.",
     "learner/critic_step_size": "train.critic_lr, as the schedule has shaped it.",
     "learner/batch": "The number of episodes in the batch.",
+    "budget": "The limit that a budget sets on this metric. The Custom Scalars tab draws the two together.",
     "learner/multiplier": "The Lagrange multiplier of this constraint, averaged over agents. It rises while the "
     "budget is broken.",
     "maps/occupancy": "Where each of the first agents spends its discounted time. Each panel has its own scale.",
@@ -67,13 +75,29 @@ DESCRIPTIONS = {
 LAYOUT = {
     "Overview": {
         "Entropy (nats)": "team/entropy",
-        "Discounted cost": "team/cost",
+        "Discounted cost": "team/cost|budget/cost/at_.*",
         "Return": "team/return",
         "Consensus error (log10)": GLANCE["consensus_error"],
     },
     "On fresh episodes": {name.capitalize(): f"eval/{name}" for name in ("utility", "return", "cost", "success")},
     "Each agent": {name.capitalize(): rf"per_agent_\d+/{name}" for name in ("utility", "return", "cost", "explained")},
 }
+
+
+def layout(limits: Sequence[Limit]) -> dict[str, dict[str, str]]:
+    """With a chart for each metric that a budget bounds."""
+    names = {limit.metric: re.escape(limit.metric) for limit in limits}
+    charts = {metric: f"(team|eval)/{name}|budget/{name}/at_.*" for metric, name in names.items()}
+    return LAYOUT | ({"Budgets": charts} if charts else {})
+
+
+def budget_lines(limits: Sequence[Limit]) -> dict[str, float]:
+    """The limits by tag. A second one of the same kind, such as another role's, is numbered."""
+    lines, seen = {}, Counter[str]()
+    for limit in limits:
+        seen[tag := f"budget/{limit.metric}/{limit.bound}"] += 1
+        lines[tag if seen[tag] == 1 else f"{tag}_{seen[tag]}"] = limit.limit
+    return lines
 
 
 def scalars_of(row: dict[str, float]) -> dict[str, float]:
@@ -92,4 +116,6 @@ def _tag(column: str) -> str:
 def description(tag: str) -> str:
     group, _, name = tag.partition("/")
     source = SOURCES.get(group.rstrip("_0123456789"))
-    return f"{METRICS[name]} {source}" if source and name in METRICS else DESCRIPTIONS.get(tag.partition(".")[0], "")
+    if source and (kind := name.partition(".")[0]) in METRICS:
+        return f"{METRICS[kind]} {source}"
+    return DESCRIPTIONS.get(group if group == "budget" else tag.partition(".")[0], "")

@@ -30,7 +30,7 @@ class Board:
     def _write(self, **fields: Any) -> None:
         self._records.write(Event(wall_time=time.time(), **fields).SerializeToString())
 
-    def begin(self, config: dict[str, Any], overrides: list[str]) -> None:
+    def begin(self, config: dict[str, Any], overrides: list[str], sections: dict[str, dict[str, str]]) -> None:
         """Only this run's own settings are written: TensorBoard then builds its table from all the runs' keys."""
         session = plugin_data_pb2.SessionStartInfo(start_time_secs=time.time())
         for key, value in flattened(config).items():
@@ -43,7 +43,7 @@ class Board:
             Summary.Value(tag=metadata.SESSION_START_INFO_TAG, metadata=about),
             _text("command", shlex.join(["dsac", "train", *overrides])),
             _text("config", yaml.safe_dump(config, sort_keys=False, allow_unicode=True)),
-            _string(CONFIG_SUMMARY_TAG, "custom_scalars", _layout().SerializeToString()),
+            _string(CONFIG_SUMMARY_TAG, "custom_scalars", _layout(sections).SerializeToString()),
         ]
         self._write(summary=Summary(value=values))
 
@@ -90,10 +90,10 @@ def _text(tag: str, text: str) -> Any:
     return _string(tag, "text", textwrap.indent(text, "    ").encode(errors="backslashreplace"))
 
 
-def _layout() -> Any:
+def _layout(sections: dict[str, dict[str, str]]) -> Any:
     layout = layout_pb2.Layout()
-    for title, charts in tags.LAYOUT.items():
+    for title, charts in sections.items():
         category = layout.category.add(title=title, closed=bool(layout.category))
         for name, pattern in charts.items():
-            category.chart.add(title=name).multiline.tag.append(f"^{pattern}$")
+            category.chart.add(title=name).multiline.tag.append(f"^({pattern})$")
     return layout

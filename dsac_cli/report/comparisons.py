@@ -14,9 +14,9 @@ from dsac_cli.report import names
 from dsac_cli.report.curves import BAND, LOGARITHMIC, draw_curves, scale_axis
 from dsac_cli.report.groups import Group, order
 from dsac_cli.report.statistics import interval, outcomes
-from dsac_cli.report.style import MARKERS, MAX_LINES, Chart, line_styles, panels, plain, with_legend
+from dsac_cli.report.style import BUDGET_LINE, MARKERS, MAX_LINES, Chart, line_styles, panels, plain, with_legend
 
-PENALTY, ROUNDS = "utility.z", "mixing.rounds"
+PENALTY, BUDGET, ROUNDS = "utility.z", "utility.budget", "mixing.rounds"
 BARS = "Bars are 95% intervals of the mean over seeds (Student's t)."
 MAX_TICKS = 8
 
@@ -91,7 +91,12 @@ def draw_against(panel: Axes, groups: list[Group], metric: str, key: str) -> Non
         means.append(y[0])
         if (metric, key) == ("consensus_error", ROUNDS):
             _draw_contraction(panel, members, x, y[0])
-    panel.set_ylabel(f"{'final' if outcome == metric else 'mean'} {names.METRICS[metric]}")
+    limits = {(places[g.choices[key]], limit) for g in groups if key in g.choices for limit in g.limits(metric)}
+    reach = 0.3 * min(np.diff(sorted(places.values())))
+    for place, limit in limits:
+        panel.plot([place - reach, place + reach], [limit, limit], color="0.2", gid="budget", **BUDGET_LINE)
+    when = "final" if outcome == metric else "mean"
+    panel.set_ylabel(plain(f"{when} {names.metric_label(metric)}", 35))
     if means and (logarithmic or metric in ("success", "exact_gap")):
         scale_axis(panel, metric, np.concatenate(means))
 
@@ -108,8 +113,9 @@ def _draw_contraction(panel: Axes, groups: list[Group], x: np.ndarray, errors: n
 def against(groups: list[Group], metric: str, key: str) -> Chart:
     figure, (panel,) = panels()
     draw_against(panel, groups, metric, key)
-    name = f"{metric}_by_{re.sub(r'[^A-Za-z0-9]+', '_', 'gamma' if key == 'gamma' else names.short_key(key))}"
-    caption = f"{panel.get_ylabel().capitalize()} against {names.axis_label(key)}. {BARS}"
+    across = re.sub(r"[^A-Za-z0-9]+", "_", "gamma" if key == "gamma" else names.short_key(key))
+    name, when = f"{names.file_name(metric)}_by_{across}", "Mean" if metric == "consensus_error" else "Final"
+    caption = f"{when} {names.metric_label(metric)} against {names.axis_label(key)}. {BARS}"
     caption += " That mean is geometric." if metric in LOGARITHMIC else ""
     return Chart(name, caption, with_legend(figure))
 
@@ -152,20 +158,30 @@ def return_by_bytes(groups: list[Group]) -> Chart:
     return Chart("return_by_bytes", caption, with_legend(figure))
 
 
-def frontier(groups: list[Group]) -> Chart:
-    """A line over z for each combination of the other settings."""
+def bounded_cost(groups: list[Group]) -> str:
+    """The plain sum of costs if that is what all the budgets bound, and otherwise the discounted one."""
+    plain_sums = {group.runs[0].settings.get("utility.per") for group in groups} == {"episode"}
+    return "episode_cost" if plain_sums else "cost"
+
+
+def frontier(groups: list[Group], key: str) -> Chart:
+    """A line over the penalty or the budget, which is `key`, for each combination of the other settings."""
     figure, (panel,) = panels()
-    costs = [np.zeros(1)]
-    for k, (members, style) in enumerate(_lines(groups, PENALTY, "cost", "return")):
-        cost, gain = _intervals(members, "cost"), _intervals(members, "return")
+    metric, costs = bounded_cost(groups), [np.zeros(1)]
+    for k, (members, style) in enumerate(_lines(groups, key, metric, "return")):
+        cost, gain = _intervals(members, metric), _intervals(members, "return")
         _points(panel, cost[0], gain, style)
         panel.hlines(gain[0], cost[1], cost[2], style["color"], linewidth=0.8, alpha=0.7)
         costs.append(cost[0])
         for group, x, y in zip(members, cost[0], gain[0], strict=True) if k == 0 else ():
-            text = names.label({PENALTY: group.choices[PENALTY]})
-            panel.annotate(plain(text), (x, y), (4, 4), textcoords="offset points", size=7)
+            text = names.label({key: group.choices[key]})
+            panel.annotate(plain(text), (x, y), (4, -8 if key == BUDGET else 4), textcoords="offset points", size=7)
+    for limit in {limit for group in groups for limit in group.limits(metric)} if key == BUDGET else ():
+        panel.axvline(limit, color="0.5", gid="budget", **BUDGET_LINE)
+        costs.append(np.array([limit]))
     most = np.concatenate(costs).max()
-    panel.set(xlabel="final discounted cost", ylabel="final return", xlim=(-0.04 * most, 1.25 * most or 1))
+    panel.set(xlabel=f"final {names.METRICS[metric]}", ylabel="final return", xlim=(-0.04 * most, 1.25 * most or 1))
     panel.margins(y=0.12)
-    caption = f"What safety costs in return. Each line runs through the penalties z, marked on the first. {BARS}"
+    varied = "budgets C" if key == BUDGET else "penalties z"
+    caption = f"What safety costs in return. Each line runs through the {varied}, marked on the first. {BARS}"
     return Chart("frontier", caption, with_legend(figure))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from dsac_cli.report import comparisons, curves, maps, names
-from dsac_cli.report.comparisons import PENALTY, ROUNDS
+from dsac_cli.report.comparisons import BUDGET, PENALTY, ROUNDS
 from dsac_cli.report.groups import Group
 from dsac_cli.report.style import MAX_LINES, Chart
 
@@ -25,15 +25,22 @@ def _usual_metrics(groups: list[Group]) -> list[str]:
     # A utility that is the entropy would be the same figure twice.
     twice = all(group.runs[0].settings.get("utility.name") == "entropy" for group in groups)
     skipped = (*ON_REQUEST, "utility") if twice else ON_REQUEST
-    return [metric for metric in names.METRICS if metric not in skipped and any(g.has(metric) for g in groups)]
+    logged = names.metrics_among(name for group in groups for run in group.runs for name in run.history)
+    return [
+        metric
+        for metric in logged
+        if metric not in skipped
+        and any(g.limits(metric) if metric.startswith("episode_cost") else g.has(metric) for g in groups)
+    ]
 
 
 def _outcomes(groups: list[Group], metrics: list[str]) -> Iterator[Chart]:
     key, swept = comparisons.main_key(groups), comparisons.swept(groups)
     if key is None:
         return
-    if PENALTY in swept and all(any(m in group.runs[0].outcome for group in groups) for m in ("cost", "return")):
-        yield comparisons.frontier(groups)
+    traded = [key for key in (PENALTY, BUDGET) if key in swept]
+    if traded and all(any(m in group.runs[0].outcome for group in groups) for m in ("cost", "return")):
+        yield comparisons.frontier(groups, traded[0])
     yield from (comparisons.against(groups, metric, key) for metric in metrics)
     if ROUNDS in swept:
         if key != ROUNDS:

@@ -1,6 +1,7 @@
 """Metrics over training."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +10,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from dsac_cli.report import names
 from dsac_cli.report.groups import Group
 from dsac_cli.report.statistics import aligned, interval
-from dsac_cli.report.style import Chart, line_styles, panels, with_legend
+from dsac_cli.report.style import BUDGET_LINE, Chart, line_styles, panels, plain, with_legend
 
 LOGARITHMIC = ("consensus_error", "relative_consensus_error", "exact_squared_gradient")
 BAND = "A line is the {}mean over seeds, and its band the 95% interval of that mean (Student's t)."
@@ -19,7 +20,9 @@ def curve(groups: list[Group], metric: str) -> Chart:
     figure, (panel,) = panels()
     draw_curves(panel, groups, metric)
     band = BAND.format("geometric " if metric in LOGARITHMIC else "")
-    return Chart(f"curve_{metric}", f"{names.METRICS[metric].capitalize()} over training. {band}", with_legend(figure))
+    caption = f"{names.heading(metric)} over training. {band}"
+    caption += " Thin level lines are the budgets." * any(group.limits(metric) for group in groups)
+    return Chart(f"curve_{names.file_name(metric)}", caption, with_legend(figure))
 
 
 def learning_curves(groups: list[Group], metrics: list[str]) -> Chart:
@@ -31,6 +34,7 @@ def learning_curves(groups: list[Group], metrics: list[str]) -> Chart:
 
 def draw_curves(panel: Axes, groups: list[Group], metric: str) -> None:
     logarithmic, means = metric in LOGARITHMIC, []
+    colours = defaultdict(set)
     for group, style in zip(groups, line_styles([group.choices for group in groups]), strict=True):
         steps, values = aligned(group.runs, metric)
         if len(steps) and (group.has(metric) or not logarithmic):
@@ -38,7 +42,13 @@ def draw_curves(panel: Axes, groups: list[Group], metric: str) -> None:
             panel.plot(steps, mean, gid=group.label, marker="o" if len(steps) == 1 else None, **style)
             panel.fill_between(steps, low, high, color=style["color"], alpha=0.15, linewidth=0)
             means.append(mean)
-    panel.set(xlabel="environment steps", ylabel=names.METRICS[metric])
+            for limit in group.limits(metric):
+                colours[limit].add(style["color"])
+    for limit, used in colours.items():
+        colour = used.pop() if len(used) == 1 and len(colours) > 1 else "0.2"
+        panel.axhline(limit, color=colour, gid="budget" if colour == "0.2" else None, **BUDGET_LINE)
+        means.append(np.array([limit]))
+    panel.set(xlabel="environment steps", ylabel=plain(names.metric_label(metric), 35))
     panel.xaxis.set_major_locator(MaxNLocator(4))
     if metric == "exact_squared_gradient":
         panel.set_xscale("log")
@@ -64,5 +74,5 @@ def scale_axis(panel: Axes, metric: str, means: np.ndarray) -> None:
         panel.set_ylim(-0.03, 1.03)
     elif high > low:
         bottom, top = panel.get_ylim()
-        floor = -0.03 * (high - low) if metric == "cost" and low >= 0 else 2 * low - high
+        floor = -0.03 * (high - low) if metric.startswith(("cost", "episode_cost")) and low >= 0 else 2 * low - high
         panel.set_ylim(max(bottom, floor), min(top, 2 * high - low))

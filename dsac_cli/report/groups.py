@@ -3,14 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dsac_cli.config.groups import GROUPS
 from dsac_cli.errors import require, suggestion
 from dsac_cli.report import names
-
-if TYPE_CHECKING:
-    from dsac_cli.report.runs import Run
+from dsac_cli.report.run import Run
 
 # Settings that change no result.
 INCIDENTAL = ("seed", "device", "log.", "eval.", "checkpoint.", "exact.", "train.threads", "env.workers")
@@ -22,7 +20,7 @@ class Group:
     """Runs that count as samples of one setting. `choices` holds its values of the keys that vary."""
 
     choices: dict[str, Any]
-    runs: list["Run"]
+    runs: list[Run]
 
     @property
     def label(self) -> str:
@@ -30,10 +28,15 @@ class Group:
 
     def has(self, metric: str) -> bool:
         """A metric that is zero throughout, such as the cost of an env without costs, is not worth a figure."""
-        return any(metric in run.history and run.history[metric].any() for run in self.runs)
+        logged = [run.history[metric] for run in self.runs if metric in run.history]
+        return any(values.any() for values in logged) or bool(logged and self.limits(metric))
+
+    def limits(self, metric: str) -> list[float]:
+        """Those that the runs' budgets set on the metric."""
+        return sorted({budget["limit"] for run in self.runs for budget in run.budgets if budget["metric"] == metric})
 
 
-def counted_groups(runs: list["Run"]) -> list[Group]:
+def counted_groups(runs: list[Run]) -> list[Group]:
     members = defaultdict(list)
     for run in runs:
         if run.counts:
@@ -41,7 +44,7 @@ def counted_groups(runs: list["Run"]) -> list[Group]:
     return [Group(group[0].choices, group) for group in members.values()]
 
 
-def fill_in_newer_keys(runs: list["Run"]) -> None:
+def fill_in_newer_keys(runs: list[Run]) -> None:
     """A run from before a key existed behaves as if it were off, or at its default, and so is no other setting."""
     users_own = {key.lstrip("+") for run in runs for key in run.overridden if key.startswith("+")}
     keys = {key for run in runs for key in run.settings if key.count(".") == 1} - users_own
@@ -57,7 +60,7 @@ def fill_in_newer_keys(runs: list["Run"]) -> None:
             run.settings[key] = defaults.pop()
 
 
-def distinguishing(runs: list["Run"], given: Iterable[str] = ()) -> list[str]:
+def distinguishing(runs: list[Run], given: Iterable[str] = ()) -> list[str]:
     """Few keys that, after those given, separate all distinct settings: `algo=cen_r` stands for all that it sets."""
     keys = [key for key in dict.fromkeys(k for run in runs for k in run.settings) if _matters(key)]
     overridden = set().union(*(run.overridden for run in runs))
@@ -74,7 +77,7 @@ def distinguishing(runs: list["Run"], given: Iterable[str] = ()) -> list[str]:
     return list(dict.fromkeys([*chosen, *envs]))
 
 
-def chosen_keys(runs: list["Run"], words: Sequence[str]) -> list[str]:
+def chosen_keys(runs: list[Run], words: Sequence[str]) -> list[str]:
     """The keys that `--group-by` means. It takes keys, config groups and the paper's symbols."""
     keys = {word: key for run in runs for key in run.settings for word in (names.short_key(key), key)}
     for word in words:
@@ -82,7 +85,7 @@ def chosen_keys(runs: list["Run"], words: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(keys[word] for word in words))
 
 
-def mark_repeats(runs: list["Run"]) -> None:
+def mark_repeats(runs: list[Run]) -> None:
     """A copy of a run, or the same seed trained again, is no further sample. The first to have finished counts."""
     originals: dict[frozenset[Any], Run] = {}
     for run in sorted(runs, key=lambda run: not run.finished):

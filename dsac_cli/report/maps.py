@@ -16,7 +16,7 @@ from dsac_cli.recording.landmarks import Kind
 from dsac_cli.recording.map_scene import FILLS, MAX_AGENTS_DRAWN, colour
 from dsac_cli.report import names
 from dsac_cli.report.groups import Group
-from dsac_cli.report.runs import Run
+from dsac_cli.report.run import Run
 from dsac_cli.report.style import COLUMN, PAGE, Chart, plain
 
 MAX_GROUPS, MAX_SNAPSHOTS = 8, 5

@@ -1,6 +1,9 @@
 """What a reader sees in place of a config key, a metric's column or a coordinate's number."""
 
+import hashlib
 import json
+import re
+from collections.abc import Iterable
 from typing import Any
 
 from dsac_cli.config.symbols import SYMBOLS
@@ -10,6 +13,7 @@ METRICS = {
     "entropy": "entropy (nats)",
     "return": "return",
     "cost": "discounted cost",
+    "episode_cost": "cost of an episode",
     "success": "success rate",
     "consensus_error": "consensus error",
     "relative_consensus_error": "relative consensus error",
@@ -18,6 +22,8 @@ METRICS = {
     "exact_gap": "exact gap to the optimum",
     "exact_squared_gradient": "exact squared gradient norm",
 }
+# Before a dot and a user's name: one of several rewards or costs, or the quantity that a budget bounds.
+PARTS = ("return", "cost", "episode_cost", "constraint")
 MEANINGS = {
     "z": "penalty",
     "C": "cost budget",
@@ -49,6 +55,37 @@ COORDINATES = {
 }
 WEIGHTS = "utility.weights."
 MAPS = ("FrozenLake", "FrozenLake8x8", "CliffWalking")
+
+
+def metrics_among(columns: Iterable[str]) -> list[str]:
+    """The metrics, in the order in which a report shows them."""
+    present = dict.fromkeys(columns)
+    kinds = [*METRICS, "constraint"]
+    metrics = [name for name in present if name in METRICS or name.startswith(tuple(f"{p}." for p in PARTS))]
+    return sorted(metrics, key=lambda name: (kinds.index(name.partition(".")[0]), "." in name))
+
+
+def is_usual_part(metric: str) -> bool:
+    return metric.startswith(("return.", "cost."))
+
+
+def metric_label(metric: str) -> str:
+    kind, dot, name = metric.partition(".")
+    return f"{METRICS.get(kind, kind)}: {name}" if dot else METRICS.get(kind, kind)
+
+
+def heading(metric: str) -> str:
+    label = metric_label(metric)
+    return label[:1].upper() + label[1:]
+
+
+def file_name(metric: str) -> str:
+    """A user's name may hold anything. Where some of it has to go, a digest keeps it apart from other names."""
+    name = metric.replace(".", "_", 1)
+    if re.fullmatch(r"[a-z0-9_]{1,60}", name):
+        return name
+    digest = hashlib.sha256(metric.encode(errors="backslashreplace")).hexdigest()[:6]
+    return f"{re.sub(r'[^A-Za-z0-9]+', '_', name)[:60]}_{digest}"
 
 
 def raw_key(key: str) -> str:

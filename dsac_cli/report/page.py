@@ -11,9 +11,10 @@ import matplotlib
 import pandas as pd
 
 from dsac_cli.errors import require, suggestion
-from dsac_cli.report import contents, maps, names, style, tables
+from dsac_cli.report import budgets, contents, maps, names, style, tables
 from dsac_cli.report.groups import counted_groups
-from dsac_cli.report.runs import Run, history_table, runs_table
+from dsac_cli.report.run import Run
+from dsac_cli.report.runs import history_table, runs_table
 from dsac_cli.storage.writing import write_atomically
 
 TITLE = "<title>dsac report</title>"
@@ -32,7 +33,7 @@ def write_report(runs: list[Run], keys: list[str], out: Path, metrics: Sequence[
     """Returns the table of results. `metrics` replaces the usual choice of them."""
     _require_logged(runs, metrics)
     earlier = _earlier_figures(out / "index.html")
-    table = tables.results(runs, metrics or tables.METRICS)
+    table = tables.results(runs, metrics or tables.usual_metrics(runs))
     with matplotlib.rc_context(style.SETTINGS):
         sections = {
             title: {chart.name: _saved(chart, out) for chart in charts}
@@ -41,6 +42,7 @@ def write_report(runs: list[Run], keys: list[str], out: Path, metrics: Sequence[
     texts = {
         "runs.csv": tables.spreadsheet_safe(runs_table(runs, keys)).to_csv(index=False),
         "history.csv": tables.spreadsheet_safe(history_table(runs, keys)).to_csv(index=False),
+        "budgets.csv": tables.spreadsheet_safe(budgets.by_run(runs)).to_csv(index=False),
         "table.md": f"{tables.markdown(table)}\n{tables.note(table)}\n",
         "table.tex": tables.latex(table),
         "index.html": _page(runs, keys, table, {title: figures for title, figures in sections.items() if figures}),
@@ -67,7 +69,7 @@ def remarks(runs: list[Run], keys: list[str]) -> list[str]:
 
 
 def _require_logged(runs: list[Run], metrics: Sequence[str]) -> None:
-    logged = [metric for metric in names.METRICS if any(metric in run.outcome for run in runs)]
+    logged = names.metrics_among(name for run in runs for name in run.outcome)
     for metric in metrics:
         require(metric in logged, f"--metrics: these runs have no metric {metric}. {suggestion(metric, logged)}")
 
@@ -98,6 +100,8 @@ def _page(runs: list[Run], keys: list[str], table: pd.DataFrame, sections: dict[
     links = "".join(f'<a href="#section{k}">{title}</a>' for k, title in enumerate(sections))
     body = [f"<h1>dsac report</h1><nav>{links}</nav>", _html(tables.readable(table))]
     body += [f"<p>{escape(text)}</p>" for text in (tables.note(table), *remarks(runs, keys))]
+    if len(verdicts := budgets.by_setting(runs)):
+        body += ["<h2>Budgets</h2>", _html(verdicts), f"<p>{escape(budgets.NOTE)} budgets.csv has each run.</p>"]
     for k, (title, figures) in enumerate(sections.items()):
         body.append(f'<h2 id="section{k}">{title}</h2><div class="figures">{"".join(figures.values())}</div>')
     if left_out := [[str(run.path), _reason(run)] for run in runs if not run.counts]:

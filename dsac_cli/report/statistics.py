@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from dsac_cli.report.runs import Run
+from dsac_cli.report.run import Run
 
 POINTS = 150
 # Below this, a squared quantity is single precision's rounding.

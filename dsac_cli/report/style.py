@@ -23,6 +23,7 @@ SETTINGS: Any = {
     "lines.markersize": 3.5,
     "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
 }
+BUDGET_LINE: dict[str, Any] = {"linewidth": 0.6, "linestyle": (0, (6, 2)), "zorder": 1.5}
 MAX_LINES = 24
 DASHES, MARKERS = ("-", "--", ":", "-."), "osD^v"
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dsac_cli.report import names
-from dsac_cli.report.runs import Run
+from dsac_cli.report.run import Run
 from dsac_cli.report.statistics import outcomes
 
 METRICS = ("utility", "entropy", "return", "cost", "success", "consensus_error", "exact_gap", "explained")
@@ -32,6 +32,14 @@ FIT_TO_LINE = (
     r"\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi",
     r"\noindent\usebox0\endgroup",
 )
+
+
+def usual_metrics(runs: list[Run]) -> list[str]:
+    """With each of several costs and rewards, and all that a budget bounds."""
+    bounded = {budget["metric"] for run in runs for budget in run.budgets}
+    found = names.metrics_among(name for run in runs for name in run.outcome)
+    more = [name for name in found if name not in METRICS and (name in bounded or names.is_usual_part(name))]
+    return [*METRICS[:4], *more, *METRICS[4:]]
 
 
 def results(runs: list[Run], metrics: Sequence[str] = METRICS) -> pd.DataFrame:
@@ -65,7 +73,7 @@ def note(table: pd.DataFrame) -> str:
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """With labels and headers for a person, in place of keys and the names of columns."""
-    headers = {name: HEADERS.get(name) or names.METRICS.get(name, name).capitalize() for name in table}
+    headers = {name: HEADERS.get(name) or names.heading(name) for name in table}
     return table.assign(group=table.index).rename(columns=headers)
 
 

@@ -10,14 +10,14 @@ from dsac_cli.algorithms.base import Parts
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.envs.base import Episodes
 from dsac_cli.errors import warn
+from dsac_cli.recording.metrics import further_sums
 from dsac_cli.run.assembly import Experiment
-from dsac_cli.run.intervals import jackknife_interval, mean_interval, share_interval
+from dsac_cli.run.intervals import jackknife_interval, left_out_in_turn, mean_interval, share_interval
 from dsac_cli.utilities.functions import Utility
 from dsac_cli.utilities.local_state import Agents
 from dsac_cli.utilities.measure import Measure
 
 CHUNK = 50
-GROUPS = 20  # of episodes, each left out in turn
 BLOCK_STEPS = 2**17
 MAX_ENTROPY_MARGIN = 1.0  # nats
 
@@ -34,17 +34,20 @@ def fresh_episodes(experiment: Experiment, count: int, seed: int = 0, greedy: bo
 def with_intervals(experiment: Experiment, episodes: Episodes) -> dict[str, Any]:
     """Each metric of these episodes, and a 95% interval for its exact value, for the team and for each agent."""
     parts, count = experiment.parts, episodes.count
-    groups = np.arange(count) % GROUPS
-    kept = [np.ones(count, bool), *(groups != group for group in np.unique(groups))]
+    subsets, sizes = left_out_in_turn(count)
+    kept = [np.ones(count, bool), *subsets]
     intervals = {}
     for name, values in _nonlinear_metrics(parts, episodes, kept).items():
         values = _with_team(values)
-        intervals[name] = jackknife_interval(values[:, 0], values[:, 1:], np.bincount(groups))
+        intervals[name] = jackknife_interval(values[:, 0], values[:, 1:], sizes)
     costs = np.einsum("itb,tb->ib", episodes.costs, episodes.weights(parts.config.gamma), dtype=float) * count
     intervals["return"] = mean_interval(_with_team(episodes.rewards.sum(1, dtype=float)))
     intervals["cost"] = mean_interval(_with_team(costs)).clip(min=0 if costs.min() >= 0 else -np.inf)
     if (success := experiment.env.success(episodes)) is not None:
         intervals["success"] = share_interval(_with_team(success.astype(float)))
+    for summed in further_sums(parts.spec):
+        sums = summed.of_episodes(parts.measured(episodes)[1])
+        intervals[str(summed.metric)] = mean_interval(_with_team(sums)).clip(min=0 if sums.min() >= 0 else -np.inf)
     if intervals["entropy"][2, 0] - intervals["entropy"][0, 0] > MAX_ENTROPY_MARGIN:
         warn(f"{count} episodes are too few to show the occupancy, so the intervals may miss. Raise --episodes.")
     if not parts.local.gridless:

@@ -5,6 +5,7 @@ from scipy.special import stdtrit
 
 CONFIDENCE = 0.95
 _TAIL = (1 - CONFIDENCE) / 2
+GROUPS = 20  # of episodes, each left out in turn
 
 
 def mean_interval(samples: np.ndarray) -> np.ndarray:
@@ -30,6 +31,12 @@ def share_interval(samples: np.ndarray) -> np.ndarray:
     mean, low, high = mean_interval(samples)
     seen = _TAIL ** (1 / samples.shape[-1])
     return np.stack([mean, np.minimum(low, mean * seen), np.maximum(high, 1 - (1 - mean) * seen)]).clip(0, 1)
+
+
+def left_out_in_turn(count: int) -> tuple[list[np.ndarray], np.ndarray]:
+    """For each group of so many episodes, a mask of all the others; and the groups' sizes."""
+    groups = np.arange(count) % GROUPS
+    return [groups != group for group in np.unique(groups)], np.bincount(groups)
 
 
 def jackknife_interval(whole: np.ndarray, without: np.ndarray, sizes: np.ndarray) -> np.ndarray:

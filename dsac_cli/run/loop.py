@@ -71,7 +71,8 @@ class Loop:
                     self._iterate_unless_stopped(signals)
                 for message in self.recorder.diagnosis.closing_news():
                     self.observer.warn(message)
-                summary = self.summarise("finished", final=self.final | self.recorder.truth.metrics())
+                final = self.final | self.recorder.truth.metrics()
+                summary = self.summarise("finished", final=final, budgets=self.recorder.verdicts())
                 signals.deliver()
                 return summary
         finally:

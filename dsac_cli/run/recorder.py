@@ -6,6 +6,7 @@ import numpy as np
 
 from dsac_cli.envs.base import Episodes
 from dsac_cli.recording import heatmaps
+from dsac_cli.recording.budgets import team_limits
 from dsac_cli.recording.charts import graph_picture, heatmap
 from dsac_cli.recording.logs import Logs
 from dsac_cli.recording.metrics import cooperation_metrics, learner_metrics, over_team, team_metrics
@@ -15,6 +16,7 @@ from dsac_cli.run.diagnosis import Diagnosis
 from dsac_cli.run.evaluation import fresh_episodes
 from dsac_cli.run.ground_truth import GroundTruth
 from dsac_cli.run.observer import Observer
+from dsac_cli.run.verdicts import verdicts
 from dsac_cli.storage.folder import RunFolder
 from dsac_cli.storage.inputs import OCCUPANCY_FILE
 from dsac_cli.storage.writing import write_atomically
@@ -26,9 +28,10 @@ class Recorder:
         self.truth = GroundTruth(experiment)
         if self.truth.note:
             observer.warn(self.truth.note)
-        writes = self.parts.rollout.ranks.rank == 0
-        self.logs = Logs(folder.path, folder.manifest(), lengths) if writes else None
+        writes, limits = self.parts.rollout.ranks.rank == 0, team_limits(self.parts)
+        self.logs = Logs(folder.path, folder.manifest(), lengths, limits) if writes else None
         self.diagnosis = Diagnosis(experiment)
+        self._verdicts: list[dict[str, Any]] | None = None if self.parts.rollout.ranks.any(bool(limits)) else []
 
     def _metrics(self, episodes: Episodes) -> dict[str, np.ndarray]:
         return team_metrics(self.parts, episodes, self.experiment.algorithm.critic_parameters)
@@ -65,16 +68,23 @@ class Recorder:
             if scored:
                 self.logs.evaluation(iteration, metrics)
         if last:
-            self._save_occupancy(episodes)
+            self._conclude(episodes)
         return metrics
 
     def rescore(self) -> dict[str, float]:
         """The final metrics of a finished run, for a new `eval.episodes`. The logs have that step already."""
         episodes = fresh_episodes(self.experiment, self.experiment.config.eval.episodes)
-        self._save_occupancy(episodes)
+        self._conclude(episodes)
         return over_team(self._metrics(episodes))
 
-    def _save_occupancy(self, episodes: Episodes) -> None:
+    def verdicts(self) -> list[dict[str, Any]]:
+        """On each budget, at the end of the run. One that had ended before it was resumed plays its episodes again."""
+        if self._verdicts is None:
+            self._verdicts = verdicts(self.parts, fresh_episodes(self.experiment, self.experiment.config.eval.episodes))
+        return self._verdicts
+
+    def _conclude(self, episodes: Episodes) -> None:
+        self._verdicts = verdicts(self.parts, episodes)
         if self.logs and (occupancy := heatmaps.occupancy_file(self.parts, episodes)):
             write_atomically(self.folder.path / OCCUPANCY_FILE, occupancy)
 

@@ -11,7 +11,7 @@ import dsac_cli
 from dsac_cli.recording.metrics import HEADLINE
 from dsac_cli.run.evaluation import fresh_episodes, with_intervals
 
-METRICS = {"utility", "entropy", "return", "cost", "consensus_error"}
+METRICS = {"utility", "entropy", "return", "cost", "episode_cost", "consensus_error"}
 
 
 def test_a_run_leaves_the_files_and_tags_that_scripts_rely_on(dsac, tiny, tmp_path):
@@ -39,7 +39,7 @@ def test_a_run_leaves_the_files_and_tags_that_scripts_rely_on(dsac, tiny, tmp_pa
     tags = [*events.Tags()["scalars"], *events.Tags()["images"]]
     assert [tag for tag in tags if not events.SummaryMetadata(tag).summary_description] == []
     assert {"consensus/explained", "consensus/relative_error", "learner/policy_entropy"} <= set(tags)
-    assert {tag for tag in tags if tag.startswith("eval/")} == {f"eval/{name}" for name in HEADLINE}
+    assert {tag for tag in tags if tag.startswith("eval/")} == {f"eval/{name}" for name in (*HEADLINE, "episode_cost")}
     assert min(tags).startswith("at_a_glance/")
     logarithm = events.Scalars("at_a_glance/4_log10_consensus_error")[-1].value
     assert 10**logarithm == pytest.approx(rows["consensus_error"].iloc[-1], rel=1e-4)

@@ -1,0 +1,41 @@
+"""The budgets of a team, as the logs name them, and the words for a verdict on one."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dsac_cli.algorithms.base import Parts
+from dsac_cli.utilities.constrained import Budget, budgets_of
+from dsac_cli.utilities.local_state import Agents
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A budget as plain data. Agents whose limits are equal are judged together."""
+
+    name: str
+    metric: str
+    bound: str  # at_most or at_least
+    limit: float
+    soft: bool
+
+    @classmethod
+    def of(cls, budget: Budget) -> "Limit":
+        return cls(budget.label, budget.metric, "at_most" if budget.sign > 0 else "at_least", budget.limit, budget.soft)
+
+
+def own_budgets(parts: Parts) -> Iterator[tuple[Agents, Budget]]:
+    """Those of this process's agents."""
+    for agents, utility in parts.utilities.groups:
+        yield from ((agents, budget) for budget in budgets_of(utility))
+
+
+def team_limits(parts: Parts) -> list[Limit]:
+    """On rank 0, the distinct limits of all agents. All ranks take part."""
+    pieces: Iterable[list[Limit]] = parts.rollout.ranks.gather([Limit.of(budget) for _, budget in own_budgets(parts)])
+    return list(dict.fromkeys(limit for piece in pieces for limit in piece))
+
+
+def statement(verdict: Mapping[str, Any]) -> str:
+    """Such as "cost at most 0.5"."""
+    return f"{verdict['metric']} {verdict['bound'].replace('_', ' ')} {verdict['limit']:.6g}"
