@@ -7,7 +7,7 @@ from dsac_cli.files.edge_list import Links, end_columns
 from dsac_cli.files.labels import canonical, listing, natural_ranks
 from dsac_cli.files.table import Row, Table, is_number, to_number
 
-ONE_WAY = "is an edge in one direction only, but agents talk both ways. Make the matrix symmetric."
+ONE_WAY = "is an edge in one direction only. Make the matrix symmetric, or set graph.directed=true."
 
 
 def one_way(linked: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from dsac_cli.files.table import MAX_TITLE_ROWS, Row, Table, is_number, to_numbe
 Links = tuple[list[str], list[tuple[str, str]]]  # the nodes' labels, and the edges between them
 
 _END = re.compile(r"((node|agent).?)?(source|target|from|to|src|dst|destination|sender|receiver)(.?(node|agent|id))?")
+_SENDER = re.compile(r"source|from|src|sender")
 # These head a column in one file and name a node in another.
 _END_OR_NODE = re.compile(r"(node|agent|vertex|neighbou?r)[ _-]?[12abij]?|[uvij]|start|end")
 _ROW_NUMBERS = re.compile(r"|id|index|edge|unnamed: 0")
@@ -62,7 +63,8 @@ def parse_edges(table: Table) -> Links:
         others = [column for column in columns if column not in weights]
         if len(others) > 2 and _ROW_NUMBERS.fullmatch(canonical(first.cell(others[0]))):
             others = others[1:]
-        columns = (end_columns(first) if len(end_columns(first)) == 2 else others) + weights
+        named = sorted(end_columns(first), key=lambda column: not _SENDER.search(canonical(first.cell(column))))
+        columns = (named if len(named) == 2 else others) + weights
     require(
         len(columns) in (2, 3),
         f"{table.source} has {len(table.rows)} rows and {len(columns)} columns. Give two nodes and an optional "

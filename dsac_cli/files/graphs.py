@@ -21,15 +21,16 @@ MAX_GRAPH_BYTES = 4 * 2**20
 _REMARKS = re.compile(rf"""^[ \t"]*{COMMENT.pattern}.*|^%.*|[ \t]#[ \t].*|[ \t,;]\{{[}}'].*""", re.MULTILINE)
 
 
-def read_graph(path: Path, n_agents: int) -> nx.Graph:
-    """An undirected, connected graph on 0..n-1, in the natural order of the labels that `name` keeps."""
+def read_graph(path: Path, n_agents: int, directed: bool = False) -> nx.Graph:
+    """A connected graph on 0..n-1, in the natural order of the labels that `name` keeps."""
     text = read_text(path, MAX_GRAPH_BYTES)
-    labels, edges = _links(text, path, n_agents, directed=False)
+    labels, edges = _links(text, path, n_agents, directed)
     ranks = natural_ranks(labels)
     names = {rank: label for label, rank in reversed(ranks.items())}  # the first spelling wins
-    graph = nx.Graph()
+    graph = nx.DiGraph() if directed else nx.Graph()
     graph.add_nodes_from((rank, {"name": names[rank]}) for rank in sorted(names))
-    graph.add_edges_from(sorted({tuple(sorted((ranks[a], ranks[b]))) for a, b in edges if ranks[a] != ranks[b]}))
+    pairs = {(ranks[a], ranks[b]) for a, b in edges if ranks[a] != ranks[b]}
+    graph.add_edges_from(sorted(pairs if directed else {(min(pair), max(pair)) for pair in pairs}))
     require(names, f"{path} has no nodes. Add a node for each agent.")
     require(
         len(graph) == n_agents,
@@ -41,6 +42,9 @@ def read_graph(path: Path, n_agents: int) -> nx.Graph:
 
 
 def require_connected(graph: nx.Graph, source: str) -> None:
+    if graph.is_directed():
+        _require_strongly_connected(graph, source)
+        return
     parts = sorted(map(sorted, nx.connected_components(graph)))
     if len(parts) > 1:
         names = [(str(graph.nodes[node].get("name", node)) for node in part) for part in parts[:8]]
@@ -48,6 +52,19 @@ def require_connected(graph: nx.Graph, source: str) -> None:
         raise UserError(
             f"{source} is not connected: it has {len(parts)} components, {shown}{' ...' * (len(parts) > 8)}. "
             "Add edges that join them."
+        )
+
+
+def _require_strongly_connected(graph: nx.DiGraph, source: str) -> None:
+    others = set(graph) - {0}
+    cut_off = [(0, node) for node in sorted(others - nx.descendants(graph, 0))]
+    cut_off += [(node, 0) for node in sorted(others - nx.ancestors(graph, 0))]
+    if cut_off:
+        names = {node: str(graph.nodes[node].get("name", node))[:40] for node in cut_off[0]}
+        sender, receiver = (f"agent {node}" + f" ('{name}')" * (name != str(node)) for node, name in names.items())
+        raise UserError(
+            f"{source} is not strongly connected: {receiver} cannot be reached from {sender}. Add edges that lead "
+            "there, or set graph.directed=false."
         )
 
 

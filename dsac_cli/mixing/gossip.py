@@ -1,111 +1,110 @@
-"""Rounds of weighted averaging with neighbours, at a cost in proportion to the edges."""
+"""When agents talk, along which edges, and by which rule. All that crosses an edge is counted here."""
 
-from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import networkx as nx
 import numpy as np
 import scipy.sparse
-import torch
-from torch import Tensor
-from torch.nn.functional import embedding_bag
 
-from dsac_cli.kernels.gossip import average
-from dsac_cli.kernels.threads import together
-from dsac_cli.mixing.post import Mail, Post
+from dsac_cli.errors import warn
+from dsac_cli.mixing.arcs import Arcs
+from dsac_cli.mixing.averaging import Averaging
+from dsac_cli.mixing.codes import CODES
+from dsac_cli.mixing.courier import Courier
+from dsac_cli.mixing.link import Link
+from dsac_cli.mixing.post import Mail
+from dsac_cli.mixing.protocols import Protocols
+from dsac_cli.mixing.push_sum import PushSum
 from dsac_cli.mixing.ranks import Ranks
+from dsac_cli.mixing.wires import Route
 
-
-@dataclass(frozen=True)
-class _Round:
-    """This rank's rows of M, compressed. Sources index its own rows, followed by those received, peer by peer."""
-
-    matrix: tuple[np.ndarray, np.ndarray, np.ndarray]  # offsets, sources, weights
-    outgoing: dict[int, Tensor]
-    messages: int
-    ends: np.ndarray  # of the edges that work
-
-    @cached_property
-    def single(self) -> tuple[np.ndarray, ...]:
-        """In single precision, which is all that some devices have."""
-        return *self.matrix[:2], self.matrix[2].astype(np.float32)
+EXACT = Link()
 
 
 class Gossip:
-    def __init__(self, matrix: scipy.sparse.csr_array, drop: float, ranks: Ranks, compiled: bool = True) -> None:
-        n, upper = matrix.shape[0], scipy.sparse.triu(matrix, 1, "csr").sorted_indices().tocoo()
-        self.drop, self.ranks, self.compiled = drop, ranks, compiled
-        self.owners, self.agents = ranks.owners(n), ranks.agents(n)
-        self.edges, self.edge_weights = np.stack([upper.row, upper.col], 1).astype(np.int64), upper.data
-        self._reliable = self._plan(np.ones(len(self.edges), bool))
-        self.bytes_sent = 0
+    """M[i, j] is the share of agent j that goes to agent i in a round. `entropy` seeds a user's protocol."""
+
+    def __init__(
+        self,
+        matrix: scipy.sparse.csr_array,
+        drop: float,
+        ranks: Ranks,
+        compiled: bool = True,
+        *,
+        link: Link = EXACT,
+        directed: bool = False,
+        entropy: tuple[int, ...] = (),
+    ) -> None:
+        self.drop, self.ranks, self.link = drop, ranks, link
+        self.arcs = Arcs(matrix, directed, link.peers == "one", ranks)
+        self.edges, self._courier = self.arcs.edges, Courier(self.arcs)
+        self._rule: Averaging | PushSum | Protocols
+        if link.protocol:
+            self._rule = Protocols(self.arcs, link.protocol, entropy, link.peers == "one")
+        elif link.plain and not directed:
+            self._rule = Averaging(matrix, ranks, compiled)
+        else:
+            self._rule = PushSum(self.arcs, CODES[link.code])
+        # With nothing to draw or to receive between rounds, the kernel makes them all in one call.
+        self._at_once = isinstance(self._rule, Averaging) and compiled and not drop and ranks.size == 1
+        self.bytes_sent = self._fits = self._rounds = 0
 
     @cached_property
     def graph(self) -> nx.Graph:
-        graph = nx.empty_graph(len(self.owners))
+        graph = nx.empty_graph(self.arcs.n_agents, nx.DiGraph if self.arcs.directed else nx.Graph)
         graph.add_edges_from(self.edges.tolist())
         return graph
 
     def mix(self, mail: Mail, rounds: int, rng: np.random.Generator) -> None:
-        """Replace each averaged tensor by M^rounds times it, and move the post on. All read before any writes."""
+        """Called after each fit. Makes the rounds, if a mixing is due. In a round, all read before any writes."""
         if not (rounds and mail.tensors and len(self.edges)):
             return
-        # With nothing to draw or to receive between rounds, the kernel makes them all in one call.
-        at_once = rounds if self.compiled and not self.drop and self.ranks.size == 1 else 1
-        for _ in range(rounds // at_once):
-            plan = self._plan(rng.random(len(self.edges)) >= self.drop) if self.drop else self._reliable
-            for tensor in mail.tensors:
-                received = self.ranks.exchange({peer: tensor[rows] for peer, rows in plan.outgoing.items()})
-                self._average(plan, tensor, received, at_once)
-                self.bytes_sent += at_once * plan.messages * tensor.shape[1] * tensor.element_size()
-            if mail.post:
-                for _ in range(at_once):
-                    self._carry(plan, mail.post)
-
-    def _carry(self, plan: _Round, post: Post) -> None:
-        hops, table, n = post.hops, post.table, len(self.owners)
-        if self.drop:
-            hops = hops[np.isin(np.sort(hops[:, ::2]) @ [n, 1], plan.ends @ [n, 1])]
-        self.bytes_sent += len(hops) * table.shape[2] * table.element_size()
-        rows, rank = table.flatten(0, 1), self.ranks.rank
-        sources, targets = torch.from_numpy((hops[:, ::2] - self.agents.start) * table.shape[1] + hops[:, 1::2]).T
-        from_rank, to_rank = self.owners[hops[:, ::2]].T
-        arriving = {peer: targets[(from_rank == peer) & (to_rank == rank)] for peer in plan.outgoing}
-        leaving = {peer: rows[sources[(from_rank == rank) & (to_rank == peer)]] for peer in plan.outgoing}
-        received = self.ranks.exchange(leaving, [len(places) for places in arriving.values()])
-        within = torch.from_numpy((from_rank == rank) & (to_rank == rank))
-        rows[targets[within]] = rows[sources[within]]
-        for places, values in zip(arriving.values(), received, strict=True):
-            rows[places] = values
-
-    def _average(self, plan: _Round, tensor: Tensor, received: list[Tensor], rounds: int) -> None:
-        if self.compiled and tensor.dtype == torch.float32 and tensor.is_contiguous():
-            rows, work = tensor.numpy(), 10 * rounds * len(plan.matrix[1]) * tensor.shape[1]
-            others = torch.cat(received).numpy() if received else rows[:0]
-            together(average, work, plan.single, rows, others, rounds)
+        lag = self.link.delay * rounds
+        if lag and mail.fresh and not self._fits:
+            warn(
+                f"With link.delay={self.link.delay}, a batch's returns arrive after the batch is gone, so each agent "
+                "learns from its own alone. Set link.delay=0, or use algo=dsac."
+            )
+        self._fits += 1
+        if self._fits % self.link.every:
             return
-        matrix = plan.single if tensor.dtype == torch.float32 else plan.matrix
-        offsets, sources, weights = (torch.from_numpy(array).to(tensor.device) for array in matrix)
-        for _ in range(rounds):
-            table = torch.cat([tensor, *received])
-            tensor.copy_(embedding_bag(sources, table, offsets[:-1], mode="sum", per_sample_weights=weights))
+        at_once = rounds if self._at_once else 1
+        batch = PushSum(self.arcs, self._rule.code) if mail.fresh and isinstance(self._rule, PushSum) else None
+        for _ in range(rounds // at_once):
+            working = self.arcs.working(self._rounds, self.drop, rng)
+            up = self.arcs.up(working)
+            if isinstance(self._rule, Averaging):
+                self.bytes_sent += self._rule.rounds(mail.tensors, working, at_once)
+            else:
+                self.bytes_sent += self._round(self._rule, batch, mail, self.arcs.route(up), lag)
+            if mail.post:
+                self.bytes_sent += sum(self._courier.round(mail.post, up, lag) for _ in range(at_once))
+            self._rounds += at_once
 
-    def _plan(self, alive: np.ndarray) -> _Round:
-        """A lost edge's weight stays on both of its ends, which keeps M doubly stochastic."""
-        n, first, rank = len(self.owners), self.agents.start, self.ranks.rank
-        ends, weights, nodes = self.edges[alive], np.tile(self.edge_weights[alive], 2), np.arange(n)
-        receivers, senders = np.concatenate([ends, ends[:, ::-1]]).T
-        weights = np.concatenate([weights, 1 - np.bincount(receivers, weights, n)])
-        receivers, senders = np.concatenate([receivers, nodes]), np.concatenate([senders, nodes])
-        order = np.lexsort((senders, receivers))
-        receivers, senders, weights = receivers[order], senders[order], weights[order]
-        to_rank, from_rank = self.owners[receivers], self.owners[senders]
-        sources, rows, outgoing = senders - first, self.agents.stop - first, {}
-        for peer in np.unique(from_rank[(to_rank == rank) & (from_rank != rank)]).tolist():
-            incoming = (to_rank == rank) & (from_rank == peer)
-            sources[incoming] = rows + np.arange(incoming.sum())
-            rows += incoming.sum()
-            outgoing[peer] = torch.from_numpy(senders[(to_rank == peer) & (from_rank == rank)] - first)
-        own = to_rank == rank
-        offsets = np.searchsorted(receivers[own], np.arange(first, self.agents.stop + 1))
-        return _Round((offsets, sources[own], weights[own]), outgoing, 2 * len(ends), ends)
+    def _round(self, rule: PushSum | Protocols, batch: PushSum | None, mail: Mail, route: Route, lag: int) -> int:
+        """A batch's tensors have a push-sum of their own, which ends with the mixing, and so misses what is late."""
+        if isinstance(rule, Protocols):
+            return self.ranks.total(rule.round(mail, route, self._rounds, lag))
+        lasting = mail._replace(fresh=())
+        sent = rule.round(lasting, route, self._rounds, lag) if lasting.tensors else 0
+        if batch:
+            fresh = [rows.clone() for rows in mail.fresh] if lag else mail.fresh
+            sent += batch.round(Mail(fresh=fresh), route, self._rounds, lag)
+        return sent
+
+    def state(self) -> list[dict[str, Any]]:
+        """What each of this process's agents remembers of its links, and what is on its way to it."""
+        post = self._courier.transit.state()
+        rules = [{}] * len(post) if isinstance(self._rule, Averaging) else self._rule.state()
+        clock = {"fits": self._fits, "rounds": self._rounds}
+        return [clock | {"rule": rule, "post": coming} for rule, coming in zip(rules, post, strict=True)]
+
+    def restore(self, saved: list[dict[str, Any]]) -> None:
+        """A checkpoint from before there were links has nothing, and its exact link needs nothing."""
+        if not saved:
+            return
+        self._fits, self._rounds = saved[0]["fits"], saved[0]["rounds"]
+        self._courier.transit.restore([agent["post"] for agent in saved])
+        if not isinstance(self._rule, Averaging):
+            self._rule.restore([agent["rule"] for agent in saved])

@@ -1,4 +1,4 @@
-"""Connected communication graphs on the nodes 0..N-1."""
+"""Communication graphs on the nodes 0..N-1, on which every agent can reach every other."""
 
 import inspect
 import math
@@ -11,7 +11,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from dsac_cli.config.components import accepts, build, custom, is_custom
+from dsac_cli.config.components import accepts, build, custom, is_custom, parameters
 from dsac_cli.config.schema import at_least, fractions
 from dsac_cli.errors import UserError, require, warn
 from dsac_cli.files.graphs import read_graph, require_connected
@@ -23,7 +23,11 @@ REDRAWS = 1000
 
 @dataclass(frozen=True)
 class Ring:
+    directed: bool = False
+
     def __call__(self, n: int, seed: int) -> nx.Graph:
+        if self.directed:
+            return nx.cycle_graph(n, nx.DiGraph) if n > 1 else nx.empty_graph(n, nx.DiGraph)
         return nx.cycle_graph(n) if n > 2 else nx.path_graph(n)
 
 
@@ -64,12 +68,13 @@ class ErdosRenyi:
     seed: int | None = None
     # The two samplers make different graphs of one seed, and runs stored without this key took the slow one.
     fast_above: int | None = None
+    directed: bool = False
 
     def __call__(self, n: int, seed: int) -> nx.Graph:
         fractions("graph", self, "p")
         fast = self.fast_above is not None and n > self.fast_above
         sample = nx.fast_gnp_random_graph if fast else nx.gnp_random_graph
-        return _connected(lambda rng: sample(n, self.p, rng), seed, self.seed, "Raise graph.p.")
+        return _connected(lambda rng: sample(n, self.p, rng, self.directed), seed, self.seed, "Raise graph.p.")
 
 
 @dataclass(frozen=True)
@@ -88,10 +93,11 @@ class SmallWorld:
 @dataclass(frozen=True)
 class FromFile:
     path: str | None = None
+    directed: bool = False
 
     def __call__(self, n: int, seed: int) -> nx.Graph:
         require(self.path, "graph=file needs graph.path=FILE: an edge list, a matrix, or a format such as GML.")
-        return read_graph(Path(str(self.path)), n)
+        return read_graph(Path(str(self.path)), n, self.directed)
 
 
 GRAPHS: dict[str, type] = {
@@ -107,10 +113,18 @@ GRAPHS: dict[str, type] = {
 
 
 def make_graph(config: Mapping[str, Any], n: int, seed: int) -> nx.Graph:
+    settings = dict(config)
+    directed = settings.pop("directed", False)
+    require(type(directed) is bool, f"graph.directed must be true or false, not {directed!r}.")
     if not is_custom(config):
-        return build(GRAPHS, config, "graph")(n, seed)
-    graph = _users_graph(config, n, seed)
-    if not nx.utils.edges_equal(graph.edges(), _users_graph(config, n, seed).edges()):
+        require(
+            not directed or hasattr(GRAPHS.get(config.get("name", ""), Ring), "directed"),
+            f"graph={config.get('name')} has no direction. For graph.directed=true, choose graph=ring, erdos_renyi or "
+            "file, or a graph of your own.",
+        )
+        return build(GRAPHS, config if directed else settings, "graph")(n, seed)
+    graph = _users_graph(settings, n, seed, directed)
+    if not nx.utils.graphs_equal(*(_bare(made) for made in (graph, _users_graph(settings, n, seed, directed)))):
         warn(
             "graph._target_ made two different graphs from one seed, so this run cannot be repeated. Give the "
             "function an argument named seed, and make its generator from that."
@@ -119,18 +133,26 @@ def make_graph(config: Mapping[str, Any], n: int, seed: int) -> nx.Graph:
     return graph
 
 
-def _users_graph(config: Mapping[str, Any], n: int, seed: int) -> nx.Graph:
+def _bare(graph: nx.Graph) -> nx.Graph:
+    return nx.from_edgelist(graph.edges(), type(graph))
+
+
+def _users_graph(config: Mapping[str, Any], n: int, seed: int, directed: bool) -> nx.Graph:
     with seeded_globals(seed):
         make = custom(config, "graph")
         if _lacks_seed(make):
             make = partial(make, seed=seed)
+        if (own := parameters(make).get("directed")) and (directed or own.default is own.empty):
+            make = partial(make, directed=directed)
         graph: Any = make(n) if accepts(make, n) else make() if accepts(make) else None
     require(isinstance(graph, nx.Graph), "graph._target_ must take the number of agents and return a networkx graph.")
     require(len(graph) == n, f"graph._target_ made {len(graph)} nodes, but there are {n} agents.")
     # As text, 10 would come before 2.
     ranks = natural_ranks(map(str, graph)) if any(isinstance(node, str) for node in graph) else None
     nodes = sorted(graph, key=(lambda node: (ranks[str(node)], str(node))) if ranks else None)
-    graph = nx.relabel_nodes(nx.Graph(graph), {node: agent for agent, node in enumerate(nodes)})
+    graph = nx.relabel_nodes(
+        (nx.DiGraph if directed else nx.Graph)(graph), {node: agent for agent, node in enumerate(nodes)}
+    )
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
     return graph
 
@@ -144,6 +166,7 @@ def _lacks_seed(make: Callable[..., Any]) -> bool:
 def _connected(draw: Callable[[np.random.Generator], nx.Graph], seed: int, own_seed: int | None, fix: str) -> nx.Graph:
     rng = np.random.default_rng(seed if own_seed is None else abs(own_seed))
     for _ in range(REDRAWS):
-        if nx.is_connected(graph := draw(rng)):
+        graph = draw(rng)
+        if (nx.is_strongly_connected if graph.is_directed() else nx.is_connected)(graph):
             return graph
     raise UserError(f"None of {REDRAWS} random graphs was connected. {fix}")

@@ -46,8 +46,12 @@ class Ranks:
         """Rank 0's value."""
         return value
 
+    def total(self, count: int) -> int:
+        """The sum over all ranks."""
+        return count
+
     def any(self, flag: bool) -> bool:
-        return flag
+        return bool(self.total(int(flag)))
 
     def wait(self) -> None:
         """Until every rank has come this far."""
@@ -105,11 +109,11 @@ class ProcessRanks(Ranks):
             dist.broadcast_object_list(values)
         return values[0]
 
-    def any(self, flag: bool) -> bool:
-        count = torch.tensor([int(flag)])
+    def total(self, count: int) -> int:
+        counts = torch.tensor([count])
         with self._link():
-            dist.all_reduce(count)
-        return bool(count)
+            dist.all_reduce(counts)
+        return int(counts)
 
 
 def current_ranks() -> Ranks:

@@ -1,4 +1,7 @@
-"""Symmetric, doubly stochastic mixing matrices with a positive diagonal, and how fast they mix."""
+"""Mixing matrices with a positive diagonal, and how fast they mix.
+
+That of an undirected graph is symmetric and doubly stochastic. Of a directed one, only the columns add up to 1.
+"""
 
 import math
 from typing import Any
@@ -14,19 +17,27 @@ RESTARTS = 30
 def mixing_matrix(graph: nx.Graph, rule: str) -> sparse.csr_array:
     """M, by the rule `metropolis`, `lazy` (half Metropolis, half identity) or `laplacian` (equal weights)."""
     n, ends = len(graph), np.array(list(graph.edges()), np.int64).reshape(-1, 2)
-    rows, columns = np.concatenate([ends, ends[:, ::-1]]).T
-    degrees = np.bincount(rows, minlength=n)
-    larger = np.full(len(rows), degrees.max()) if rule == "laplacian" else np.maximum(degrees[rows], degrees[columns])
+    directed = graph.is_directed()
+    rows, columns = (ends[:, ::-1] if directed else np.concatenate([ends, ends[:, ::-1]])).T
+    degrees = np.bincount(columns, minlength=n)
+    # One who only sends cannot learn the receiver's degree, and splits itself equally.
+    larger = degrees[columns] if directed else np.maximum(degrees[rows], degrees[columns])
+    larger = np.full(len(rows), degrees.max()) if rule == "laplacian" else larger
     weights = (0.5 if rule == "lazy" else 1.0) / (1 + larger)
     edges = sparse.csr_array((weights, (rows, columns)), shape=(n, n))
-    return sparse.csr_array(edges + sparse.diags_array(1 - edges.sum(1)))
+    return sparse.csr_array(edges + sparse.diags_array(1 - edges.sum(0 if directed else 1)))
 
 
 def contraction(matrix: sparse.csr_array) -> float:
-    """ρ: the most of any disagreement that survives one round, the norm of M - 11ᵀ/N."""
+    """ρ: the most of any disagreement that survives one round, the norm of M - 11ᵀ/N.
+
+    Without symmetry, it is what survives each round in the long run: the size of M's second eigenvalue.
+    """
     matrix = sparse.csr_array(matrix)
     n = matrix.shape[0]
-    if n <= MAX_DENSE_AGENTS:
+    if (matrix != matrix.T).nnz:
+        rho = round(_second_eigenvalue(matrix), 12)
+    elif n <= MAX_DENSE_AGENTS:
         rho = float(np.abs(np.linalg.eigvalsh(matrix.toarray() - 1 / n)).max())
     else:
         rho = round(_sparse_contraction(matrix), 12)  # ARPACK's last digits can depend on its earlier calls
@@ -60,6 +71,30 @@ def _sparse_contraction(matrix: sparse.csr_array) -> float:
     except ArpackNoConvergence:
         second, floor = nearest(1 + 1e-9), 2 * float(matrix.diagonal().min()) - 1  # Gershgorin's lower bound
         return second if second >= -floor else max(second, -nearest(floor - 1e-9))
+
+
+def _second_eigenvalue(matrix: sparse.csr_array) -> float:
+    """The columns add up to 1, so M keeps a vector's sum at zero, and has all its other eigenvalues on such vectors.
+
+    Arnoldi's iteration is slow where they crowd near the unit circle, which a positive diagonal allows only at 1.
+    """
+    from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
+
+    n = matrix.shape[0]
+    if n <= MAX_DENSE_AGENTS:
+        return float(np.abs(np.linalg.eigvals(matrix.toarray() - 1 / n)).max())
+    start = _centred(np.random.default_rng(0).standard_normal(n))
+
+    def largest(product: Any, restarts: int | None = None) -> np.ndarray:
+        operator = LinearOperator((n, n), lambda x: _centred(product(_centred(x))), dtype=float)
+        return eigs(operator, 8, v0=start, ncv=60, maxiter=restarts, tol=1e-10, return_eigenvectors=False)
+
+    try:
+        return float(np.abs(largest(matrix.dot, RESTARTS)).max())
+    except ArpackNoConvergence:
+        shift = 1 + 1e-6
+        factors = splu(sparse.csc_array(matrix - shift * sparse.eye_array(n)))
+        return float(np.abs(shift + 1 / largest(factors.solve)).max())
 
 
 def _centred(values: np.ndarray) -> np.ndarray:

@@ -16,7 +16,8 @@ GRAPH_FILE = "inputs/graph.npz"
 
 def save_graph(run: Path, graph: nx.Graph) -> None:
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, n_agents=len(graph), edges=np.array(list(graph.edges()), np.int32).reshape(-1, 2))
+    edges = np.array(list(graph.edges()), np.int32).reshape(-1, 2)
+    np.savez_compressed(buffer, n_agents=len(graph), edges=edges, directed=graph.is_directed())
     write_atomically(run / GRAPH_FILE, buffer.getvalue())
 
 
@@ -27,7 +28,7 @@ def load_graph(run: Path) -> nx.Graph | None:
         return None
     try:
         with np.load(path, allow_pickle=False) as arrays:
-            graph = nx.empty_graph(int(arrays["n_agents"]))
+            graph = nx.empty_graph(int(arrays["n_agents"]), nx.DiGraph if arrays.get("directed") else nx.Graph)
             graph.add_edges_from(arrays["edges"].tolist())
     except (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, KeyError):
         raise UserError(

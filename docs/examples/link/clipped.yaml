@@ -1,0 +1,3 @@
+_target_: my_link.Clipped
+noisy: null
+clip: true

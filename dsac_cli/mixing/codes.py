@@ -1,0 +1,88 @@
+"""Rows of numbers as the bytes that travel, (rows, width) to (rows, bytes) and back, on the CPU."""
+
+import functools
+
+import numpy as np
+import torch
+from torch import Tensor
+
+
+def as_bytes(rows: Tensor) -> Tensor:
+    packed = torch.empty(rows.numel(), dtype=rows.dtype)
+    packed.view(rows.shape).copy_(rows)
+    return packed.view(torch.uint8).view(len(rows), rows.shape[1] * rows.dtype.itemsize)
+
+
+def from_bytes(packed: Tensor, dtype: torch.dtype) -> Tensor:
+    rows = torch.empty(packed.numel() // dtype.itemsize, dtype=dtype)  # A slice of a message need not be aligned.
+    rows.view(torch.uint8).view(packed.shape).copy_(packed)
+    return rows.view(len(packed), packed.shape[1] // dtype.itemsize)
+
+
+class Code:
+    """Each number as it is. `number` is that of the round in which a message is sent, which both ends know."""
+
+    lossy = False
+    # The share of a round's move that an agent may make on what the code tells it.
+    pull = 1.0
+
+    def size(self, width: int, dtype: torch.dtype) -> int:
+        return width * dtype.itemsize
+
+    def pack(self, rows: Tensor, number: int) -> Tensor:
+        return as_bytes(rows)
+
+    def unpack(self, packed: Tensor, width: int, dtype: torch.dtype, number: int) -> Tensor:
+        return from_bytes(packed, dtype)
+
+
+class Int8(Code):
+    """A scale, and each number as one of 255 levels up to the largest."""
+
+    lossy = True
+
+    def size(self, width: int, dtype: torch.dtype) -> int:
+        return 4 + width
+
+    def pack(self, rows: Tensor, number: int) -> Tensor:
+        scale = (rows.abs().amax(1, keepdim=True) / 127).float().clamp_(min=torch.finfo(torch.float32).tiny)
+        return torch.cat([as_bytes(scale), (rows / scale).round_().to(torch.int8).view(torch.uint8)], 1)
+
+    def unpack(self, packed: Tensor, width: int, dtype: torch.dtype, number: int) -> Tensor:
+        return packed[:, 4:].view(torch.int8).to(dtype).mul_(from_bytes(packed[:, :4], torch.float32))
+
+
+class Sign(Code):
+    """After a rotation, the numbers' mean size and a bit for each one's sign.
+
+    Signs lose nearly all of a row with a few large numbers, and mixing on such news never settles. Random flips and
+    a cosine transform, new in each round, make any row look Gaussian, and signs then lose 1 - 2/π of its square. A
+    full move would still feed more of that error back than the next message takes away.
+    """
+
+    lossy, pull = True, 0.5
+
+    def size(self, width: int, dtype: torch.dtype) -> int:
+        return 4 + (width + 7) // 8
+
+    def pack(self, rows: Tensor, number: int) -> Tensor:
+        from scipy.fft import dct
+
+        turned = dct(rows.numpy() * _flips(rows.shape[1], number), norm="ortho", overwrite_x=True)
+        scale = torch.from_numpy(np.abs(turned).mean(1, keepdims=True)).float()
+        return torch.cat([as_bytes(scale), torch.from_numpy(np.packbits(turned > 0, axis=1))], 1)
+
+    def unpack(self, packed: Tensor, width: int, dtype: torch.dtype, number: int) -> Tensor:
+        from scipy.fft import idct
+
+        signs = torch.from_numpy(np.unpackbits(packed[:, 4:].numpy(), axis=1, count=width)).to(dtype).mul_(2).sub_(1)
+        rows = idct(signs.numpy(), norm="ortho", overwrite_x=True) * _flips(width, number)
+        return torch.from_numpy(rows).mul_(from_bytes(packed[:, :4], torch.float32))
+
+
+@functools.lru_cache(maxsize=8)
+def _flips(width: int, number: int) -> np.ndarray:
+    return np.random.default_rng(number).integers(2, size=width, dtype=np.int8) * np.int8(2) - np.int8(1)
+
+
+CODES = {"none": Code(), "int8": Int8(), "sign": Sign()}

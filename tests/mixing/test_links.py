@@ -1,0 +1,180 @@
+"""The mathematics of the links, apart from learning."""
+
+import networkx as nx
+import numpy as np
+import pytest
+import torch
+
+from dsac_cli.errors import Notice
+from dsac_cli.mixing.codes import CODES
+from dsac_cli.mixing.gossip import Gossip
+from dsac_cli.mixing.link import Link
+from dsac_cli.mixing.post import Mail, Post
+from dsac_cli.mixing.ranks import Ranks
+from dsac_cli.mixing.weights import contraction, mixing_matrix
+
+# Neither is regular, and in the second, agents differ in how many they send to and hear from.
+KITE = nx.Graph([(0, 1), (0, 2), (1, 2), (2, 3), (3, 4)])
+ONE_WAY = nx.DiGraph([(0, 1), (1, 2), (2, 3), (3, 4), (4, 0), (0, 2), (0, 3), (3, 2)])
+
+
+def gossip_on(graph, drop=0.0, **link):
+    return Gossip(mixing_matrix(graph, "metropolis"), drop, Ranks(), link=Link(**link), directed=graph.is_directed())
+
+
+def vectors(n=5, size=64):
+    return torch.from_numpy(np.random.default_rng(1).normal(size=(n, size)))
+
+
+def error(values, mean):
+    return float((values - mean).norm())
+
+
+def mixed(gossip, mail, times, rounds=1):
+    rng = np.random.default_rng(0)
+    for _ in range(times):
+        gossip.mix(mail, rounds, rng)
+    return mail.tensors[0]
+
+
+@pytest.mark.parametrize("graph", [KITE, ONE_WAY], ids=["undirected", "directed"])
+@pytest.mark.parametrize("code", CODES)
+@pytest.mark.parametrize(
+    ("link", "times"),
+    [({}, 120), ({"delay": 2}, 250), ({"peers": "one", "drop": 0.2, "delay": 1, "every": 2}, 1400)],
+    ids=["at once", "late", "all at a time"],
+)
+def test_each_link_drives_fixed_vectors_to_their_true_mean(graph, code, link, times):
+    before = vectors() * torch.logspace(0, -2, 5)[:, None]
+    after = mixed(gossip_on(graph, code=code, **link), Mail([before.clone()]), times)
+    assert error(after, before.mean(0)) < 2e-3 * error(before, before.mean(0))
+
+
+def rate(gossip, n, start, span):
+    values = vectors(n)
+    mean = values.mean(0)
+    first = error(mixed(gossip, Mail([values]), start), mean)
+    return (error(mixed(gossip, Mail([values]), span), mean) / first) ** (1 / span)
+
+
+@pytest.mark.parametrize(
+    ("graph", "link"), [(ONE_WAY, {}), (nx.cycle_graph(8, nx.DiGraph), {}), (KITE, {"code": "int8"})]
+)
+def test_disagreement_shrinks_by_rho_in_each_round(graph, link):
+    rho = contraction(mixing_matrix(graph, "metropolis"))
+    assert rate(gossip_on(graph, **link), len(graph), 10, 20) == pytest.approx(rho, abs=0.02)
+
+
+def test_signs_mix_as_the_lazy_matrix_does():
+    ring = nx.cycle_graph(12)
+    assert rate(gossip_on(ring, code="sign"), 12, 60, 60) == pytest.approx(
+        contraction(mixing_matrix(ring, "lazy")), abs=2e-3
+    )
+
+
+def test_late_news_mixes_at_the_largest_root_of_its_recurrence():
+    """On a ring, x(t + 1) = (1 - 2s) x(t) + 2s cos(θ) x(t - d), with the share s = 1 / (3 (d + 1))."""
+    delay, share = 3, 1 / 12
+    roots = np.roots([1, 2 * share - 1, 0, 0, -2 * share * np.cos(2 * np.pi / 8)])
+    assert rate(gossip_on(nx.cycle_graph(8), delay=delay), 8, 60, 40) == pytest.approx(abs(roots).max(), abs=1e-3)
+
+
+@pytest.mark.parametrize("n", [8, 300])
+def test_rho_of_a_one_way_ring_is_its_known_eigenvalue(n):
+    rho = contraction(mixing_matrix(nx.cycle_graph(n, nx.DiGraph), "metropolis"))
+    assert rho == pytest.approx(np.cos(np.pi / n), abs=1e-9)
+
+
+def test_rho_of_a_large_directed_graph_is_its_second_eigenvalue():
+    matrix = mixing_matrix(nx.gnp_random_graph(260, 0.04, 0, directed=True), "metropolis")
+    np.testing.assert_allclose(matrix.sum(0), 1)
+    assert contraction(matrix) == pytest.approx(np.sort(abs(np.linalg.eigvals(matrix.toarray())))[-2])
+
+
+def test_one_peer_at_a_time_averages_a_cube_exactly_in_three_rounds():
+    gossip, before = gossip_on(nx.convert_node_labels_to_integers(nx.hypercube_graph(3)), peers="one"), vectors(8)
+    assert error(mixed(gossip, Mail([before.clone()]), 3), before.mean(0)) < 1e-12
+    assert gossip.bytes_sent == 3 * 8 * 64 * 8
+
+
+@pytest.mark.parametrize("rounds", [1, 2])
+def test_news_arrives_as_many_mixings_late_as_asked_and_one_way_only(rounds):
+    gossip, values = gossip_on(nx.cycle_graph(5, nx.DiGraph), delay=3, every=2), torch.eye(5)[:, :1].clone()
+    assert not mixed(gossip, Mail([values]), 7, rounds)[1:].any()
+    assert mixed(gossip, Mail([values]), 1, rounds)[1:, 0].bool().tolist() == [True, False, False, False]
+
+
+@pytest.mark.parametrize("link", [{}, {"code": "sign", "delay": 2, "drop": 0.2}])
+def test_what_agents_learn_between_rounds_counts_alike_whatever_their_weights(link):
+    gossip, values, rng = gossip_on(ONE_WAY, **link), torch.zeros(5, 64, dtype=torch.float64), np.random.default_rng(0)
+    for _ in range(20):
+        gossip.mix(Mail([values.add_(vectors() / 20)]), 1, rng)
+    assert error(mixed(gossip, Mail([values]), 350), vectors().mean(0)) < 5e-3
+
+
+def test_the_ends_of_an_edge_agree_on_what_was_said_after_losses():
+    gossip = gossip_on(nx.path_graph(2), code="sign", drop=0.5)
+    mixed(gossip, Mail([vectors(2)]), 9)
+    first, second = (agent["rule"]["kept"] for agent in gossip.state())
+    assert 0 < gossip.bytes_sent < 9 * 2 * (4 + 8)
+    assert torch.equal(first["said.averaged0"], second["heard.averaged0"])
+    assert torch.equal(second["said.averaged0"], first["heard.averaged0"])
+
+
+def test_coded_moments_stay_positive_and_statistics_keep_their_own_units():
+    moments, scales = vectors().mul(3).exp(), vectors(5, 3).abs() * torch.tensor([1e-9, 1, 1e9])
+    gossip, mean = gossip_on(KITE, code="sign"), scales.mean(0)
+    for _ in range(150):
+        assert mixed(gossip, Mail(moments=[moments], statistics=[scales]), 1).min() > 0
+    torch.testing.assert_close(scales, mean.expand(5, -1), rtol=1e-3, atol=0)
+
+
+def test_agents_that_start_alike_have_nothing_to_tell():
+    start = vectors(1)
+    values = mixed(gossip_on(KITE, code="sign", drop=0.3), Mail([start.repeat(5, 1)], starts=[start]), 5)
+    assert torch.equal(values, start.expand(5, -1))
+
+
+@pytest.mark.parametrize(("code", "size"), [("none", 400), ("int8", 4 + 100), ("sign", 4 + 13)])
+@pytest.mark.parametrize(("graph", "arcs", "weight"), [(KITE, 10, 0), (ONE_WAY, 8, 4)])
+def test_bytes_are_those_of_the_packed_messages(code, size, graph, arcs, weight):
+    gossip = gossip_on(graph, code=code, every=3)
+    mixed(gossip, Mail([torch.ones(5, 100)], statistics=[torch.ones(5, 2)]), 7, rounds=2)
+    assert CODES[code].size(100, torch.float32) == size
+    assert gossip.bytes_sent == 2 * 2 * arcs * (size + 8 + weight)
+
+
+@pytest.mark.parametrize("graph", [KITE, ONE_WAY])
+@pytest.mark.parametrize("code", ["none", "int8"])
+def test_each_batchs_returns_are_averaged_afresh(graph, code):
+    gossip = gossip_on(graph, code=code)
+    for size in (7, 20):
+        after = mixed(gossip, Mail(fresh=[vectors(5, size)]), 1, rounds=60)
+        torch.testing.assert_close(after, vectors(5, size).mean(0).expand(5, -1), rtol=0, atol=0.02)
+
+
+def test_late_returns_are_paid_for_and_of_no_use():
+    gossip = gossip_on(KITE, code="sign", delay=1)
+    with pytest.warns(Notice, match="after the batch is gone"):
+        assert torch.equal(mixed(gossip, Mail(fresh=[vectors()]), 3), vectors())
+    assert gossip.bytes_sent == 3 * 10 * (4 + 8 + 4)
+
+
+def test_the_post_follows_the_arrows_and_is_late_at_each_hop():
+    gossip = gossip_on(nx.cycle_graph(4, nx.DiGraph), delay=2, code="sign")
+    post = Post(gossip.graph, 1, np.array([[0, 1]]), 3, slice(0, 4), torch.device("cpu"))
+    post.write(vectors(4, 3).float())
+    mail = Mail([torch.zeros(4, 8)], post)
+    mixed(gossip, mail, 8)
+    assert not post.table[0, post.slots[0]].any()
+    mixed(gossip, mail, 1)
+    assert torch.equal(post.table[0, post.slots[0]], vectors(4, 3)[1].float())
+    assert gossip.bytes_sent == 9 * (4 * (4 + 1 + 4) + 3 * 12)
+
+
+def test_a_star_of_1024_keeps_as_much_as_it_has_edges():
+    gossip = gossip_on(nx.star_graph(1023), code="int8", delay=2)
+    mixed(gossip, Mail([torch.ones(1024, 8)]), 4)
+    agents = [agent["rule"] for agent in gossip.state()]
+    assert sum(len(agent["kept"]["said.averaged0"]) for agent in agents) == 2 * 1023
+    assert sum(len(messages) for agent in agents for _, messages in agent["transit"]) == 2 * 2 * 1023
