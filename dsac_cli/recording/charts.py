@@ -60,7 +60,8 @@ def graph_picture(graph: nx.Graph, rho: float) -> Image.Image:
         side, ends = min(n, SIZE // 2), np.array(graph.edges).T
         rows, columns = ends * side // n
         matrix = np.full((side, side), 240, np.uint8)
-        matrix[rows, columns] = matrix[columns, rows] = 0
+        matrix[rows, columns] = 0
+        matrix = matrix if graph.is_directed() else np.minimum(matrix, matrix.T)
         image.paste(Image.fromarray(matrix).resize((SIZE, SIZE), Image.Resampling.NEAREST), (0, TEXT))
         draw.text((4, 0), f"adjacency of {n:,} agents, rho = {rho:.4f}", "black", font)
         return image
@@ -68,6 +69,11 @@ def graph_picture(graph: nx.Graph, rho: float) -> Image.Image:
     places = (SIZE * (0.5 + 0.45 * np.stack([np.sin(angles), -np.cos(angles)], -1)) + (0, TEXT)).tolist()
     for a, b in graph.edges:
         draw.line(places[a] + places[b], "#777777", 2)
+        if graph.is_directed():
+            start, end = complex(*places[a]), complex(*places[b])
+            back = (start - end) / abs(start - end)
+            head = [end + back * corner for corner in (13, 27 + 6j, 27 - 6j)]
+            draw.polygon([(point.real, point.imag) for point in head], "#444444")
     for agent, place in enumerate(places):
         draw.circle(place, 13, colour(agent))
         draw.text(place, str(agent), "white", font, anchor="mm")

@@ -64,7 +64,7 @@ DESCRIPTIONS = {
     "maps/occupancy": "Where each of the first agents spends its discounted time. Each panel has its own scale.",
     "maps/shadow_reward": "What the utility pays for one more visit to each cell. Grey cells were not visited.",
     "maps/trajectories": "Fresh episodes of the current policies.",
-    "run/bytes_sent": "Bytes sent along all edges of the graph so far, in both directions.",
+    "run/bytes_sent": "Bytes sent along all edges of the graph so far, as the link codes them.",
     "run/env_steps": "Joint steps of the env so far.",
     "run/rho": "The factor by which one round of mixing shrinks disagreement, at worst. It is 0 on a complete graph.",
     "run/steps_per_second": "Steps of the env for each second of the run so far.",

@@ -17,6 +17,8 @@ from dsac_cli.report.statistics import interval, outcomes
 from dsac_cli.report.style import BUDGET_LINE, MARKERS, MAX_LINES, Chart, line_styles, panels, plain, with_legend
 
 PENALTY, BUDGET, ROUNDS = "utility.z", "utility.budget", "mixing.rounds"
+# The keys that decide how much is sent. The first that varies runs along the lines of `return_by_bytes`.
+SENDING = (ROUNDS, "link.code", "link.every", "link.name", "link.peers", "link.delay")
 BARS = "Bars are 95% intervals of the mean over seeds (Student's t)."
 MAX_TICKS = 8
 
@@ -132,14 +134,18 @@ def consensus(groups: list[Group]) -> Chart:
     return Chart("consensus", f"Disagreement between the critics after mixing. {BAND.format('geometric ')}", figure)
 
 
-def return_by_bytes(groups: list[Group]) -> Chart:
+def return_by_bytes(groups: list[Group], key: str) -> Chart:
     figure, (panel,) = panels()
     least = math.inf
-    for members, style in _lines(groups, ROUNDS, "return", "bytes_sent"):
+    for members, style in _lines(groups, key, "return", "bytes_sent"):
+        members = [members[k] for k in np.argsort(_intervals(members, "bytes_sent")[0], kind="stable")]
         sent, gain = _intervals(members, "bytes_sent")[0], _intervals(members, "return")
         if sent.any():
             _points(panel, sent, gain, style)
             least = min(least, sent[sent > 0].min())
+            for group, x, y in zip(members, sent, gain[0], strict=True) if key != ROUNDS else ():
+                text = plain(names.value_text(group.choices[key]))
+                panel.annotate(text, (x, y), (3, -9), textcoords="offset points", size=6, color=style["color"])
         else:
             style.update(marker="", gid=f"{style['gid']} (nothing over the graph)")
             panel.axhline(gain[0, 0], **style)
@@ -148,13 +154,14 @@ def return_by_bytes(groups: list[Group]) -> Chart:
         # Linear near zero, where m = 0 is.
         first, last = math.floor(math.log10(least)), math.ceil(math.log10(panel.dataLim.x1))
         powers = 10.0 ** np.arange(first, last + 1, 1 + (last - first) // 5)
-        ticks = [0, *powers] if 0 in swept(groups)[ROUNDS] else [*powers]
+        ticks = [0, *powers] if 0 in swept(groups).get(ROUNDS, ()) else [*powers]
         panel.set_xscale("symlog", linthresh=powers[0], linscale=0.2 * (last - first + 1))
         panel.minorticks_off()
         panel.set(xticks=ticks, xlim=(0.8 * ticks[0] or -0.2 * powers[0], 1.2 * 10.0**last))
     panel.xaxis.set_major_formatter(EngFormatter("B"))
     panel.set(xlabel="sent over the graph in training", ylabel="final return")
-    caption = f"What communication buys. The points of a line are its values of m, from left to right. {BARS}"
+    points = "its values of m, from left to right" if key == ROUNDS else f"marked with their {names.short_key(key)}"
+    caption = f"What communication buys. The points of a line are {points}. {BARS}"
     return Chart("return_by_bytes", caption, with_legend(figure))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from dsac_cli.report import comparisons, curves, maps, names
-from dsac_cli.report.comparisons import BUDGET, PENALTY, ROUNDS
+from dsac_cli.report.comparisons import BUDGET, PENALTY, ROUNDS, SENDING
 from dsac_cli.report.groups import Group
 from dsac_cli.report.style import MAX_LINES, Chart
 
@@ -42,11 +42,11 @@ def _outcomes(groups: list[Group], metrics: list[str]) -> Iterator[Chart]:
     if traded and all(any(m in group.runs[0].outcome for group in groups) for m in ("cost", "return")):
         yield comparisons.frontier(groups, traded[0])
     yield from (comparisons.against(groups, metric, key) for metric in metrics)
-    if ROUNDS in swept:
-        if key != ROUNDS:
-            yield from (comparisons.against(groups, m, ROUNDS) for m in ("return", "consensus_error") if m in metrics)
-        if "return" in metrics and any(group.has("bytes_sent") for group in groups):
-            yield comparisons.return_by_bytes(groups)
+    if ROUNDS in swept and key != ROUNDS:
+        yield from (comparisons.against(groups, m, ROUNDS) for m in ("return", "consensus_error") if m in metrics)
+    sending = [key for key in SENDING if key in swept]
+    if sending and "return" in metrics and any(group.has("bytes_sent") for group in groups):
+        yield comparisons.return_by_bytes(groups, sending[0])
 
 
 def _maps(groups: list[Group]) -> Iterator[Chart]:
