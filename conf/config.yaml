@@ -7,6 +7,7 @@ defaults:
   - base: ${layer:base}  # built_in, stepped or table, by the env; dsac_cli/config/layers.py chooses
   - utility: penalty
   - graph: ring
+  - link: exact
   - schedule: default
   - actor: mlp
   - critic: mlp
@@ -68,6 +69,16 @@ mixing:
   tolerance: 0.01
   weights: metropolis  # or lazy, or laplacian
   drop: 0.0  # probability that an edge is lost in a round
+
+graph:
+  directed: false  # true makes edges carry messages one way: on ring, erdos_renyi, file and your own graphs
+
+# How a message travels; docs/links.md explains and measures each.
+link:
+  code: none  # or int8, a byte for each number; or sign, a bit
+  every: 1  # mix after every k-th fit
+  delay: 0  # news arrives this many mixings late
+  peers: all  # or one: in a round, an agent talks to one neighbour, each in turn
 
 # What the occupancy is over. Each null takes the env's default; low, high and bins take a number or a list.
 local_state:

@@ -14,6 +14,7 @@ class Stream(IntEnum):
     ITERATION = 3
     EVALUATION = 4
     OBSERVATION = 5
+    LINK = 6
 
     def rng(self, seed: int, index: int = 0) -> np.random.Generator:
         return np.random.default_rng([seed, self.value, index])

@@ -4,6 +4,8 @@ from typing import Any
 
 ADDED: dict[str, dict[str, Any]] = {
     "train": {"steps": None, "batch_steps": 2048},
+    "graph": {"directed": False},
+    "link": {"code": "none", "every": 1, "delay": 0, "peers": "all"},
     "view": {"name": "global"},
     "algo": {
         "critic_steps": 1,
@@ -29,7 +31,7 @@ ADDED: dict[str, dict[str, Any]] = {
 
 
 def with_added_keys(config: dict[str, Any]) -> dict[str, Any]:
-    config = dict(config)
+    config = config | {"link": config.get("link", {"name": "exact"})}
     for section, keys in ADDED.items():
         if isinstance(stored := config.get(section, {}), dict):
             config[section] = stored | {key: value for key, value in keys.items() if key not in stored}

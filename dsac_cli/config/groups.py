@@ -5,7 +5,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, and beside it in a checkout.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-GROUPS = ("env", "utility", "graph", "schedule", "algo", "actor", "critic", "view", "experiment")
+GROUPS = ("env", "utility", "graph", "link", "schedule", "algo", "actor", "critic", "view", "experiment")
 
 
 def options(group: str) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """The settings of a run. `conf/config.yaml` and `conf/base/` hold their defaults and say what each means.
 
-Component groups (env, utility, graph, schedule, actor, critic) stay mappings here: `components.build` checks each
-against the class that its `name` selects.
+Component groups (env, utility, graph, link, schedule, actor, critic) stay mappings here: `components.build` checks
+each against the class that its `name` selects.
 """
 
 from collections.abc import Mapping
@@ -227,6 +227,7 @@ class RunConfig:
     env: dict[str, Any]
     utility: dict[str, Any]
     graph: dict[str, Any]
+    link: dict[str, Any]
     schedule: dict[str, Any]
     actor: dict[str, Any]
     critic: dict[str, Any]

@@ -7,9 +7,10 @@ import networkx as nx
 import torch
 
 from dsac_cli.algorithms.base import Algorithm, Parts
-from dsac_cli.algorithms.catalogue import make_algorithm
+from dsac_cli.algorithms.catalogue import critic_floats, make_algorithm
 from dsac_cli.algorithms.rollout import Rollout
 from dsac_cli.algorithms.schedules import SCHEDULES, Schedule, Setting, StepSizes
+from dsac_cli.algorithms.streams import Stream
 from dsac_cli.config.components import build
 from dsac_cli.config.schema import MAX_ROUNDS, RunConfig
 from dsac_cli.envs.base import Env, LocalView
@@ -19,10 +20,12 @@ from dsac_cli.errors import UserError, require
 from dsac_cli.kernels.threads import use_threads
 from dsac_cli.mixing.gossip import Gossip
 from dsac_cli.mixing.graphs import make_graph
+from dsac_cli.mixing.link import make_link
 from dsac_cli.mixing.ranks import Ranks
 from dsac_cli.mixing.weights import contraction, mixing_matrix, rounds_for
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.features import Dense
+from dsac_cli.run.link_memory import require_link_memory
 from dsac_cli.run.memory import require_memory
 from dsac_cli.utilities.catalogue import Catalogue
 from dsac_cli.utilities.local_state import LocalState
@@ -58,6 +61,7 @@ class Experiment:
 def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | None = None) -> Experiment:
     """`graph` is that of a stored run, in place of the one that the config would make."""
     ranks, device = ranks or Ranks(), _device(config.device)
+    link = make_link(config.link)
     env = make_env(config.env, config.seed, own_observations=config.view.name == "local")
     spec, train, algo = env.spec, config.train, config.algo
     horizon = train.horizon or spec.horizon
@@ -86,7 +90,9 @@ def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | No
 
     local = LocalState(spec, config.local_state)
     utilities = Catalogue(spec, local, config.gamma).utilities(config.utility, rollout.agents, algo.smoothing)
-    gossip = Gossip(matrix, config.mixing.drop, ranks, actor.compiled)
+    entropy, directed = (config.seed, Stream.LINK.value), graph.is_directed()
+    gossip = Gossip(matrix, config.mixing.drop, ranks, actor.compiled, link=link, directed=directed, entropy=entropy)
+    require_link_memory(gossip, critic_floats(config, critic, env)[0] * (1 + algo.share_moments), needed)
     parts = Parts(config, rollout, local, utilities, gossip, actor, critic)
     algorithm = make_algorithm(parts)
     # Where the kernels do the work, torch keeps to one thread: its sums depend on how many it has.

@@ -21,6 +21,7 @@ def capture(experiment: Experiment) -> State:
         "public": {name: tensor.cpu() for name, tensor in algorithm.public_tensors().items()},
         "memory": parts.utilities.state(),
         "bytes_sent": parts.gossip.bytes_sent,
+        "link": parts.gossip.state(),
         "spec": parts.spec.plain(),
         "horizon": experiment.horizon,
     }
@@ -34,6 +35,7 @@ def restore(experiment: Experiment, state: State) -> None:
     experiment.parts.actor.dense.refresh()
     experiment.parts.utilities.restore(state["memory"])
     experiment.parts.gossip.bytes_sent = state["bytes_sent"]
+    experiment.parts.gossip.restore(state["link"])
 
 
 def stored_actors(config: RunConfig, state: State, name: str) -> Actors:

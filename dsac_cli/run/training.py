@@ -112,7 +112,7 @@ def _reassembled(folder: RunFolder, manifest: dict[str, Any], ranks: Ranks, **ch
 
 
 def _keep_graph(experiment: Experiment, folder: RunFolder, ranks: Ranks) -> None:
-    edges = {frozenset(edge) for edge in experiment.graph.edges()} if ranks.size > 1 else None
+    edges = experiment.parts.gossip.edges.tolist() if ranks.size > 1 else None
     require(
         not ranks.any(edges != ranks.broadcast(edges)),
         "The ranks made different graphs. Give graph._target_ an argument named seed, and draw from that alone.",

@@ -17,7 +17,7 @@ from dsac_cli.storage.format_versions import FORMAT_VERSION, migrated_checkpoint
 from dsac_cli.storage.shared_disk import appears
 from dsac_cli.storage.writing import write_atomically
 
-# `agents` and `memory` have a row for each of a file's agents; the rest is the same in all of a checkpoint's files.
+# `agents`, `memory` and `link` have a row for each of a file's agents; the rest is the same in all of the files.
 State = dict[str, Any]
 
 
@@ -109,11 +109,12 @@ def _read(path: Path, agents: slice) -> State:
     first = state["first_agent"]
     rows = slice(max(agents.start - first, 0), None if agents.stop is None else max(agents.stop - first, 0))
     tensors = {name: tensor[rows] for name, tensor in state["agents"].items()}
-    return state | {"agents": tensors, "memory": _unstacked(state["memory"], rows)}
+    return state | {"agents": tensors, "memory": _unstacked(state["memory"], rows), "link": state.get("link", [])[rows]}
 
 
 def _merge(shards: list[State]) -> State:
     agents = {name: torch.cat([shard["agents"][name] for shard in shards]) for name in shards[0]["agents"]}
     public = {name: tensor.clone() for name, tensor in shards[0]["public"].items()}
     memory = [agent for shard in shards for agent in shard["memory"]]
-    return shards[0] | {"agents": agents, "public": public, "memory": memory}
+    link = [agent for shard in shards for agent in shard["link"]]
+    return shards[0] | {"agents": agents, "public": public, "memory": memory, "link": link}

@@ -6,9 +6,10 @@ import torch
 from dsac_cli.storage.checkpoints import Checkpoints
 
 
-@pytest.mark.parametrize("ranks", [2, 4])
-def test_ranks_match_one_process(dsac, spawn, tiny, tmp_path, ranks):
+@pytest.mark.parametrize(("ranks", "link"), [(2, "link.code=int8 link.delay=1 graph.directed=true"), (4, "")])
+def test_ranks_match_one_process(dsac, spawn, tiny, tmp_path, ranks, link):
     settings = [*tiny, "env.n_agents=5", "mixing.rounds=2", "mixing.drop=0.2", "algo.smoothing=0.5", "log.figures=1"]
+    settings += link.split()
     process = spawn("train", *settings, "hydra.run.dir=many", ranks=ranks)
     dsac("train", *settings, "hydra.run.dir=one")
     output = process.communicate(timeout=200)[0]

@@ -1,0 +1,2 @@
+# Every number as it is, to all neighbours, after every fit.
+name: exact
