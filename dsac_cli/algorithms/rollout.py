@@ -45,7 +45,8 @@ class Rollout:
         if not (
             simple and isinstance(env, CompiledEnv) and isinstance(stack, CompiledMlp) and isinstance(encoder, Dense)
         ):
-            self._play(actors, episodes, None if greedy else noise)
+            for share, part in env.turns(episodes):
+                self._play(actors, part, None if greedy else noise[:, :, share])
             env.finish(episodes)
             return Batch(episodes, self.agents, self.discount, self.device)
 

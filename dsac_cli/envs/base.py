@@ -1,6 +1,7 @@
 """The batched interface that every environment has. Axes are always (agent, step, episode, ...)."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -99,7 +100,14 @@ class Env(ABC):
 
     @abstractmethod
     def start(self, count: int, horizon: int, rng: np.random.Generator) -> Episodes:
-        """New episodes with step 0's states filled in. All of their randomness comes from `rng`."""
+        """New episodes, to be played by `turns`. All of their randomness comes from `rng`."""
+
+    def turns(self, episodes: Episodes) -> Iterator[tuple[slice, Episodes]]:
+        """The shares of the batch that can be played at once, each with step 0's states filled in.
+
+        The caller steps one to its end before it asks for the next.
+        """
+        yield slice(None), episodes
 
     @abstractmethod
     def step(self, episodes: Episodes, t: int) -> None:

@@ -22,14 +22,19 @@ def preferred_choices(spec: Spec, legal: np.ndarray, preferences: np.ndarray) ->
 
 def random_episodes(env: Env, count: int, horizon: int, rng: np.random.Generator) -> Episodes:
     episodes = env.start(count, horizon, rng)
-    for t in range(horizon):
+    for _, part in env.turns(episodes):
+        _play(env, part, rng)
+    env.finish(episodes)
+    return episodes
+
+
+def _play(env: Env, episodes: Episodes, rng: np.random.Generator) -> None:
+    for t in range(episodes.horizon):
         if env.ended(episodes, t):
             env.skip(episodes, t)
-            break
+            return
         masks = None if episodes.masks is None else episodes.masks[:, t]
-        episodes.actions[:, t], controls = random_choices(env.spec, masks, count, rng)
+        episodes.actions[:, t], controls = random_choices(env.spec, masks, episodes.count, rng)
         if episodes.controls is not None:
             episodes.controls[:, t] = controls
         env.step(episodes, t)
-    env.finish(episodes)
-    return episodes

@@ -1,7 +1,6 @@
 """Plays a few random episodes, and puts into words what dsac makes of an env."""
 
 import contextlib
-import gc
 import time
 from collections import Counter
 from collections.abc import Iterable
@@ -56,7 +55,6 @@ def check(config: dict[str, Any]) -> Checkup:
             parts = None
             findings.append(Finding("refusal", str(refusal)))
         if parts is None:
-            gc.collect()  # This closes the refused set-up's env, which may allow no second instance.
             env = make_env(settings.env, settings.seed, settings.view.name == "local")
             stack.callback(env.close)
         episodes, rate = _play(env, settings)
@@ -125,7 +123,7 @@ def _outside(env: Env, survey: Survey, episodes: Episodes) -> dict[str, str]:
         "costs": _costs(survey, episodes),
         "global state": f"{_coordinates(len(spec.state))}, from {survey.state_source}",
         "seed": _seed(survey),
-    }
+    } | ({"copies": str(env.seating)} if hasattr(env, "seating") else {})
 
 
 def _levels(survey: Survey, spec: Spec) -> str:

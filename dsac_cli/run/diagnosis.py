@@ -77,7 +77,18 @@ def env_findings(env: Env, config: RunConfig, episodes: Episodes) -> list[Findin
             "episode changes."
         )
         found.append(Finding("seed", message))
-    return found
+    return _with_seating(found, env, survey)
+
+
+def _with_seating(found: list[Finding], env: Env, survey: "Survey") -> list[Finding]:
+    """Where an env does not repeat, its finding for that, which is the last, also says what follows for its copies."""
+    if not (seating := getattr(env, "seating", None)) or seating.reason is None:
+        return found
+    message = f"{survey.settings.id} has {seating}."
+    if survey.repeats:
+        more = " env.workers=N tries N copies, each in a process of its own." * (not survey.settings.workers)
+        return [*found, Finding("copies", message + more, fault=False)]
+    return [*found[:-1], found[-1]._replace(message=f"{found[-1].message} {message}")]
 
 
 def _horizon_findings(env: Env, survey: "Survey", config: RunConfig, episodes: Episodes) -> list[Finding]:

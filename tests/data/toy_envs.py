@@ -1,4 +1,7 @@
-"""Small envs and utilities, each with one trait that the adapters must handle."""
+"""Small envs and utilities, each with one trait that the adapters must handle.
+
+Slow imports are left to those that need them, since every worker process imports this file.
+"""
 
 import os
 import sys
@@ -7,11 +10,8 @@ from typing import ClassVar
 
 import gymnasium
 import numpy as np
-import torch
 from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
-
-from dsac_cli.envs.standard import NavigationEnv
 
 
 class Counter(gymnasium.Env):
@@ -205,6 +205,8 @@ class Wanderer(Scripted):
     """Works in a folder of its own, where it keeps its wage, and prefers doubles without gradients."""
 
     def __init__(self):
+        import torch
+
         Path("workshop").mkdir(exist_ok=True)
         os.chdir("workshop")
         Path("wage.txt").write_text("3")
@@ -238,6 +240,50 @@ class Paying(Scripted):
         super().__init__(reward=lambda _: total)
 
 
+class Shared(gymnasium.Env):
+    """A walk of random length, with a mask on its second step. With `shares`, all copies move one body."""
+
+    observation_space, world, open = spaces.Box(-9, 9, (1,)), {}, 0
+
+    def __init__(self, shares, continuous=False, render_mode=None):
+        self.action_space = spaces.Box(0, 2, ()) if continuous else spaces.Discrete(3)
+        self.world = self.world if shares else {}
+        Shared.open += 1
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.world["x"], self.t, self.length = self.np_random.random(), 0, self.np_random.integers(2, 8)
+        return np.array([self.world["x"]]), {}
+
+    def step(self, action):
+        self.world["x"], self.t = self.world["x"] + float(action) - 1, self.t + 1
+        info = {"cost": float(action)} | ({"action_mask": [1, 0, 1]} if self.t == 1 else {})
+        return np.array([self.world["x"]]), self.world["x"], self.t == self.length, self.t == 4, info
+
+    def render(self):
+        return self.world["x"]
+
+    def close(self):
+        Shared.open -= 1
+
+
+class Crowded(Scripted):
+    """Each copy adds a body to the process's world, which close() does not remove. A step pays their number."""
+
+    bodies = 0
+
+    def __init__(self):
+        Crowded.bodies += 1
+        super().__init__(reward=lambda _: Crowded.bodies)
+
+
+DICE = np.random.default_rng(3)
+
+
+def loaded_dice():
+    return Scripted(reward=lambda _: DICE.random())
+
+
 def crew(**settings):
     names = "abcdef"[: settings.get("n_agents", 2)]
     return Shifts([names, ""], possible_agents=list(names), cost=settings.get("cost"))
@@ -248,6 +294,8 @@ def made_by(make):
 
 
 def navigation(n_agents):
+    from dsac_cli.envs.standard import NavigationEnv
+
     return NavigationEnv(n_agents=n_agents)
 
 
@@ -272,7 +320,7 @@ def make_entropy(weight):
 
 
 def own_entropy(measure):
-    return -(measure.occupancy * torch.log(measure.occupancy + 1e-12)).sum()
+    return -(measure.occupancy * (measure.occupancy + 1e-12).log()).sum()
 
 
 def unit_cost(observation, action, reward, info):

@@ -1,5 +1,7 @@
 """Copies of an outside env, stepped one after another in this process."""
 
+import copy
+import time
 from typing import Any, Protocol
 
 import gymnasium
@@ -37,12 +39,18 @@ class Copies:
     """`seed` is the run's, from which every copy is made alike. `extra` adds to the env's arguments."""
 
     def __init__(self, settings: Settings, seed: int, **extra: Any) -> None:
-        self.settings, self.seed, self.extra = settings, seed, extra
+        self.settings, self.seed, self.extra, self.begun = settings, seed, extra, time.monotonic()
         with importing(str(settings.id)):
             import_modules(settings)
             self.cost = cost_function(settings)
         self.defaults = EnvDefaults(str(settings.id))
         self.drivers = [self.new_driver()]
+
+    def another(self) -> "Copies":
+        """A further copy in this process, which is stepped apart from these."""
+        other = copy.copy(self)
+        other.drivers = [self.new_driver()]
+        return other
 
     def new_driver(self) -> Driver:
         with self.defaults.making():

@@ -14,13 +14,17 @@ GUARD = 'put the call of dsac under `if __name__ == "__main__":`, and the rest a
 @contextlib.contextmanager
 def hiding_unguarded_script() -> Iterator[bool]:
     """Processes that start within the block do not run such a script. Yields whether there is one."""
-    main = sys.modules["__main__"]
-    hidden = hasattr(main, "__file__") and not _is_guarded(main)
+    main, hidden = sys.modules["__main__"], in_unguarded_script()
     sys.modules["__main__"] = ModuleType("__main__") if hidden else main
     try:
         yield hidden
     finally:
         sys.modules["__main__"] = main
+
+
+def in_unguarded_script() -> bool:
+    main = sys.modules["__main__"]
+    return hasattr(main, "__file__") and not _is_guarded(main)
 
 
 def _is_guarded(main: ModuleType) -> bool:

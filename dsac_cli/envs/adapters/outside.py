@@ -1,6 +1,7 @@
 """Gymnasium, PettingZoo, VMAS and users' own envs behind the batched interface."""
 
 import contextlib
+import gc
 import os
 import weakref
 from collections import deque
@@ -11,13 +12,16 @@ from typing import Any
 import numpy as np
 
 from dsac_cli.envs.adapters.copies import Copies, Stepper
+from dsac_cli.envs.adapters.independence import Seating, seat
 from dsac_cli.envs.adapters.settings import Settings
 from dsac_cli.envs.adapters.survey import Survey, settle_limit, survey_of
+from dsac_cli.envs.adapters.trace import Trace
 from dsac_cli.envs.adapters.transition_tables import ToyTextEnv, table_is_the_env
 from dsac_cli.envs.adapters.workers import Workers
 from dsac_cli.envs.base import Env, Episodes
 
 REMEMBERED_ENDS = 50
+_HOLDING_A_SIMULATOR: "weakref.WeakSet[OutsideEnv]" = weakref.WeakSet()
 
 
 def outside_env(config: Mapping[str, Any], seed: int, own_observations: bool = False) -> Env:
@@ -28,15 +32,18 @@ def outside_env(config: Mapping[str, Any], seed: int, own_observations: bool = F
         from dsac_cli.envs.adapters.vmas_batch import VmasBatch
 
         batch = VmasBatch(settings, seed)
-        return OutsideEnv(batch, survey_of(batch, settings), seed)
+        return OutsideEnv(batch, survey_of(batch, settings), seed, Seating(0))
+    if _HOLDING_A_SIMULATOR:
+        gc.collect()  # A set-up that was refused has dropped its env, which must be closed before the next is made.
     with contextlib.ExitStack() as unless_kept:
         copies = unless_kept.enter_context(contextlib.closing(Copies(settings, seed)))
         survey, env = survey_of(copies, settings), copies.drivers[0].env
         if settings.use_table and table_is_the_env(env, survey):
             return ToyTextEnv(env.unwrapped, survey)
         settle_limit(survey, copies)
+        seating = seat(copies, survey)
         unless_kept.pop_all()
-    return OutsideEnv(copies, survey, seed)
+    return OutsideEnv(copies, survey, seed, seating)
 
 
 class OutsideEnv(Env):
@@ -45,19 +52,45 @@ class OutsideEnv(Env):
     Observations, and all that follows an episode's end, are filled in by `finish`.
     """
 
-    def __init__(self, local: Stepper, survey: Survey, seed: int) -> None:
+    trace: Trace
+
+    def __init__(self, local: Stepper, survey: Survey, seed: int, seating: Seating) -> None:
         self.local, self.survey, self.seed, self.spec = local, survey, seed, survey.spec
-        self.stepper, self.masked = local, False
+        self.stepper, self.seating, self.masked = local, seating, False
+        survey.sample = None  # Its arrays may be large.
         # Of each recent episode, its horizon and whether it was still going there.
         self.cut: deque[tuple[int, bool]] = deque(maxlen=REMEMBERED_ENDS)
         self.steps_taken, self.cost_reported, self.cost_incurred = 0, False, False
-        weakref.finalize(self, local.close)  # A set-up that is refused drops its env, whose simulator may be needed.
+        weakref.finalize(self, local.close)
+        if seating.reason:
+            _HOLDING_A_SIMULATOR.add(self)
 
     def start(self, count: int, horizon: int, rng: np.random.Generator) -> Episodes:
-        spec, settings, interface = self.spec, self.survey.settings, self.survey.interface
-        if settings.workers and self.stepper is self.local:
-            self.stepper = Workers(settings, self.seed, interface)
-        self.trace = trace = self.stepper.reset(interface, _seeds(rng, count), horizon)
+        interface, seating, seeds = self.survey.interface, self.seating, _seeds(rng, count)
+        if seating.processes and self.stepper is self.local:
+            self.stepper = Workers(self.survey.settings, self.seed, interface, seating.processes)
+        self.waiting = seeds if count > (seating.seats or count) else []
+        return self._episodes(
+            Trace(interface, count, horizon) if self.waiting else self.stepper.reset(interface, seeds, horizon)
+        )
+
+    def turns(self, episodes: Episodes) -> Iterator[tuple[slice, Episodes]]:
+        whole, seeds, seats = self.trace, self.waiting, self.seating.seats or 1
+        if not seeds:
+            yield slice(None), episodes
+        for first in range(0, len(seeds), seats):
+            share = slice(first, first + seats)
+            part = self._episodes(self.stepper.reset(whole.interface, seeds[share], whole.horizon))
+            yield share, part
+            whole.take(self.trace, share)
+            episodes.actions[:, :, share] = part.actions
+            if episodes.controls is not None:
+                episodes.controls[:, :, share] = part.controls
+        self.trace, episodes.masks = whole, whole.masks
+
+    def _episodes(self, trace: Trace) -> Episodes:
+        """Those that `step` now plays into this trace."""
+        self.trace, spec, (_, horizon, count) = trace, self.spec, trace.rewards.shape
         if self.masked:  # Batches are joined, so once one has had masks, all later ones have.
             trace.all_masks()
         observations = np.zeros((spec.n_agents, horizon + 1, count, max(map(len, spec.observations))), np.float32)
@@ -111,8 +144,10 @@ class OutsideEnv(Env):
 
         `chosen` is (N, H, parts): that episode's controls if it has any, and otherwise its actions.
         """
-        if not isinstance(self.local, Copies):
-            raise NotImplementedError("An episode of a batch cannot be played again by itself.")
+        if not isinstance(self.local, Copies) or self.seating.spoilt:
+            raise NotImplementedError("This process cannot play the episode again by itself.")
+        if self.seating.reason:
+            self.close()  # To make room for the camera. A later batch makes its copy anew.
         for driver in ("SDL_VIDEODRIVER", "SDL_AUDIODRIVER"):
             os.environ.setdefault(driver, "dummy")  # Or pygame looks for a screen and a sound card, and complains.
         camera = Copies(self.survey.settings, self.seed, render_mode="rgb_array")
@@ -129,6 +164,7 @@ class OutsideEnv(Env):
             camera.close()
 
     def close(self) -> None:
+        _HOLDING_A_SIMULATOR.discard(self)
         self.local.close()
         if self.stepper is not self.local:
             self.stepper.close()

@@ -1,8 +1,5 @@
 """What a short trial shows of an outside env, beyond its spaces."""
 
-import pickle
-import random
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,6 +11,7 @@ from dsac_cli.envs.adapters.global_state import JOINED, StateSamples
 from dsac_cli.envs.adapters.interface import Interface
 from dsac_cli.envs.adapters.met_limit import DEFAULT_HORIZON, met_limit
 from dsac_cli.envs.adapters.notes import info_keys, reading_notes
+from dsac_cli.envs.adapters.sample import Sample
 from dsac_cli.envs.adapters.settings import Settings
 from dsac_cli.envs.adapters.spaces import describe, leaves, text_places
 from dsac_cli.envs.adapters.trace import Trace
@@ -23,7 +21,7 @@ from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import require
 from dsac_cli.seeding import seeded_globals
 
-TRIAL_STEPS, REPEATED_STEPS = 200, 20
+TRIAL_STEPS = 200
 
 
 @dataclass
@@ -36,6 +34,7 @@ class Survey:
     state_source: str = JOINED
     repeats: bool = True  # whether a seed decides the episode
     draws_globally: bool = False
+    sample: Sample | None = None
     adapting_wrappers: list[str] = field(default_factory=list)
     notes: dict[str, str] = field(default_factory=dict)
     info_keys: list[str] = field(default_factory=list)  # where env.cost=info found no cost among them
@@ -51,7 +50,10 @@ class Survey:
 
 
 def survey_of(stepper: Any, settings: Settings) -> Survey:
-    """Plays one random episode, and then its first steps again. `stepper` is a `Copies` or a `VmasBatch`."""
+    """Plays one random episode and a few short ones, and then all of them again.
+
+    `stepper` is a `Copies` or a `VmasBatch`.
+    """
     with stepper.defaults:
         survey, env = _declared(stepper, settings)
     interface = survey.interface
@@ -72,7 +74,8 @@ def survey_of(stepper: Any, settings: Settings) -> Survey:
         if isinstance(stepper, Copies):
             survey.notes = reading_notes(stepper, trial)
             survey.info_keys = info_keys(stepper, interface) if settings.cost == "info" and not trial.has_cost else []
-        survey.repeats, survey.draws_globally = _repeats(stepper, trial)
+        survey.sample = Sample.beside(trial, stepper)
+        survey.repeats, survey.draws_globally = survey.sample.repeats_on(stepper)
     survey.limit_in_doubt = _in_doubt(survey.limit, trial) and interface.api != "vmas" and not settings.format_1
     survey.has_cost = trial.has_cost or settings.cost is not None
     space, survey.state_source = states.verdict() if states else (None, survey.state_source)
@@ -142,25 +145,3 @@ def _play(stepper: Stepper, interface: Interface, steps: int, look: Callable[[np
         if trace.running and t < steps:
             look(trace.seen[t, 0])
     return trace
-
-
-def _repeats(stepper: Any, trial: Trace) -> tuple[bool, bool]:
-    """Whether the same copy and a new one both repeat the trial, and whether they draw from a global generator."""
-    steps, generators = min(trial.horizon, REPEATED_STEPS), set()
-
-    def repeated() -> bool:
-        again = _play(stepper, trial.interface, steps, lambda _: generators.add(_global_generators()))
-        pairs = (again.seen, trial.seen[: steps + 1]), (again.rewards, trial.rewards[:, :steps])
-        return all(np.allclose(first, second, rtol=1e-6, atol=0, equal_nan=True) for first, second in pairs)
-
-    repeats = repeated()
-    if isinstance(stepper, Copies):
-        stepper.drivers.insert(0, stepper.new_driver())
-        repeats = repeated() and repeats
-    generators.add(_global_generators())
-    return repeats, len(generators) > 1
-
-
-def _global_generators() -> bytes:
-    torch = sys.modules.get("torch")
-    return pickle.dumps((random.getstate(), np.random.get_state(), torch and torch.get_rng_state().numpy().tobytes()))

@@ -80,6 +80,20 @@ class Trace:
             rows["states"] = self.states[t, share]
         return rows if self.masks is None else rows | {"masks": self.masks[:, t, share]}
 
+    def take(self, part: "Trace", share: slice) -> None:
+        """The whole of some episodes, which were played by themselves."""
+        self.seen[:, share], self.states[:, share] = part.seen, part.states
+        self.rewards[..., share], self.costs[..., share], self.acting[..., share] = (
+            part.rewards,
+            part.costs,
+            part.acting,
+        )
+        if part.masks is not None:
+            self.all_masks()[:, :, share] = part.masks
+        for b in np.flatnonzero(part.lengths).tolist():
+            self.end(share.start + b, part.lengths[b], part.truncated[b])
+        self.has_cost |= part.has_cost
+
     def complete(self) -> None:
         """Repeats each episode's last state to the horizon."""
         steps = self.steps

@@ -16,7 +16,7 @@ from dsac_cli.envs.adapters.interface import Interface
 from dsac_cli.envs.adapters.main_script import GUARD, hiding_unguarded_script
 from dsac_cli.envs.adapters.settings import Settings
 from dsac_cli.envs.adapters.trace import Trace
-from dsac_cli.errors import UserError
+from dsac_cli.errors import UserError, describe
 
 CLOSING_SECONDS = 30.0
 
@@ -38,8 +38,8 @@ def _serve(settings: Settings, seed: int, plain: dict[str, Any], pipe: Connectio
                 reply: Any = trace.rows(t)
             except UserError as error:
                 reply = error
-            except Exception:
-                reply = RuntimeError(f"In a worker:\n{traceback.format_exc()}")
+            except Exception as error:
+                reply = RuntimeError(f"In a worker: {describe(error)}\n{traceback.format_exc()}")
             pipe.send(reply)
 
 
@@ -57,10 +57,12 @@ def _spawning() -> Iterator[Any]:
 class Workers:
     """A `Stepper` that gives the same traces as `Copies`."""
 
-    def __init__(self, settings: Settings, seed: int, interface: Interface) -> None:
+    STARTING_SECONDS = 30.0  # that a process may need for its imports
+
+    def __init__(self, settings: Settings, seed: int, interface: Interface, count: int) -> None:
         self.pipes, self.processes, self.answered = [], [], False
         with _spawning() as context, hiding_unguarded_script() as self.without_script:
-            for _ in range(settings.workers):
+            for _ in range(count):
                 near, far = context.Pipe()
                 self.pipes.append(near)
                 self.processes.append(context.Process(target=_serve, args=(settings, seed, interface.plain(), far)))
