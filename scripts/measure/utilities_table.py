@@ -1,6 +1,5 @@
-"""Measures the kernel estimator and budgets, and writes the table into docs/results.md."""
+"""Measures the kernel estimator, and writes the table into docs/results.md."""
 
-import json
 import tempfile
 from pathlib import Path
 
@@ -13,12 +12,6 @@ ACROBOT = (
     "env=gymnasium env.id=Acrobot-v1 utility=entropy local_state.estimator=kernel train.horizon=200 train.steps=100000"
 )
 ACROBOT_BOUNDS = np.array([1, 1, 1, 1, 4 * np.pi, 9 * np.pi])
-ROOM = "env=grid env.map=room utility=constrained"
-BUDGETS = {
-    "room_return": f"{ROOM} utility.budget=1",
-    "room_entropy": f"{ROOM} utility.objective=entropy utility.budget=0.3",
-    "navigation": "env.n_agents=2 utility=constrained utility.budget=0.5",
-}
 
 
 def coverage(run: Path) -> int:
@@ -29,29 +22,13 @@ def coverage(run: Path) -> int:
     return len(np.unique(np.floor(4 * states / ACROBOT_BOUNDS).clip(-4, 3), axis=0))
 
 
-def cost(run: Path) -> float:
-    """On 10,000 episodes: over a run's usual 500, the standard error is as large as the tolerance on a budget."""
-    with tempfile.TemporaryDirectory() as scratch:
-        dsac("eval", run, "--episodes=10000", f"--out={scratch}")
-        return json.loads(Path(scratch, "eval.json").read_text())["team"]["cost"]["mean"]
-
-
 def main(out: Path) -> None:
     compared = {"acrobot": ACROBOT}
     untrained = {f"{name}_random": f"{text} algo=random train.steps=0" for name, text in compared.items()}
-    runs = over_seeds(out, compared | BUDGETS, SEEDS) | over_seeds(out, untrained, [0])
-
-    def finals(name: str, metric: str, form: str) -> str:
-        return each([run["final"][metric] for run in runs[name]], form)
-
+    over_seeds(out, compared, SEEDS)
+    over_seeds(out, untrained, [0])
     cells = [coverage(out / "acrobot" / str(seed)) for seed in SEEDS]
     rows = [[f"`{ACROBOT}`", f"cells {each(cells, '.0f')}", f"random: {coverage(out / 'acrobot_random/0')}"]]
-    for name, text in BUDGETS.items():
-        measured, reference = f"cost {each([cost(out / name / str(seed)) for seed in SEEDS], '.3f')}", ""
-        if text.startswith(ROOM):
-            measured += f"<br>exact utility {finals(name, 'exact_utility', '.3f')}"
-            reference = f"optimum: {json.loads(dsac('solve', '--json', *text.split()))['optimum']:.3f}"
-        rows.append([f"`{text}`", measured, reference])
     publish("results.md", "utilities", table(["Run", "Seeds 0, 1, 2", "Against"], rows))
 
 

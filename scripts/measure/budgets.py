@@ -1,0 +1,95 @@
+"""Measures how well budgets are held, and writes the tables into docs/budgets.md."""
+
+from pathlib import Path
+from typing import Any
+
+from measuring import arguments, each, finals, over_seeds, publish, table
+
+from dsac_cli.run.ground_truth import finite_problem
+from dsac_cli.run.observer import Observer
+from dsac_cli.run.training import restored
+from dsac_cli.storage.folder import RunFolder
+from dsac_cli.utilities.functions import Cost
+
+SEEDS = [0, 1, 2]
+QUIET = "log.figures=0 eval.every=0"
+CONSTRAINED = f"{QUIET} utility=constrained"
+# The control, which gets the first seed alone where a run is long.
+STIFF = "utility.stiffness=2 algo.smoothing=0.9"
+ROOM_BUDGETS = (0.02, 0.1, 0.3, 0.6, 1)
+NAVIGATION = {f"{b}_{k}": f"utility.budget={b} env.reward_shift={k}" for k in (0, 2) for b in (0.1, 0.5)}
+WIRELESS = "env=wireless view=local eval.episodes=2000"
+WIRELESS_BUDGET = 0.96  # half of what utility=return spends
+RUNNERS = {"HalfCheetah-v4": 3.2096, "Hopper-v4": 0.7402}
+Runs = list[dict[str, Any]]
+
+
+def worst(runs: Runs, form: str) -> str:
+    """The cost of each run's worst agent."""
+    return each([max(agent["mean"] for agent in run["budgets"][0]["agents"]) for run in runs], form)
+
+
+def exact_cost(run: Path) -> float:
+    with restored(RunFolder.open(run), Observer()) as (experiment, _):
+        problem = finite_problem(experiment)
+        return problem.value(Cost(), 0, *problem.sums(problem.policy(experiment.algorithm.actors)))
+
+
+def room(out: Path, seeds: list[int] = SEEDS) -> None:
+    rows = []
+    for budget in ROOM_BUDGETS:
+        text, row = f"{CONSTRAINED} env=grid env.map=room utility.budget={budget} log.every=2000", [f"{budget}"]
+        for name, runs in over_seeds(
+            out, {f"room_{budget}": text, f"stiff_{budget}": f"{text} {STIFF}"}, seeds
+        ).items():
+            row.append(each([run["final"]["exact_utility"] / run["optimum"] for run in runs], ".3f"))
+            row.append(each([exact_cost(out / name / str(seed)) / budget for seed in seeds], ".2f"))
+        rows.append(row)
+    header = ["Budget", "Return / optimum", "Cost / budget", "Control: return / optimum", "Control: cost / budget"]
+    publish("budgets.md", "room", table(header, rows))
+
+
+def navigation(out: Path, seeds: list[int] = SEEDS) -> None:
+    settings = {name: f"{CONSTRAINED} eval.episodes=4000 {text}" for name, text in NAVIGATION.items()}
+    runs = over_seeds(out, settings, seeds)
+    controls = over_seeds(out / "control", {name: f"{text} {STIFF}" for name, text in settings.items()}, seeds[:1])
+    rows = []
+    for name, text in NAVIGATION.items():
+        ours, control = finals(runs[name]), finals(controls[name]).iloc[0]
+        cells = each(ours["success"], ".3f"), each(ours["cost"], ".3f"), worst(runs[name], ".3f")
+        rows.append([f"`{text}`", *cells, f"{control['success']:.3f}, {control['cost']:.3f}"])
+    header = ["Run", "Success", "Mean cost", "Worst agent's cost", "Control: success, cost"]
+    publish("budgets.md", "navigation", table(header, rows))
+
+
+def wireless(out: Path, seeds: list[int] = SEEDS) -> None:
+    bounded = f"{CONSTRAINED} {WIRELESS} utility.budget={WIRELESS_BUDGET}"
+    runs = over_seeds(out, {"dsac": bounded, "selfish": f"{bounded} algo=dec_r mixing.rounds=0"}, seeds)
+    runs |= over_seeds(out, {"control": f"{bounded} {STIFF}", "unconstrained": f"{QUIET} {WIRELESS}"}, seeds[:1])
+    rows = [
+        [name, *(each(finals(found)[m], ".2f") for m in ("return", "cost")), worst(found, ".3f") if held else ""]
+        for name, found in runs.items()
+        for held in [name != "unconstrained"]
+    ]
+    publish("budgets.md", "wireless", table(["Learner", "Return", "Mean cost", "Worst agent's cost"], rows))
+
+
+def runner(name: str) -> str:
+    env = "env=gymnasium env.id=speed_limit:SpeedLimit-v0 env.cost=info"
+    env += f" +env.kwargs.runner={name} +env.kwargs.limit={RUNNERS[name]}"
+    return f"{CONSTRAINED} {env} utility.per=episode utility.budget=25 train.steps=1000000"
+
+
+def speed_limits(out: Path, seeds: list[int] = SEEDS) -> None:
+    rows = [
+        [name, f"{RUNNERS[name]}", each(finals(runs)["return"], ".0f"), each(finals(runs)["episode_cost"], ".1f")]
+        for name, runs in over_seeds(out, {name: runner(name) for name in RUNNERS}, seeds).items()
+    ]
+    publish("budgets.md", "speed_limits", table(["Runner", "Speed limit", "Return", "Cost of an episode"], rows))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (room, navigation, wireless, speed_limits)}
+    args = arguments(__doc__, "budgets", list(parts))
+    for part in args.parts:
+        parts[part](args.out / part)
