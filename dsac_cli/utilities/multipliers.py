@@ -41,6 +41,8 @@ class UnitFree:
     LEAST_DEVIATION, LEAST_SPREAD, MOST_WORTH = 0.1, 1e-3, 1e6
     # The share of the run for which an objective that has never varied may yet turn out to be a sparse reward.
     PATIENCE = 0.25
+    # The share of recent batches in which an objective must have varied for its spread to count in full.
+    OFTEN = 0.4
 
     def charge(self, measure: Measure, name: str, objective: Tensor, excess: Tensor, limit: float) -> Tensor:
         assert measure.memory is not None
@@ -71,6 +73,9 @@ class UnitFree:
         distance = _deviations(memory, f"objective.{name}", objectives).abs().mean(-1)
         distance = distance * (distance > 1e-6 * objectives.abs().mean(-1))  # Less is rounding.
         spread = memory.average(f"spread.{name}", distance, self.SPREAD_DECAY)
+        # One lucky episode must not set a price that drives the policy away from where it was lucky.
+        varied = memory.average(f"varied.{name}", (distance > 0).to(distance), self.SPREAD_DECAY)
+        spread = spread * (varied / self.OFTEN).clamp(max=1).square()
         peak = memory.values[f"peak.{name}"] = spread.maximum(memory.values.get(f"peak.{name}", spread))
         # Against an objective that never varies, any price will do.
         return spread.maximum(self.LEAST_SPREAD * peak).where(peak > 0, float(memory.done >= self.PATIENCE))
