@@ -1,7 +1,7 @@
 # Any utility under budgets, held by private multipliers.
 name: constrained
 objective: return  # a utility's name, or its settings
-budget: 0.5  # on each agent's cost; null for none
+budget: 0.5  # on each agent's cost; for several, {heat: 1, noise: 2} or [1, 2]; null for none
 per: discounted  # what a budget on a cost bounds: its discounted sum; or episode, its plain sum
 constraints: {}  # more budgets, such as explore: {of: entropy, at_least: 2.5}
 

@@ -7,8 +7,10 @@ from dsac_cli.recording.budgets import statement
 
 
 def verdict_lines(budgets: list[dict[str, Any]]) -> list[str]:
-    """A line for each budget, and advice if one is broken."""
+    """A line for each budget, and advice if one is not met."""
     lines = [_line(budget) for budget in budgets]
+    if any(budget["verdict"] == "undecided" and not budget["soft"] for budget in budgets):
+        lines.append("A budget that is spent in full is often undecided. dsac eval --episodes=N narrows the interval.")
     if any(budget["verdict"] == "broken" and not budget["soft"] for budget in budgets):
         lines.append(
             "Train for longer, or loosen the budget: no policy may meet it. On a finite problem, dsac solve tells."

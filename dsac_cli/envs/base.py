@@ -26,6 +26,8 @@ class Episodes:
     masks: np.ndarray | None = None  # (N, H + 1, B, parts, choices), True for legal actions
     # (N, H, B, parts): continuous actions, unclipped, with ±1 at their bounds. `actions` then holds the nearest levels.
     controls: np.ndarray | None = None
+    # (N, H, B, names): each of several rewards, and then of several costs. `rewards` and `costs` then hold their sums.
+    amounts: np.ndarray | None = None
 
     @classmethod
     def empty(cls, spec: Spec, states: np.ndarray, observations: np.ndarray) -> "Episodes":

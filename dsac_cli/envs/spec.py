@@ -61,6 +61,10 @@ class Spec:
     trusted_bounds: bool = True
     # An adapter's description of the env's own spaces, as plain data, from which a saved policy can act in it.
     interface: dict[str, Any] | None = None
+    # Where an agent has several rewards or several costs; and whether weights make one reward of those.
+    reward_names: tuple[str, ...] = ()
+    cost_names: tuple[str, ...] = ()
+    rewards_weighed: bool = False
 
     def plain(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -70,6 +74,10 @@ class Spec:
     def from_plain(cls, plain: dict[str, Any]) -> "Spec":
         observations = tuple(Space.box(**own) for own in plain["observations"])
         return replace(cls(**plain), state=Space.box(**plain["state"]), observations=observations)
+
+    def names(self, kind: str) -> tuple[str, ...]:
+        """Those of the several rewards or costs, by `kind`."""
+        return self.reward_names if kind == "reward" else self.cost_names
 
     @property
     def n_agents(self) -> int:

@@ -7,10 +7,10 @@ from dsac_cli.algorithms.base import Algorithm, Parts
 from dsac_cli.algorithms.critics.one_step import OneStepCritics, StepLesson
 from dsac_cli.algorithms.dsac import Dsac
 from dsac_cli.envs.base import Episodes
-from dsac_cli.envs.spec import Spec
 from dsac_cli.recording.budgets import own_budgets
-from dsac_cli.utilities.functions import Cost, Sum
+from dsac_cli.utilities.functions import PER, Cost, Return, Sum
 from dsac_cli.utilities.measure import Measure
+from dsac_cli.utilities.steps import Steps
 
 HEADLINE = ("utility", "entropy", "return", "cost", "success")
 TINY, ROUNDING = 1e-30, 1e-6
@@ -25,11 +25,11 @@ def agent_metrics(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
         "utility": parts.utilities.values(weights, steps).detach().numpy(),
         "entropy": measure.entropy.numpy(),
         "return": episodes.rewards[own].sum(1, dtype=float).mean(1),
-        "cost": measure.cost.numpy(),
+        "cost": measure.integral(torch.from_numpy(episodes.costs[own].reshape(weights.shape))).numpy(),
     }
     if (success := parts.rollout.env.success(episodes)) is not None:
         metrics["success"] = success[own].mean(1)
-    metrics |= {str(summed.metric): summed.of_episodes(steps)[own].mean(1) for summed in further_sums(parts.spec)}
+    metrics |= {name: sums[own].mean(1) for name, sums in further_sums(steps).items()}
     bounded: dict[str, np.ndarray] = {}
     for agents, budget in own_budgets(parts):
         if budget.metric not in metrics:
@@ -39,9 +39,12 @@ def agent_metrics(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
     return metrics | {name: values[own] for name, values in bounded.items()}
 
 
-def further_sums(spec: Spec) -> list[Sum]:
-    """The sums that are logged beside the return and the discounted cost."""
-    return [Cost("episode")] * spec.has_cost
+def further_sums(steps: Steps) -> dict[str, np.ndarray]:
+    """(N, episodes): each episode's sums that are logged beside its return and its discounted cost."""
+    sums: list[Sum] = [Return("episode", name) for name in steps.spec.reward_names]
+    sums += [Cost(per, name) for per in PER for name in steps.spec.cost_names]
+    found = {"episode_cost": steps.of_episodes(steps.costs, "episode")} if steps.spec.has_cost else {}
+    return found | {str(each.metric): steps.of_episodes(each.values(steps), each.per) for each in sums}
 
 
 def team_metrics(parts: Parts, episodes: Episodes, critics: torch.Tensor | None) -> dict[str, np.ndarray]:

@@ -9,7 +9,7 @@ from dsac_cli.report.run import Run
 
 NOTE = (
     "A run's figures are those of its worst agent on fresh episodes, with a 95% interval. A budget is met where that "
-    "interval is within it, broken where it is beyond it, and at the limit where it holds it."
+    "interval is within it, broken where it is beyond it, and undecided where it holds it."
 )
 FIELDS = ("name", "metric", "bound", "limit", "soft", "verdict", "agent", "mean", "low", "high")
 

@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,7 +30,7 @@ from dsac_cli.run.diagnosis import (
     survey_of,
 )
 from dsac_cli.run.training import running
-from dsac_cli.utilities.coverage import visited_cells
+from dsac_cli.utilities.blind_spots import visited_cells
 from dsac_cli.utilities.local_state import LocalState
 
 # The episodes are as many as fit this time, these values and this count.
@@ -111,19 +111,23 @@ def _built_in(env: Env, config: RunConfig) -> dict[str, str]:
 def _outside(env: Env, survey: Survey, episodes: Episodes) -> dict[str, str]:
     spec, settings, interface = env.spec, survey.settings, survey.interface
     table = ", sampled from its transition table" if isinstance(env, TableEnv) else ""
-    names = ", ".join(interface.agents[:MAX_LISTED]) + ", ..." * (spec.n_agents > MAX_LISTED)
     masked = episodes.masks is not None and (episodes.masks != spec.allowed[:, None, None]).any()
     masks = f"from {interface.masks}" if interface.masks else "in some episodes" if masked else "none seen"
     return {
         "env": f"{settings.id}, {APIS[interface.api]}{table}",
-        "agents": "1" if interface.api == "gymnasium" else f"{spec.n_agents:,}: {names}",
+        "agents": "1" if interface.api == "gymnasium" else f"{spec.n_agents:,}: {_listed(interface.agents)}",
         "observations": _grouped(map(in_words, interface.observation_spaces)),
         "actions": _grouped(map(in_words, interface.action_spaces)) + _levels(survey, spec),
         "masks": masks,
-        "costs": _costs(survey, episodes),
+        **({"rewards": _listed(spec.reward_names)} if spec.reward_names else {}),
+        "costs": _costs(survey, episodes) + f": {_listed(spec.cost_names)}" * bool(spec.cost_names),
         "global state": f"{_coordinates(len(spec.state))}, from {survey.state_source}",
         "seed": _seed(survey),
     } | ({"copies": str(env.seating)} if hasattr(env, "seating") else {})
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:MAX_LISTED]) + ", ..." * (len(names) > MAX_LISTED)
 
 
 def _levels(survey: Survey, spec: Spec) -> str:

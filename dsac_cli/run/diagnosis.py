@@ -10,9 +10,8 @@ from dsac_cli.algorithms.base import Parts
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.envs.base import Env, Episodes
 from dsac_cli.run.assembly import Experiment
-from dsac_cli.utilities.coverage import coverage_problems
+from dsac_cli.utilities.blind_spots import blind_spots
 from dsac_cli.utilities.local_state import Agents, LocalState
-from dsac_cli.utilities.measure import Memory
 
 if TYPE_CHECKING:
     from dsac_cli.envs.adapters.survey import Survey
@@ -147,17 +146,20 @@ def cost_findings(env: Env, parts: Parts, episodes: Episodes, at_the_end: bool) 
 
 
 def _reads_costs(parts: Parts, episodes: Episodes) -> bool:
-    """Whether some utility's value changes under a cost beyond any budget."""
+    """Whether some utility's value, or a quantity that it bounds, changes under a cost beyond any budget."""
     free, values = episodes.take(np.arange(1)), []
-    for variant in (free, replace(free, costs=free.costs + HUGE_COST)):
+    dear = replace(free, costs=free.costs + HUGE_COST)
+    if dear.amounts is not None:
+        dear.amounts = dear.amounts.copy()
+        dear.amounts[..., len(parts.spec.reward_names) :] += HUGE_COST
+    for variant in (free, dear):
         weights, steps = parts.measured(variant)
-        memories = [Memory(0.0) for _ in parts.utilities.memories]  # Budgets count only where there is one.
-        values.append(parts.utilities.values(weights.expand(len(parts.own), -1), steps, memories).detach())
+        values.append(parts.utilities.with_bounded(weights, steps))
     return not np.array_equal(values[0], values[1], equal_nan=True)
 
 
 def local_state_findings(env: Env, local: LocalState, config: RunConfig, episodes: Episodes) -> list[Finding]:
-    return [Finding(*problem) for problem in coverage_problems(local, env.spec, episodes, config.gamma).items()]
+    return [Finding(*problem) for problem in blind_spots(local, env.spec, episodes, config.gamma).items()]
 
 
 def local_state_matters(parts: Parts, episodes: Episodes) -> bool:
@@ -173,5 +175,5 @@ def local_state_matters(parts: Parts, episodes: Episodes) -> bool:
     watched = copy.copy(parts.local)
     watched.points = points  # type: ignore[method-assign]
     weights, steps = parts.measured(episodes.take(np.arange(1)))
-    parts.utilities.shadow_rewards(weights, replace(steps, local=watched))
+    parts.utilities.with_bounded(weights, replace(steps, local=watched))
     return bool(read)

@@ -45,9 +45,8 @@ def with_intervals(experiment: Experiment, episodes: Episodes) -> dict[str, Any]
     intervals["cost"] = mean_interval(_with_team(costs)).clip(min=0 if costs.min() >= 0 else -np.inf)
     if (success := experiment.env.success(episodes)) is not None:
         intervals["success"] = share_interval(_with_team(success.astype(float)))
-    for summed in further_sums(parts.spec):
-        sums = summed.of_episodes(parts.measured(episodes)[1])
-        intervals[str(summed.metric)] = mean_interval(_with_team(sums)).clip(min=0 if sums.min() >= 0 else -np.inf)
+    for name, sums in further_sums(parts.measured(episodes)[1]).items():
+        intervals[name] = mean_interval(_with_team(sums)).clip(min=0 if sums.min() >= 0 else -np.inf)
     if intervals["entropy"][2, 0] - intervals["entropy"][0, 0] > MAX_ENTROPY_MARGIN:
         warn(f"{count} episodes are too few to show the occupancy, so the intervals may miss. Raise --episodes.")
     if not parts.local.gridless:

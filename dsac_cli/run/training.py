@@ -129,6 +129,7 @@ def shared_path(path: Path) -> Path:
 def _try_utilities(experiment: Experiment) -> None:
     episodes = experiment.algorithm.play(2, min(experiment.horizon, 3), np.random.default_rng(0))
     experiment.parts.utilities.shadow_rewards(*experiment.parts.measured(episodes))
+    experiment.parts.utilities.with_bounded(*experiment.parts.measured(episodes))
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ from dsac_cli.utilities.local_state import Agents
 from dsac_cli.utilities.measure import Measure
 
 # From best to worst: the interval is within the limit, holds it, or is beyond it.
-VERDICTS = ("met", "at the limit", "broken")
+VERDICTS = ("met", "undecided", "broken")
 ROUNDING = 1e-6
 
 
@@ -35,6 +35,8 @@ def verdicts(parts: Parts, episodes: Episodes) -> list[dict[str, Any]]:
 def _judged(limit: Limit, agent: int, mean: float, low: float, high: float) -> dict[str, Any]:
     sign, slack = 1 if limit.bound == "at_most" else -1, ROUNDING * abs(limit.limit)
     beyond = sum(sign * (end - limit.limit) > slack for end in (low, high))
+    if sign > 0 and limit.limit == low == 0 < mean:  # Of a cost that is never negative, one is proof.
+        beyond = 2
     return {"verdict": VERDICTS[beyond], "agent": agent, "mean": mean, "low": low, "high": high}
 
 
@@ -48,7 +50,7 @@ def _intervals(parts: Parts, episodes: Episodes, agents: Agents, quantity: Utili
     """(3, agents)."""
     weights, steps = parts.measured(episodes)
     if isinstance(quantity, Sum):
-        sums = quantity.of_episodes(steps)[agents].reshape(-1, episodes.count)
+        sums = steps.of_episodes(quantity.values(steps), quantity.per)[agents].reshape(-1, episodes.count)
         if episodes.count < 2:
             return _unsure(sums[:, 0])
         return mean_interval(sums).clip(min=0 if sums.min() >= 0 else -np.inf)

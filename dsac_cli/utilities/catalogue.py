@@ -1,5 +1,6 @@
 """From the `utility` config to each agent's function."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,6 +19,7 @@ from dsac_cli.utilities.local_state import LocalState
 from dsac_cli.utilities.measure import Measure
 from dsac_cli.utilities.multipliers import Rule, Stiff, UnitFree
 from dsac_cli.utilities.priors import kl_prior, region_cells
+from dsac_cli.utilities.several import name_of
 from dsac_cli.utilities.shadow import Utilities
 
 # Of `constrained`, where its stiffness is a number.
@@ -51,7 +53,7 @@ class _Mix:
 @dataclass
 class _Constrained:
     objective: Any = "return"
-    budget: float | None = None
+    budget: Any = None
     constraints: dict[str, Any] = field(default_factory=dict)
     per: str = "discounted"
     # As in the runs that were stored without these keys.
@@ -165,6 +167,8 @@ class Catalogue:
                 f"{key}.{TARGET} must be a function of a measure, or make one; give any other argument as a key.",
             )
             return Custom(config[TARGET], utility)
+        if isinstance(config, str) and config.startswith(("return.", "cost.")):
+            config = dict(zip(("name", "of"), config.split(".", 1), strict=True))
         made: Any = build(OPTIONS, config, key)
         match made:
             case Penalty() | Cost():
@@ -188,7 +192,7 @@ class Catalogue:
                 return Constrained(objective, self._budgets(made, key), made.rule)
             case _Roles():
                 raise UserError(f"{key}: roles cannot be nested in another utility. Put them at the top.")
-        return made
+        return replace(made, of=name_of(self.spec, made.kind, made.of)) if isinstance(made, Sum) else made
 
     def _table(self, settings: _KlPrior | _Region, key: str) -> Utility:
         if isinstance(settings, _Region):
@@ -197,22 +201,34 @@ class Catalogue:
         return kl_prior(settings.prior, columns, with_actions, settings.floor, self.spec, self.local, self.gamma)
 
     def _budgets(self, settings: _Constrained, key: str) -> tuple[Budget, ...]:
-        budgets = []
-        if settings.budget is not None:
-            require(settings.budget >= 0, f"{key}.budget must be at least 0, not {settings.budget}.")
-            cost = self.utility({"name": "cost", "per": settings.per}, f"{key}.budget")
-            budgets.append(Budget("budget", cost, settings.budget, 1.0))
+        budgets = self._on_costs(settings, f"{key}.budget")
         for name, values in settings.constraints.items():
             where = f"{key}.constraints.{name}"
             usage = f"{where} must be {{of: UTILITY, at_most: LIMIT}}, or the same with at_least."
             require(isinstance(values, Mapping), usage)
             bound = construct(_Bound, values, where)
             limits = [(limit, sign) for limit, sign in ((bound.at_most, 1), (bound.at_least, -1)) if limit is not None]
-            require(limits, usage)
+            require(limits and all(math.isfinite(limit) for limit, _ in limits), usage)
             quantity = self._bounded(bound, settings.per, where)
             budgets += [Budget(f"{name}{sign:+}", quantity, limit, sign) for limit, sign in limits]
         require(budgets, f"{key} has nothing to hold to: set {key}.budget or {key}.constraints.")
         return tuple(budgets)
+
+    def _on_costs(self, settings: _Constrained, key: str) -> list[Budget]:
+        """From one limit; or for several costs, from a list of all their limits or a mapping of some."""
+        given, budgets = settings.budget, []
+        if isinstance(given, list):
+            count = max(len(self.spec.cost_names), 1)
+            require(len(given) == count, f"{key} needs a limit for each of the env's {count} costs, not {given}.")
+            given = dict(zip(self.spec.cost_names or (0,), given, strict=True))
+        for which, limit in (given if isinstance(given, Mapping) else {None: given}).items():
+            if limit is not None:
+                where = key if which is None else f"{key}.{which}"
+                require(type(limit) in (int, float), f"{where} must be a number, not {limit!r}.")
+                require(0 <= limit < math.inf, f"{where} must be at least 0, and finite, not {limit}.")
+                cost = self.utility({"name": "cost", "per": settings.per, "of": which}, where)
+                budgets.append(Budget("budget" if which is None else f"budget.{which}", cost, float(limit), 1.0))
+        return budgets
 
     def _bounded(self, bound: _Bound, usual: str, key: str) -> Utility:
         """A cost is summed in the `usual` way, unless its entry says how."""

@@ -1,6 +1,5 @@
 """The built-in utilities that are a formula and nothing else. Each is maximised."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -15,65 +14,51 @@ from dsac_cli.utilities.steps import Steps
 
 Utility = Callable[[Measure], Tensor]
 PER = ("discounted", "episode")
+COLUMNS = {("reward", "episode"): "return", ("cost", "discounted"): "cost", ("cost", "episode"): "episode_cost"}
 
 
 @dataclass(frozen=True)
-class Sum(ABC):
-    """The expected sum of a per-step value: discounted, or with `per=episode` plain."""
+class Sum:
+    """The expected sum of rewards or of costs: discounted, or with `per=episode` plain. `of` names one of several."""
 
     per: str = "discounted"
     of: Any = None
 
+    kind = "reward"
+
     def __post_init__(self) -> None:
         require_choice("utility.per", self.per, PER)
 
-    @abstractmethod
-    def __call__(self, measure: Measure) -> Tensor: ...
+    def __call__(self, measure: Measure) -> Tensor:
+        rewarded = self.kind == "reward"
+        if self.of is not None:
+            values = measure.rewards_of(self.of) if rewarded else measure.costs_of(self.of)
+            return measure.total(values) if self.per == "episode" else measure.integral(values)
+        if self.per == "episode":
+            return measure.total(measure.rewards if rewarded else measure.costs)
+        return measure.reward if rewarded else measure.cost
 
-    @abstractmethod
     def values(self, steps: Steps) -> np.ndarray:
         """All agents' per-step values."""
+        return steps.amounts(self.kind, self.of)
 
     @property
-    @abstractmethod
     def metric(self) -> str | None:
         """The column that logs this sum, if one does."""
-
-    def of_episodes(self, steps: Steps) -> np.ndarray:
-        """(agents, episodes): the sum over each sampled episode."""
-        values = self.values(steps)
-        discounts = (1.0 if self.per == "episode" else steps.gamma) ** np.arange(values.shape[1])
-        return np.einsum("itb,t->ib", values, discounts)
+        column = COLUMNS.get((self.kind, self.per))
+        return f"{column}.{self.of}" if column and self.of is not None else column
 
 
 @dataclass(frozen=True)
 class Return(Sum):
     """⟨λ, r⟩."""
 
-    def __call__(self, measure: Measure) -> Tensor:
-        return measure.total(measure.rewards) if self.per == "episode" else measure.reward
-
-    def values(self, steps: Steps) -> np.ndarray:
-        return steps.rewards
-
-    @property
-    def metric(self) -> str | None:
-        return "return" if self.per == "episode" else None
-
 
 @dataclass(frozen=True)
 class Cost(Sum):
     """⟨λ, c⟩: a term to bound or to weigh negatively."""
 
-    def __call__(self, measure: Measure) -> Tensor:
-        return measure.total(measure.costs) if self.per == "episode" else measure.cost
-
-    def values(self, steps: Steps) -> np.ndarray:
-        return steps.costs
-
-    @property
-    def metric(self) -> str:
-        return "episode_cost" if self.per == "episode" else "cost"
+    kind = "cost"
 
 
 @dataclass(frozen=True)

@@ -41,11 +41,19 @@ class Measure:
 
     @cached_property
     def rewards(self) -> Tensor:
-        return torch.from_numpy(self._own(self.steps.rewards))
+        return torch.from_numpy(self._own(self.steps.amounts("reward")))
 
     @cached_property
     def costs(self) -> Tensor:
-        return torch.from_numpy(self._own(self.steps.costs))
+        return torch.from_numpy(self._own(self.steps.amounts("cost")))
+
+    def rewards_of(self, name: str | int) -> Tensor:
+        """The per-step values of one of the env's several rewards, by its name or its index."""
+        return torch.from_numpy(self._own(self.steps.amounts("reward", name)))
+
+    def costs_of(self, name: str | int) -> Tensor:
+        """The same, of its costs."""
+        return torch.from_numpy(self._own(self.steps.amounts("cost", name)))
 
     @cached_property
     def actions(self) -> Tensor:

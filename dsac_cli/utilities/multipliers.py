@@ -64,9 +64,7 @@ class UnitFree:
         moved = multiplier + step * (multiplier + worth) * _ratio(excess, size)
         memory.values[f"multiplier.{name}"] = moved.relu().minimum(self.MOST_WORTH * worth)
         gain = self.GAIN * (1 - self.FADE * memory.done)
-        price = (multiplier + gain * (multiplier + worth) * _ratio(excess, deviation)).relu()
-        memory.values[f"price.{name}"] = price
-        return price.to(dtype)
+        return (multiplier + gain * (multiplier + worth) * _ratio(excess, deviation)).relu().to(dtype)
 
     def _spread(self, memory: Memory, name: str, objectives: Tensor) -> Tensor:
         """The mean absolute deviation. It is small while a reward is rare, so no price stops the search for it."""

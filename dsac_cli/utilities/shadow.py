@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from dsac_cli.utilities.constrained import budgets_of
 from dsac_cli.utilities.functions import Utility
 from dsac_cli.utilities.measure import Measure
 from dsac_cli.utilities.memory import Memory
@@ -39,6 +40,16 @@ class Utilities:
             (agents, utility), plain = self.groups[row], counts if together or counts is None else counts[row]
             values.append(utility(Measure(own, steps, agents, memories[row] if memories else None, plain)))
         return values[0] if together else torch.stack(values)
+
+    @torch.no_grad()
+    def with_bounded(self, weights: Tensor, steps: Steps) -> Tensor:
+        """In one row, the utilities' values and each quantity that a budget bounds, from weights (samples,)."""
+        rows = weights.expand(self.agents.stop - self.agents.start, -1)
+        found = [self.values(rows, steps)]
+        for agents, utility in self.groups:
+            measure = Measure(rows if isinstance(agents, slice) else weights, steps, agents)
+            found += [budget.quantity(measure).ravel() for budget in budgets_of(utility)]
+        return torch.cat(found)
 
     def shadow_rewards(self, weights: Tensor, steps: Steps, training: bool = False) -> Tensor:
         """∂F_i/∂weight, (agents, samples), from weights (samples,).

@@ -10,6 +10,7 @@ from dsac_cli.envs.base import Episodes
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import require
 from dsac_cli.utilities.local_state import LocalState
+from dsac_cli.utilities.several import name_of
 
 # A discount γ^t below this cannot be divided out of a weight in single precision.
 LEAST_DISCOUNT = 1e-20
@@ -36,6 +37,19 @@ class Steps:
     def of(cls, episodes: Episodes, spec: Spec, local: LocalState, gamma: float, learning_discount: float) -> "Steps":
         arrays = episodes.observations[:, :-1], episodes.actions, episodes.rewards, episodes.costs
         return cls(spec, local, *arrays, episodes, gamma, learning_discount)
+
+    def amounts(self, kind: str, which: str | int | None = None) -> np.ndarray:
+        """The values of the only "reward" or "cost"; or of one of several, by its name or its index."""
+        if (name := name_of(self.spec, kind, which)) is None:
+            return self.rewards if kind == "reward" else self.costs
+        assert self.episodes is not None and self.episodes.amounts is not None
+        before = 0 if kind == "reward" else len(self.spec.reward_names)
+        return self.episodes.amounts[..., before + self.spec.names(kind).index(name)]
+
+    def of_episodes(self, values: np.ndarray, per: str) -> np.ndarray:
+        """(agents, episodes): the sum of per-step values over each sampled episode, plain or discounted."""
+        discounts = (1.0 if per == "episode" else self.gamma) ** np.arange(values.shape[1])
+        return np.einsum("itb,t->ib", values, discounts)
 
     def counts(self, weights: Tensor, learning: bool) -> Tensor:
         """The weights (..., samples) without their discount, so that a plain sum has the shadow reward value / γ^t.

@@ -61,5 +61,5 @@ def test_tuples_are_one_agents_if_the_user_or_the_env_says_so(adapt, attributes,
 
 
 def test_several_objectives_are_not_shared_out_among_a_tuples_parts(adapt):
-    with pytest.raises(UserError, match="objectives"):
-        adapt(lambda: Scripted(**TUPLES, reward=lambda _: np.ones(2), reward_space=spaces.Box(0, 1, (2,))))
+    spec = adapt(lambda: Scripted(**TUPLES, reward=lambda _: np.ones(2), reward_space=spaces.Box(0, 1, (2,)))).spec
+    assert (spec.n_agents, spec.reward_names) == (1, ("0", "1"))

@@ -24,7 +24,7 @@ def test_a_budget_is_met_or_broken_only_where_its_whole_interval_says_so(build):
     )
     episodes = experiment.algorithm.play(60, 10, np.random.default_rng(0))
     found = verdicts(experiment.parts, episodes)
-    assert [budget["verdict"] for budget in found] == ["met", "at the limit", "broken", "broken"]
+    assert [budget["verdict"] for budget in found] == ["met", "undecided", "broken", "broken"]
     sums = episodes.costs[0].sum(0)
     students = stats.t.interval(0.95, 59, sums.mean(), stats.sem(sums))
     assert (found[0]["low"], found[0]["high"]) == pytest.approx(students, abs=0.05)

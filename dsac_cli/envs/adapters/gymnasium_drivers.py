@@ -11,10 +11,8 @@ from dsac_cli.envs.adapters.trace import Trace
 from dsac_cli.envs.adapters.values import (
     MASKS_IN_INFO,
     NUMBERS,
-    as_cost,
     as_flag,
     as_info,
-    as_reward,
     for_each,
     mask_in,
     reset_values,
@@ -66,7 +64,10 @@ class Solo(Driver):
         else:
             observation, reward, cost, terminated, truncated, info = step_values(result)
         self.seen[t + 1] = self.flatten(observation)
-        self.rewards[t] = reward if type(reward) in NUMBERS else as_reward(reward, AGENT)
+        if type(reward) in NUMBERS:
+            self.rewards[t] = reward
+        else:
+            self.trace.pay(0, t, self.b, reward, AGENT)
         terminated = terminated is not False and as_flag(terminated, "terminated flag", AGENT)
         truncated = t + 1 == self.limit or (truncated is not False and as_flag(truncated, "truncated flag", AGENT))
         if terminated or truncated:
@@ -76,7 +77,7 @@ class Solo(Driver):
         info = as_info(info, AGENT) if cost is None else {**as_info(info, AGENT), "cost": cost}
         cost = self.cost(observation, actions[0], reward, info) if self.cost else info.get("cost")
         if self.cost or cost is not None:
-            self.trace.costs[0, t, self.b], self.trace.has_cost = as_cost(cost, AGENT), True
+            self.trace.charge(0, t, self.b, cost, AGENT)
         if not (terminated or truncated):
             self._mask(observation, info, t + 1)
 
@@ -110,12 +111,12 @@ class TupleTeam(Driver):
         observations, rewards = self._each(observations, "observation"), self._each(rewards, "reward")
         infos = team_infos(info, self.names, costs)
         for i, name in enumerate(self.names):
-            trace.rewards[i, t, b] = as_reward(rewards[i], name)
+            trace.pay(i, t, b, rewards[i], name)
             cost = infos[i].get("cost")
             if self.cost:
                 cost = 0.0 if i in self.done else self.cost(observations[i], actions[i], rewards[i], infos[i])
             if self.cost or cost is not None:
-                trace.costs[i, t, b], trace.has_cost = as_cost(cost, name), True
+                trace.charge(i, t, b, cost, name)
         ended, cut = self._flagged(terminated, "terminated flag"), self._flagged(truncated, "truncated flag")
         if leaving := (set(range(len(self.names))) if t + 1 == self.limit else ended | cut) - self.done:
             trace.acting[list(leaving), t + 1 :, b] = False

@@ -126,6 +126,10 @@ class OutsideEnv(Env):
             sound = int(np.nonzero(~finite)[1].min())  # Once a policy's own numbers break, the env is not to blame.
         trace.check(str(self.survey.settings.id), sound)
         trace.complete()
+        sums = {"reward": trace.rewards, "cost": trace.costs}
+        episodes.amounts = trace.amounts.stacked(self.spec, sums, str(self.survey.settings.id))
+        if (weights := self.survey.reward_weights) is not None and episodes.amounts is not None:
+            episodes.rewards = episodes.amounts[..., : len(weights)] @ weights
         for own, place in zip(episodes.observations, trace.interface.places, strict=True):
             own[..., : place.stop - place.start] = trace.seen[..., place]
         for chosen in (episodes.actions, episodes.controls):

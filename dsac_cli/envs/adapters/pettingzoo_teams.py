@@ -8,7 +8,7 @@ import numpy as np
 from dsac_cli.envs.adapters.drivers import METHOD, CostFunction, Driver, mask_source
 from dsac_cli.envs.adapters.trace import Trace
 from dsac_cli.envs.adapters.turn_rewards import AsLastShows
-from dsac_cli.envs.adapters.values import Misfit, as_cost, as_flag, as_info, as_reward, mask_in
+from dsac_cli.envs.adapters.values import Misfit, as_flag, as_info, mask_in
 from dsac_cli.envs.adapters.wrappers import layers
 from dsac_cli.errors import describe
 
@@ -46,12 +46,12 @@ class Team(Driver):
         return {name: value for name, value in values.items() if name in self.index}
 
     def _pay(self, rewards: Mapping[Any, Any], t: int) -> None:
-        paid, index = self.trace.rewards[:, t, self.b], self.index
+        pay, index = self.trace.pay, self.index
         for name, reward in rewards.items():
-            paid[index[name]] += as_reward(reward, name)
+            pay(index[name], t, self.b, reward, name)
 
     def _charge(self, name: Any, cost: Any, t: int) -> None:
-        self.trace.costs[self.index[name], t, self.b], self.trace.has_cost = as_cost(cost, name), True
+        self.trace.charge(self.index[name], t, self.b, cost, name)
 
     def _retire(self, terminations: Mapping[Any, Any], truncations: Mapping[Any, Any], t: int) -> list[Any]:
         """The agents that go on after step t. If there are none, the episode ends."""

@@ -20,6 +20,7 @@ class Settings:
     workers: int = 0
     action_bins: int | None = None
     cost: str | None = None
+    reward_weights: Any = None
     state: str = "auto"
     use_table: bool = True
     # Set by the migration of a stored run, whose networks fit the way in which that format read the env.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dsac_cli.envs.adapters.amounts import reward_weights
 from dsac_cli.envs.adapters.copies import Copies, Stepper
 from dsac_cli.envs.adapters.global_state import JOINED, StateSamples
 from dsac_cli.envs.adapters.interface import Interface
@@ -31,6 +32,9 @@ class Survey:
     limit: Limit | None
     limit_in_doubt: bool = False
     has_cost: bool = False
+    reward_names: tuple[str, ...] = ()
+    cost_names: tuple[str, ...] = ()
+    reward_weights: np.ndarray | None = None
     state_source: str = JOINED
     repeats: bool = True  # whether a seed decides the episode
     draws_globally: bool = False
@@ -46,7 +50,14 @@ class Survey:
 
     @property
     def spec(self) -> Spec:
-        return replace(self.interface.spec, horizon=self.settings._horizon_ or self.horizon, has_cost=self.has_cost)
+        return replace(
+            self.interface.spec,
+            horizon=self.settings._horizon_ or self.horizon,
+            has_cost=self.has_cost,
+            reward_names=self.reward_names,
+            cost_names=self.cost_names,
+            rewards_weighed=self.reward_weights is not None,
+        )
 
 
 def survey_of(stepper: Any, settings: Settings) -> Survey:
@@ -78,6 +89,9 @@ def survey_of(stepper: Any, settings: Settings) -> Survey:
         survey.repeats, survey.draws_globally = survey.sample.repeats_on(stepper)
     survey.limit_in_doubt = _in_doubt(survey.limit, trial) and interface.api != "vmas" and not settings.format_1
     survey.has_cost = trial.has_cost or settings.cost is not None
+    survey.reward_names, survey.cost_names = trial.amounts.names("reward"), trial.amounts.names("cost")
+    if settings.reward_weights is not None:
+        survey.reward_weights = reward_weights(settings.reward_weights, survey.reward_names, str(settings.id))
     space, survey.state_source = states.verdict() if states else (None, survey.state_source)
     survey.interface = replace(interface, masks=trial.mask_source, state_space=space, late_agents=trial.late_agents)
     return survey

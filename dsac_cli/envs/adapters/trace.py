@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from dsac_cli.envs.adapters.amounts import Amounts
 from dsac_cli.envs.adapters.interface import Interface
-from dsac_cli.envs.adapters.values import as_mask
+from dsac_cli.envs.adapters.values import NUMBERS, as_mask
 from dsac_cli.errors import UserError
 
 
@@ -18,7 +19,7 @@ class Trace:
         self.seen = np.zeros((horizon + 1, count, interface.places[-1].stop))  # all agents' observations, joined
         self.states = np.zeros((horizon + 1, count, len(spec.state))) if interface.state_space else self.seen
         self.rewards, self.costs = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-        self.acting = np.ones(shape, bool)
+        self.acting, self.amounts = np.ones(shape, bool), Amounts(shape)
         self.masks: np.ndarray | None = None
         self.lengths = np.zeros(count, np.int64)  # of the episodes that have ended, and 0 for the others
         self.truncated = np.zeros(count, bool)
@@ -42,6 +43,14 @@ class Trace:
             for part, legal in enumerate(as_mask(mask, counts, name)):
                 masks[agent, t, b, part, : len(legal)] = legal
 
+    def pay(self, agent: int, t: int, b: int, reward: Any, name: str) -> None:
+        plain = type(reward) in NUMBERS
+        self.rewards[agent, t, b] += reward if plain else self.amounts.read("reward", reward, (agent, t, b), name)
+
+    def charge(self, agent: int, t: int, b: int, cost: Any, name: str) -> None:
+        plain, self.has_cost = type(cost) in NUMBERS, True
+        self.costs[agent, t, b] = cost if plain else self.amounts.read("cost", cost, (agent, t, b), name)
+
     def end(self, b: int, length: int, truncated: bool) -> None:
         self.lengths[b], self.truncated[b] = length, truncated
         self.acting[:, length:, b] = False
@@ -59,11 +68,14 @@ class Trace:
             "lengths": self.lengths,
             "truncated": self.truncated,
             "cost": self.has_cost,
+            "amounts": {key: values[:, t - 1] for key, values in self.amounts.entries.items() if t},
         }
 
     def take_rows(self, rows: dict[str, Any], t: int, share: slice) -> None:
         """From the trace of a share of the copies."""
         self.has_cost |= rows["cost"]
+        for key, values in rows["amounts"].items():
+            self.amounts.of(key)[:, t - 1, share] = values
         if "masks" in rows:
             self.all_masks()
         for name, array in self._rows(t, share).items():
@@ -93,6 +105,8 @@ class Trace:
         for b in np.flatnonzero(part.lengths).tolist():
             self.end(share.start + b, part.lengths[b], part.truncated[b])
         self.has_cost |= part.has_cost
+        for key, values in part.amounts.entries.items():
+            self.amounts.of(key)[..., share] = values
 
     def complete(self) -> None:
         """Repeats each episode's last state to the horizon."""

@@ -26,7 +26,7 @@ class ToyTextEnv(TableEnv):
 
 
 def table_is_the_env(env: Any, survey: Survey) -> bool:
-    if survey.interface.api != "gymnasium" or survey.has_cost:
+    if survey.interface.api != "gymnasium" or survey.has_cost or survey.reward_names:
         return False
     core = env.unwrapped
     if not (isinstance(getattr(core, "P", None), dict) and hasattr(core, "initial_state_distrib")):

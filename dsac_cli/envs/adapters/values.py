@@ -15,9 +15,8 @@ NUMBERS = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.bool
 SEQUENCES = (tuple, list)  # A union would be built anew on each step.
 OLD_STEP = "four values, as in the old Gym API"
 SEVERAL = {
-    "reward": "If they are objectives, choose one or weigh them in a wrapper, such as "
-    "gymnasium.wrappers.TransformReward(env, lambda reward: reward @ weights).",
-    "cost": "If they are constraints, choose one or weigh them in env.cost=module.function, which gets "
+    "reward": "If they are objectives, choose one or weigh them in a wrapper.",
+    "cost": "If they are constraints, return a flat dict of them from env.cost=module.function, which gets "
     "(observation, action, reward, info).",
 }
 FOR_A_TEAM = "For a team in one Gymnasium env, make both spaces Tuples with an entry for each agent."
@@ -64,8 +63,8 @@ def _one_amount(value: Any, what: str, agent: str) -> float:
 
 
 def several(amounts: str, what: str, agent: str) -> Misfit:
-    """For one agent's vector or dict of rewards or of costs."""
-    return Misfit(f"the {what} of {agent} holds {amounts}, and dsac reads one. {SEVERAL[what]} {FOR_A_TEAM}")
+    """For a vector or a dict where dsac keeps no entries apart: in a turn-based env, in VMAS, or within another."""
+    return Misfit(f"the {what} of {agent} holds {amounts}, and dsac reads one there. {SEVERAL[what]}")
 
 
 def as_flag(value: Any, what: str, agent: str) -> bool:

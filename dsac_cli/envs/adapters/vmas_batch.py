@@ -15,7 +15,7 @@ from dsac_cli.envs.adapters.loading import explaining
 from dsac_cli.envs.adapters.process_defaults import EnvDefaults, importing
 from dsac_cli.envs.adapters.settings import Settings
 from dsac_cli.envs.adapters.trace import Trace, blame
-from dsac_cli.envs.adapters.values import Misfit, as_array, as_cost, several
+from dsac_cli.envs.adapters.values import Misfit, as_array, several
 from dsac_cli.errors import UserError, require, suggestion
 from dsac_cli.seeding import seeded_globals
 
@@ -64,7 +64,7 @@ class VmasBatch:
                 if self.cost:
                     for b in running:
                         cost = self.cost(*(_row(v[i], b) for v in (observations, actions, rewards, infos)))
-                        trace.costs[i, t, b] = as_cost(cost, name)
+                        trace.charge(i, t, b, cost, name)
                 elif "cost" in infos[i]:
                     costs = _one_each(infos[i]["cost"], "cost", name, chosen.shape[1])
                     trace.costs[i, t, running], trace.has_cost = costs[running], True

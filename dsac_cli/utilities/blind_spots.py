@@ -16,7 +16,7 @@ MIN_SPAN = 0.2
 MIN_PICTURE = 25  # values in an array with several axes
 
 
-def coverage_problems(local: LocalState, spec: Spec, episodes: Episodes, gamma: float) -> dict[str, str]:
+def blind_spots(local: LocalState, spec: Spec, episodes: Episodes, gamma: float) -> dict[str, str]:
     """A message for each kind of problem. A built-in env chooses well, so only its bounds are in doubt."""
     problems = {}
     points = local.points(episodes.observations[:, :-1].reshape(spec.n_agents, episodes.live.size, -1), slice(None))
