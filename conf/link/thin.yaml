@@ -1,9 +1,10 @@
 # @package _global_
-# A bit for each number, now and then: the cheapest link that still learns.
+# A bit for each number, to one neighbour, now and then: the cheapest link that still learns.
 link:
   name: thin
   code: sign
-  every: 15
+  every: 5
+  peers: one
 
 algo:
   share_moments: false  # they are as large as the critic

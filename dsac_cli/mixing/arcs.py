@@ -12,20 +12,25 @@ from dsac_cli.mixing.wires import Wires
 class Arcs(Wires):
     """One for each entry of M off its diagonal. An undirected edge is two, which work or fail together."""
 
-    def __init__(self, matrix: scipy.sparse.csr_array, directed: bool, one_peer: bool, ranks: Ranks) -> None:
+    def __init__(
+        self, matrix: scipy.sparse.csr_array, directed: bool, one_peer: bool, drop: float, ranks: Ranks
+    ) -> None:
         n, entries = matrix.shape[0], matrix.sorted_indices().tocoo()
         used = (entries.row != entries.col) & (entries.data != 0)
         super().__init__(entries.col[used].astype(np.int64), entries.row[used].astype(np.int64), n, ranks)
         ends = np.stack([self.senders, self.receivers], 1)
         keys, self._edge = np.unique((ends if directed else np.sort(ends)) @ [n, 1], return_inverse=True)
         self.edges, self.directed, self.n_agents = np.stack(np.divmod(keys, n), 1), directed, n
-        self._turns = _turns(self.edges, directed) if one_peer else None
+        self.drop, self._turns = drop, _turns(self.edges, directed) if one_peer else None
         # The share of the sender that goes along each arc. Two agents who talk to nobody else meet halfway.
         self.shares = np.full(len(ends), 0.5) if one_peer else entries.data[used]
+        turns = 1 if self._turns is None else self._turns.max(initial=0) + 1
+        # How much of itself the average agent gives away in a round.
+        self.mean_share = float(self.shares.sum() * (1 - drop) / (n * turns))
 
-    def working(self, number: int, drop: float, rng: np.random.Generator) -> np.ndarray | None:
+    def working(self, number: int, rng: np.random.Generator) -> np.ndarray | None:
         """Of each edge, whether it carries a message in the round of that number. None if all do."""
-        alive = rng.random(len(self.edges)) >= drop if drop else None
+        alive = rng.random(len(self.edges)) >= self.drop if self.drop else None
         if self._turns is None:
             return alive
         due = self._turns == number % (self._turns.max() + 1)

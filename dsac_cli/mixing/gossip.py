@@ -36,8 +36,8 @@ class Gossip:
         directed: bool = False,
         entropy: tuple[int, ...] = (),
     ) -> None:
-        self.drop, self.ranks, self.link = drop, ranks, link
-        self.arcs = Arcs(matrix, directed, link.peers == "one", ranks)
+        self.ranks, self.link = ranks, link
+        self.arcs = Arcs(matrix, directed, link.peers == "one", drop, ranks)
         self.edges, self._courier = self.arcs.edges, Courier(self.arcs)
         self._rule: Averaging | PushSum | Protocols
         if link.protocol:
@@ -72,7 +72,7 @@ class Gossip:
         at_once = rounds if self._at_once else 1
         batch = PushSum(self.arcs, self._rule.code) if mail.fresh and isinstance(self._rule, PushSum) else None
         for _ in range(rounds // at_once):
-            working = self.arcs.working(self._rounds, self.drop, rng)
+            working = self.arcs.working(self._rounds, rng)
             up = self.arcs.up(working)
             if isinstance(self._rule, Averaging):
                 self.bytes_sent += self._rule.rounds(mail.tensors, working, at_once)

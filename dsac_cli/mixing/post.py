@@ -49,7 +49,7 @@ class Mail(NamedTuple):
     A link remembers a tensor by its place, so a run's mail always lists the same ones in the same order.
     """
 
-    # Models, and whatever else changes little by little. A link keeps their sum over the team.
+    # Models, and whatever else changes little by little. Mixing keeps their sum over the team.
     averaged: Sequence[Tensor] = ()
     post: Post | None = None
     # As large as a model, and never negative.
@@ -58,7 +58,8 @@ class Mail(NamedTuple):
     statistics: Sequence[Tensor] = ()
     # Of this batch alone, and of any size.
     fresh: Sequence[Tensor] = ()
-    # For the first of `averaged`, the row (1, size) with which all agents started, and which nobody need be told.
+    # The first of `averaged` are models, and all agents started with these rows (1, size), which nobody need be told.
+    # A late link slows everyone's steps on a model alike. Changes to the others count in full.
     starts: Sequence[Tensor] = ()
 
     @property

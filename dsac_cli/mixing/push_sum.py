@@ -63,11 +63,13 @@ class PushSum:
         arcs, items, weight = self.arcs, self._items(mail), self._kept["own.weight"]
         # Where every share is answered at once by an equal one, weights stay 1, and need not be told.
         weighed = arcs.directed or lag > 0
-        # With lag + 1 rounds on their way at once, each takes that part of a round's share.
-        pull = min(1.0 if mail.fresh else self.code.pull, 1 / (lag + 1))
-        if weighed:
-            for item in items[: len(mail.averaged)]:
-                self._count_own_change(item, weight)
+        # Late shares are smaller, so that under two rounds' worth is on its way, and no weight runs low.
+        pull = min(1.0 if mail.fresh else self.code.pull, 2 / (lag + 1))
+        # A model's steps count as much as the mean weight that is not on its way. More would make its fit overshoot.
+        held = 1 / (1 + lag * pull * arcs.mean_share)
+        counts = [1.0 if item.start is None else held for item in items[: len(mail.averaged) * weighed]]
+        for item, count in zip(items, counts, strict=False):
+            self._count_own_change(item, weight / count)
 
         senders = torch.from_numpy(arcs.senders[route.leaving] - arcs.agents.start)
         shares = torch.from_numpy(pull * arcs.shares[route.leaving])[:, None]
@@ -93,8 +95,8 @@ class PushSum:
             if given is not None:
                 _add_gaps(move, item.values, given, out, -weight)
             item.values.add_(move)
-        for item in items[: len(mail.averaged) * weighed]:
-            self._kept[f"own.unseen.{item.name}"].addcmul_(item.values, (weight - 1).to(item.values.dtype))
+        for item, count in zip(items, counts, strict=False):
+            self._kept[f"own.unseen.{item.name}"].addcmul_(item.values, (weight / count - 1).to(item.values.dtype))
         for tensor, item in zip(mail.tensors, items, strict=True):
             if tensor is not item.values:
                 tensor.copy_(item.values)
@@ -110,14 +112,14 @@ class PushSum:
         ]
 
     def _count_own_change(self, item: _Item, weight: Tensor) -> None:
-        """What an agent has learned since the last round counts once in the sum, and not w_i times.
+        """What an agent has learned since the last round counts as much as anyone's, and not w_i times.
 
         Its part of the sum is z_i + `unseen`. Dividing the change by a small weight would overshoot, so z_i takes
         what is owed to w_i z_i at most once over, and the rest waits for later rounds.
         """
         values, weight = item.values, weight.to(item.values.dtype)
         if (name := f"own.unseen.{item.name}") not in self._kept:
-            self._kept[name] = torch.zeros_like(values)
+            self._kept[name] = values * (weight - 1)
         owed, divisor = self._kept[name].addcmul_(values, 1 - weight), weight.clamp(min=1)
         values.addcdiv_(owed, divisor)
         owed.mul_(1 - weight / divisor)

@@ -41,7 +41,7 @@ def mixed(gossip, mail, times, rounds=1):
 @pytest.mark.parametrize("code", CODES)
 @pytest.mark.parametrize(
     ("link", "times"),
-    [({}, 120), ({"delay": 2}, 250), ({"peers": "one", "drop": 0.2, "delay": 1, "every": 2}, 1400)],
+    [({}, 90), ({"delay": 2}, 160), ({"peers": "one", "drop": 0.2, "delay": 1, "every": 2}, 600)],
     ids=["at once", "late", "all at a time"],
 )
 def test_each_link_drives_fixed_vectors_to_their_true_mean(graph, code, link, times):
@@ -73,9 +73,9 @@ def test_signs_mix_as_the_lazy_matrix_does():
 
 
 def test_late_news_mixes_at_the_largest_root_of_its_recurrence():
-    """On a ring, x(t + 1) = (1 - 2s) x(t) + 2s cos(θ) x(t - d), with the share s = 1 / (3 (d + 1))."""
-    delay, share = 3, 1 / 12
-    roots = np.roots([1, 2 * share - 1, 0, 0, -2 * share * np.cos(2 * np.pi / 8)])
+    """On a ring, x(t + 1) = (1 - 2s) x(t) + 2s cos(θ) x(t - d), with the share s = 2 / (3 (d + 1))."""
+    delay, share = 3, 1 / 6
+    roots = np.roots([1, 2 * share - 1, *[0] * (delay - 1), -2 * share * np.cos(2 * np.pi / 8)])
     assert rate(gossip_on(nx.cycle_graph(8), delay=delay), 8, 60, 40) == pytest.approx(abs(roots).max(), abs=1e-3)
 
 
@@ -109,7 +109,16 @@ def test_what_agents_learn_between_rounds_counts_alike_whatever_their_weights(li
     gossip, values, rng = gossip_on(ONE_WAY, **link), torch.zeros(5, 64, dtype=torch.float64), np.random.default_rng(0)
     for _ in range(20):
         gossip.mix(Mail([values.add_(vectors() / 20)]), 1, rng)
-    assert error(mixed(gossip, Mail([values]), 350), vectors().mean(0)) < 5e-3
+    assert error(mixed(gossip, Mail([values]), 150), vectors().mean(0)) < 5e-3
+
+
+def test_a_late_link_counts_all_agents_steps_on_a_model_by_the_same_factor():
+    gossip, values = gossip_on(ONE_WAY, delay=3), torch.zeros(5, 5, dtype=torch.float64)
+    mail = Mail([values], starts=[values[:1].clone()])
+    mixed(gossip, mail, 10).add_(torch.eye(5))
+    counts = 5 * mixed(gossip, mail, 150)
+    assert 1 / 3 < counts[0, 0] < 1
+    torch.testing.assert_close(counts, counts[0, 0].expand(5, 5), rtol=1e-3, atol=0)
 
 
 def test_the_ends_of_an_edge_agree_on_what_was_said_after_losses():
