@@ -37,7 +37,6 @@ algo:
   critic_form: one_step
   critic_residual: true  # one_step: it also predicts the return of what its model of a step misses
   critic_outputs: each  # one_step: an output for each agent; or mean, one for the team's mean, as in the paper
-  critic_pace: 3.0  # one_step: its step size, as a multiple of train.critic_lr
   critic_contrast: 0.0  # one_step: the share of an error common to all episodes at a step that the fit ignores
   critic_view_width: null  # one_step: the critic is a sum over agents' local views of a network this wide
   own_returns: true  # an agent's effect on itself comes from its own rewards; false asks the critic about that too

@@ -5,12 +5,12 @@ defaults:
   - _self_
 
 train:
-  iterations: 14000
+  iterations: 18000
   batch: 4
-  actor_lr: 0.0015
+  actor_lr: 0.0025
   critic_lr: 0.002
 
 algo:
-  smoothing: 0.0
-  trace_decay: 0.8
+  smoothing: 0.7
+  trace_decay: 0.85
   passes: 2

@@ -25,6 +25,7 @@ ADDED: dict[str, dict[str, Any]] = {
         "critic_correction": False,
         "critic_residual": False,
         "critic_outputs": "each",
+        "critic_sketch": 0,
         "revision": 1,
     },
 }

@@ -41,8 +41,11 @@ def base_for(config: DictConfig) -> str:
 def layers_for(config: DictConfig) -> Layers:
     base, choices = base_for(config), config.hydra.runtime.choices
     narrow = base != "stepped" and _setting(config, "view.name") == "local"
-    random = choices.get("tuned") == "coop_nav_penalty" and _setting(config, "env.layout") == "random"
-    return Layers(base, "narrow" if narrow else "wide", "_random" if random else "")
+    variant = ""
+    if choices.get("tuned") == "coop_nav_penalty" and _setting(config, "env.layout") == "random":
+        apart = not _setting(config, "env.reward_shift") and _setting(config, "view.name") == "global"
+        variant = "_random_apart" if apart else "_random"
+    return Layers(base, "narrow" if narrow else "wide", variant)
 
 
 def _setting(config: DictConfig, key: str) -> Any:

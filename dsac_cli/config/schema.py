@@ -85,6 +85,7 @@ class AlgoConfig:
     critic_correction: bool
     critic_residual: bool
     critic_outputs: str
+    critic_sketch: int
     revision: int
 
     def __post_init__(self) -> None:
@@ -98,7 +99,7 @@ class AlgoConfig:
         if self.smoothing != "auto":
             require(type(self.smoothing) in (int, float), "algo.smoothing is a number or auto.")
             fractions("algo", self, "smoothing", below_one=True)
-        at_least(0, "algo", self, "entropy_bonus", "focus", "novelty")
+        at_least(0, "algo", self, "entropy_bonus", "focus", "novelty", "critic_sketch")
         at_least(2, "algo", self, "members")
         at_least(
             1,

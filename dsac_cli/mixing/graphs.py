@@ -144,7 +144,8 @@ def _users_graph(config: Mapping[str, Any], n: int, seed: int, directed: bool) -
             make = partial(make, seed=seed)
         if (own := parameters(make).get("directed")) and (directed or own.default is own.empty):
             make = partial(make, directed=directed)
-        graph: Any = make(n) if accepts(make, n) else make() if accepts(make) else None
+        sized = accepts(make, n) and not (make.args and accepts(make))  # `_args_` may give the size already.
+        graph: Any = make(n) if sized else make() if accepts(make) else None
     require(isinstance(graph, nx.Graph), "graph._target_ must take the number of agents and return a networkx graph.")
     require(len(graph) == n, f"graph._target_ made {len(graph)} nodes, but there are {n} agents.")
     # As text, 10 would come before 2.

@@ -89,7 +89,8 @@ def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | No
     )
 
     local = LocalState(spec, config.local_state)
-    utilities = Catalogue(spec, local, config.gamma).utilities(config.utility, rollout.agents, algo.smoothing)
+    catalogue = Catalogue(replace(spec, horizon=horizon), local, config.gamma)
+    utilities = catalogue.utilities(config.utility, rollout.agents, algo.smoothing)
     entropy, directed = (config.seed, Stream.LINK.value), graph.is_directed()
     gossip = Gossip(matrix, config.mixing.drop, ranks, actor.compiled, link=link, directed=directed, entropy=entropy)
     require_link_memory(gossip, critic_floats(config, critic, env)[0] * (1 + algo.share_moments), needed)

@@ -66,8 +66,3 @@ def counts_padding(manifest: dict[str, Any]) -> bool:
     The real number is lost, so such a run goes on counting that way, and its column keeps one meaning.
     """
     return manifest["first_format"] == 1
-
-
-def keeps_stored_horizon(manifest: dict[str, Any]) -> bool:
-    """Version 1 read an outside env's time limit by other rules, and the networks know the horizon that it found."""
-    return manifest["first_format"] == 1 and manifest["config"]["train"]["horizon"] is None

@@ -18,6 +18,7 @@ import pandas as pd
 import dsac_cli
 
 ROOT = Path(__file__).resolve().parents[2]
+PROBLEMS = Path(__file__).resolve().parent / "problems"
 DSAC = [sys.executable, "-m", "dsac_cli"]
 
 
@@ -32,7 +33,7 @@ def trained(folder: Path, overrides: str) -> dict[str, Any]:
     """The summary of that run. One that is already in the folder is finished, not repeated."""
     summary = folder / "summary.json"
     if not (folder / "run.json").exists():
-        dsac_cli.train(overrides, run_dir=folder)
+        dsac_cli.train(overrides, run_dir=folder, config_dir=PROBLEMS)
     elif not summary.exists() or json.loads(summary.read_text())["status"] != "finished":
         dsac_cli.resume(folder)
     return json.loads(summary.read_text())

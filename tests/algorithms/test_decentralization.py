@@ -52,8 +52,8 @@ def test_at_the_defaults_news_travels_m_hops_for_each_fit(build, iterate, overri
 @pytest.mark.parametrize(
     ("overrides", "statistics"),
     [
-        ("", ["mean_square", "ending"]),
-        ("algo.critic_outputs=mean", ["mean_square", "ending", "residual_square", "hits", "spread"]),
+        ("", ["mean_square", "notes"]),
+        ("algo.critic_outputs=mean", ["mean_square", "ending", "residual_square"]),
         ("algo.critic_form=additive", ["mean_square"]),
         ("view=local", ["heard"]),
     ],

@@ -49,20 +49,18 @@ class LocalOutputs(Outputs):
 
     @abstractmethod
     def _heard(self) -> tuple[Tensor, Tensor]:
-        """For each reading, what turns the copy's outputs into rewards, (outputs, kinds), and the ending, (1,)."""
+        """For each reading, what turns the copy's outputs into rewards, (outputs, kinds), and the notes."""
 
     def estimates(self, inputs: Tensor, with_own: bool) -> tuple[Tensor, Tensor]:
-        heads, endings = self._heard()
+        heads, heard = self._heard()
         sums = self.copies.stack.sum_over_views(inputs, self._offsets, self._read, heads).permute(2, 0, 1)
-        ending = endings.new_zeros(self.n_own, 1).index_add_(0, self.readers, endings)
+        notes = heard.new_zeros(self.n_own, heard.shape[1]).index_add_(0, self.readers, heard)
         if not with_own:
-            return sums, ending
+            return sums, notes
         own = self.own(self.own_inputs(inputs), keep=False) * self._of_rows(self.targets.squares().sqrt()).T[..., None]
-        own_ending = self._of_rows(self.targets.ending.value) * self.shares
-        by_agent = (self.n_own, self.scenes)
-        return sums + (own * self.shares).unflatten(1, by_agent).sum(2), ending + own_ending.unflatten(0, by_agent).sum(
-            1
-        )
+        own_notes, by_agent = self._of_rows(self.targets.notes()), (self.n_own, self.scenes)
+        sums = sums + (own * self.shares).unflatten(1, by_agent).sum(2)
+        return sums, notes + (own_notes * self.shares).unflatten(0, by_agent).sum(1)
 
     def _of_rows(self, values: Tensor) -> Tensor:
         return values.repeat_interleave(len(self.shares) // len(values), 0)
@@ -81,10 +79,11 @@ class OwnHeads(LocalOutputs):
     def __init__(self, parts: Parts, inputs: Neighbourhoods) -> None:
         super().__init__(parts, inputs)
         self.copies = Copies(parts, lambda rngs: inputs.network(FEATURES, rngs).as_trunk())
-        self.targets = Targets(parts, len(self.shares), len(self.shares), pooled=lambda rows: rows)
+        self.targets = Targets(parts, len(self.shares))
         self.heads = Heads(self.n_own, self.scenes, self.kinds, self.copies.stack)
         self.optimizer = OPTIMIZERS[parts.config.algo.optimizer](self.heads)
-        wanted, size = np.stack([inputs.readers, inputs.read], 1), FEATURES * self.kinds + 1
+        wanted = np.stack([inputs.readers, inputs.read], 1)
+        size = FEATURES * self.kinds + self.targets.notes().shape[1]
         self.post = Post(parts.gossip.graph, self.scenes, wanted, size, self.agents, parts.rollout.device)
         self._slots = torch.from_numpy(self.post.slots[self.readings]).to(parts.rollout.device)
 
@@ -99,7 +98,7 @@ class OwnHeads(LocalOutputs):
 
     def publish(self) -> None:
         heads = self.heads.weights * self.targets.squares().sqrt()[:, None]
-        self.post.write(torch.cat([heads.flatten(1), self.targets.ending.value], 1))
+        self.post.write(torch.cat([heads.flatten(1), self.targets.notes()], 1))
         if self.copies.central:
             self.post.deliver_at_once()
 
@@ -107,8 +106,8 @@ class OwnHeads(LocalOutputs):
         return self.copies.mail([], self.post)
 
     def _heard(self) -> tuple[Tensor, Tensor]:
-        heard = self.post.table[self.readers, self._slots]
-        return heard[:, :-1].unflatten(1, (FEATURES, -1)), heard[:, -1:]
+        heads, notes = self.post.table[self.readers, self._slots].tensor_split([FEATURES * self.kinds], 1)
+        return heads.unflatten(1, (FEATURES, -1)), notes
 
     def tensors(self) -> dict[str, Tensor]:
         private = self.targets.statistics() | prefixed("heads", self.optimizer.tensors())
@@ -124,7 +123,7 @@ class OneFunction(LocalOutputs):
     def __init__(self, parts: Parts, inputs: Neighbourhoods) -> None:
         super().__init__(parts, inputs)
         self.copies = Copies(parts, partial(inputs.network, self.kinds))
-        self.targets = Targets(parts, len(self.shares), self.copies.count, self.copies.pooled)
+        self.targets = Targets(parts, len(self.shares), self.copies)
 
     def own(self, inputs: Tensor, keep: bool) -> Tensor:
         return self._through_copies(inputs, keep).permute(2, 0, 1)
@@ -133,7 +132,7 @@ class OneFunction(LocalOutputs):
         return self._back_through_copies((pull * self.shares).permute(1, 2, 0))
 
     def mail(self) -> Mail:
-        return self.copies.mail(list(self._common().values()) if self.targets.scaled or self.targets.live_only else [])
+        return self.copies.mail(list(self._common().values()) if self.targets.sent else [])
 
     def _heard(self) -> tuple[Tensor, Tensor]:
         holders = self.readers % self.copies.count

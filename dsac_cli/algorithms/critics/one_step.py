@@ -12,6 +12,7 @@ from dsac_cli.algorithms.base import Parts, prefixed
 from dsac_cli.algorithms.critics.base import Critics, Lesson
 from dsac_cli.algorithms.critics.correction import corrected
 from dsac_cli.algorithms.critics.outputs import Outputs
+from dsac_cli.algorithms.critics.shared_errors import SharedSlope
 from dsac_cli.algorithms.returns import Units, make_returns
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.mixing.post import Mail
@@ -23,7 +24,7 @@ from dsac_cli.networks.distributions import Advantages
 class StepLesson(Lesson):
     rewards: Tensor
     inputs: Tensor
-    # The own outputs on the whole batch, where the residual needed them and the first fit can go on from them.
+    # The own outputs on the whole batch, where the targets needed them and the first fit can go on from them.
     first: Tensor | None
 
 
@@ -32,13 +33,14 @@ class OneStepCritics(Critics[StepLesson]):
         self.config, self.outputs, self.team = parts.config.algo, outputs, outputs.team
         self.fits, self.own_returns = self.config.critic_steps, self.config.own_returns and outputs.separable
         self.returns, self.units = make_returns(parts), Units(parts, self.team)
+        self.slope = SharedSlope(len(parts.own), parts.rollout.device) if outputs.targets.sketch else None
 
     def lesson(self, batch: Batch, rewards: Tensor, now: Iteration) -> StepLesson:
         outputs, whole = self.outputs, self._minibatch(batch) is None
         inputs, paid = outputs.inputs(batch), batch.at_samples(rewards)
-        before = outputs.own(outputs.own_inputs(inputs), keep=whole) if self.config.critic_residual else None
+        before = outputs.own(outputs.own_inputs(inputs), keep=whole) if outputs.targets.need_outputs else None
         paid = paid.repeat_interleave(outputs.scenes, 0) if outputs.scenes > 1 else paid
-        targets = outputs.targets(batch, paid, before, now.k + 1)
+        targets = outputs.targets(batch, paid, before, now)
         return StepLesson(batch, targets, rewards, inputs, before if whole else None)
 
     def _minibatch(self, batch: Batch) -> int | None:
@@ -67,16 +69,25 @@ class OneStepCritics(Critics[StepLesson]):
         return self.outputs.mail()
 
     def advantages(self, lesson: StepLesson, now: Iteration) -> Advantages:
-        batch, outputs = lesson.batch, self.outputs
-        estimates, ending = outputs.estimates(lesson.inputs, with_own=not self.own_returns)
-        if self.own_returns and self.config.critic_correction:
-            estimates = estimates.clone()
-            estimates[0] = corrected(batch, estimates[0], self.modelled(lesson) - estimates[0], lesson.rewards)
-        team = outputs.targets.as_rewards(batch, estimates, ending)
         if self.own_returns:
-            team = team + lesson.rewards
+            team = lesson.rewards + self._others(lesson, now)
+        else:
+            team = self.outputs.targets.as_rewards(lesson.batch, *self.outputs.estimates(lesson.inputs, with_own=True))
         own = lesson.rewards if self.config.revision > 1 else None
-        return self.units(batch, self.returns(batch, team / self.team, now, own), now)
+        return self.units(lesson.batch, self.returns(lesson.batch, team / self.team, now, own), now)
+
+    def _others(self, lesson: StepLesson, now: Iteration) -> Tensor:
+        """(agents, steps · episodes): each agent's estimate of the sum of the others' rewards."""
+        batch, as_rewards = lesson.batch, self.outputs.targets.as_rewards
+        others, heard = self.outputs.estimates(lesson.inputs, with_own=False)
+        if self.config.critic_correction:
+            others[0] = corrected(batch, others[0], self.modelled(lesson) - others[0], lesson.rewards)
+        elif self.slope:
+            everyone, notes = self.outputs.estimates(lesson.inputs, with_own=True)
+            errors = lesson.rewards - as_rewards(batch, everyone - others, notes - heard)
+            self.slope.update((notes - heard)[:, 1:], heard[:, 1:], now.k + 1)
+            return as_rewards(batch, others, heard) + self.slope.value * (errors - batch.mean(batch.at_samples(errors)))
+        return as_rewards(batch, others, heard)
 
     def modelled(self, lesson: StepLesson) -> Tensor:
         """(agents, samples): what each agent's copy makes of the sum of the team's rewards, its own included."""
@@ -87,7 +98,8 @@ class OneStepCritics(Critics[StepLesson]):
         return self.outputs.copies.stack.parameters
 
     def tensors(self) -> dict[str, Tensor]:
-        return prefixed("baseline", self.returns.tensors()) | self.outputs.tensors() | self.units.tensors()
+        slope = {"rewards.shared": self.slope.products.value} if self.slope else {}
+        return prefixed("baseline", self.returns.tensors()) | self.outputs.tensors() | slope | self.units.tensors()
 
     def diagnostics(self) -> dict[str, Tensor]:
         return self.returns.diagnostics() | self.outputs.copies.diagnostics()

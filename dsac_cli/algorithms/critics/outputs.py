@@ -47,7 +47,7 @@ class Outputs(ABC):
     def estimates(self, inputs: Tensor, with_own: bool) -> tuple[Tensor, Tensor]:
         """Each agent's idea of the sum of the others' rewards, or of all, up to a constant.
 
-        That is (kinds, agents, samples) while an episode lasts, and (agents, 1) in a terminal state.
+        That is (kinds, agents, samples). With it comes the like sum of the `Targets.notes`.
         """
 
     def team_rewards(self, rewards: np.ndarray) -> np.ndarray:

@@ -11,35 +11,49 @@ import torch
 from torch import Tensor
 
 from dsac_cli.algorithms.base import Parts
+from dsac_cli.algorithms.critics.copies import Copies
+from dsac_cli.algorithms.critics.shared_errors import Sketch
 from dsac_cli.algorithms.returns import tail_sums
+from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.scales import RunningMean, Scale
 
-# How much of the statistics that follow the network, rather than the rewards, lasts to the next iteration.
-RECENT = 0.9
+# How much of the estimate of a terminal state's reward lasts to the next iteration.
+ENDING_DECAY = 0.9
 
 
 class Targets:
-    """Rewards are (rows, samples). The statistics have `count` rows, and `pooled` brings a figure to that many."""
+    """Rewards are (rows, samples), and each row has statistics of its own.
 
-    def __init__(self, parts: Parts, rows: int, count: int, pooled: Callable[[Tensor], Tensor]) -> None:
-        config, device = parts.config.algo, parts.rollout.device
-        self.rows, self.pooled, self.gamma = rows, pooled, parts.config.gamma
+    Where all agents fit the same outputs, the statistics belong to the `copies` instead, and are mixed with them.
+    """
+
+    def __init__(self, parts: Parts, rows: int, copies: Copies | None = None) -> None:
+        config, device, count = parts.config.algo, parts.rollout.device, copies.count if copies else rows
+        self.rows, self.gamma = rows, parts.config.gamma
+        self.pooled: Callable[[Tensor], Tensor] = copies.pooled if copies else lambda values: values
         self.scaled, self.residual, self.live_only = config.scale_targets, config.critic_residual, config.revision > 1
+        # Revision 1 had no statistics to send unless it scaled.
+        self.sent = self.scaled or self.live_only
         self.trace = self.gamma * (config.trace_decay if config.baseline else 1.0)
         # A constant changes no advantage, so an agent's mean stays with it. Revision 1 mixed those of local views.
         self.mean_is_common = parts.config.view.name == "local" and config.revision == 1
         self.mean = parts.running(RunningMean, count if self.mean_is_common else rows)
         self.scale, self.residual_scale = parts.running(Scale, count), parts.running(Scale, count)
-        self.hits, self.spread, self.ending = (RunningMean(count, RECENT, device) for _ in range(3))
+        self.ending = RunningMean(count, ENDING_DECAY, device)
+        self.sketch = Sketch(rows, config.critic_sketch, device) if config.critic_sketch and not copies else None
 
     def weights(self, batch: Batch) -> Tensor:
         """(samples,): how much each counts in the fit."""
         return batch.weights if self.live_only else batch.observed_weights
 
-    def __call__(self, batch: Batch, rewards: Tensor, outputs: Tensor | None, count: int) -> Tensor:
-        """(kinds, rows, samples). The residual needs the `outputs`, of that shape, from before any fit to the batch."""
-        mean = batch.mean if self.live_only else batch.observed_mean
+    @property
+    def need_outputs(self) -> bool:
+        return self.residual or self.sketch is not None
+
+    def __call__(self, batch: Batch, rewards: Tensor, outputs: Tensor | None, now: Iteration) -> Tensor:
+        """(kinds, rows, samples). The `outputs`, if needed, have that shape, and precede any fit to the batch."""
+        mean, count = batch.mean if self.live_only else batch.observed_mean, now.k + 1
         if self.scaled:
             level = mean(rewards)
             rewards = rewards - self._each(
@@ -47,10 +61,14 @@ class Targets:
             )
             self.scale.update(self.pooled(mean(rewards.square())), count)
         unit, after = self._unit(self.scale), self._after_the_end(batch, rewards, count)
-        if outputs is None:
-            return (rewards / unit)[None]
-        errors = rewards - (outputs[0] * unit).where(batch.live_samples, after)
-        return torch.stack([rewards / unit, self._residual(batch, errors, outputs[1], count)])
+        targets = [rewards / unit]
+        if outputs is not None:
+            errors = rewards - (outputs[0] * unit).where(batch.live_samples, after)
+            if self.sketch:
+                self.sketch.add(batch, errors, now.rng)
+            if self.residual:
+                targets.append(self._residual(batch, errors, count))
+        return torch.stack(targets)
 
     def _after_the_end(self, batch: Batch, rewards: Tensor, count: int) -> Tensor:
         """The mean reward in a terminal state, which stands in for the model there.
@@ -65,7 +83,7 @@ class Targets:
             self.ending.update(self.pooled(after), count)
         return after
 
-    def _residual(self, batch: Batch, errors: Tensor, guess: Tensor, count: int) -> Tensor:
+    def _residual(self, batch: Batch, errors: Tensor, count: int) -> Tensor:
         errors = batch.at_steps(errors).unflatten(1, (batch.episodes.horizon, -1))
         if (episodes := errors.shape[2]) > 1 and not batch.ragged:
             # What the other episodes have at the same step is a baseline, and takes away the model's drift.
@@ -73,10 +91,7 @@ class Targets:
         sums = tail_sums(batch, errors.flatten(1), self.gamma, trace_decay=self.trace / self.gamma)
         # At least the rewards' own scale, so that a good model's small errors do not stir the shared layers.
         self.residual_scale.update(self.pooled(batch.mean(sums.square())) + self.scale.value, count)
-        targets, guess = sums.div_(self._unit(self.residual_scale)), guess - batch.mean(guess)
-        self.hits.update(self.pooled(batch.mean(guess * targets)), count)
-        self.spread.update(self.pooled(batch.mean(guess.square())), count)
-        return targets
+        return sums.div_(self._unit(self.residual_scale))
 
     def _each(self, values: Tensor) -> Tensor:
         return values if len(values) in (1, self.rows) else values.repeat_interleave(self.rows // len(values), 0)
@@ -85,28 +100,23 @@ class Targets:
         return self._each(scale.root()) if self.scaled else torch.ones_like(scale.value[:1])
 
     def squares(self) -> Tensor:
-        """(count, kinds): the square of what an output of 1 stands for.
+        """(count, kinds): the square of what an output of 1 stands for."""
+        squares = torch.cat([self.scale.value, self.residual_scale.value], 1) if self.residual else self.scale.value
+        return squares if self.scaled else torch.ones_like(squares)
 
-        The residual counts as far as it has predicted batches before it was fitted to them: by the slope of that
-        regression, which is 1 for a true prediction and 0 for a fit to noise.
-        """
-        model, residual = (
-            s.value if self.scaled else torch.ones_like(s.value) for s in (self.scale, self.residual_scale)
-        )
-        if not self.residual:
-            return model
-        trust = (self.hits.value / self.spread.value.clamp(min=torch.finfo().tiny)).clamp_(0, 1)
-        return torch.cat([model, residual * trust.square_()], 1)
+    def notes(self) -> Tensor:
+        """(count, 1 + sketch): the reward in a terminal state, and the sketch. Others need their sum over agents."""
+        return torch.cat([self.ending.value, self.sketch.value], 1) if self.sketch else self.ending.value
 
-    def as_rewards(self, batch: Batch, estimates: Tensor, ending: Tensor) -> Tensor:
+    def as_rewards(self, batch: Batch, estimates: Tensor, notes: Tensor) -> Tensor:
         """(agents, steps · episodes): rewards whose λ-returns are those that the `estimates` foresee.
 
-        `estimates` are (kinds, agents, samples), and `ending` (agents, 1) is the reward in a terminal state. The
-        residual g is paid as g_t - γλ g_{t+1}, whose mean is the model's error. A baseline thus learns the true value.
+        `estimates` are (kinds, agents, samples). The residual g is paid as g_t - γλ g_{t+1}, whose mean is the model's
+        error. A baseline thus learns the true value.
         """
         if not self.live_only:
             return batch.at_steps(estimates[0])
-        rewards = batch.at_steps(estimates[0].where(batch.live_samples, ending))
+        rewards = batch.at_steps(estimates[0].where(batch.live_samples, notes[:, :1]))
         if self.residual:
             residual, step = batch.at_steps(estimates[1] * batch.live_samples), batch.episodes.count
             rewards += residual
@@ -117,5 +127,6 @@ class Targets:
         """All but the mean."""
         found = {"mean_square": self.scale} | ({"ending": self.ending} if self.live_only else {})
         if self.residual:
-            found |= {"residual_square": self.residual_scale, "hits": self.hits, "spread": self.spread}
-        return {name: average.value for name, average in found.items()}
+            found |= {"residual_square": self.residual_scale}
+        sketch = {"sketch": self.sketch.value} if self.sketch else {}
+        return {name: average.value for name, average in found.items()} | sketch

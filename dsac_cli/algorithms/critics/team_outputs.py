@@ -24,10 +24,11 @@ class EachAgent(Outputs):
         super().__init__(parts, inputs)
         n, device = parts.spec.n_agents, parts.rollout.device
         self.copies = Copies(parts, partial(inputs.network, self.kinds * n))
-        self.targets = Targets(parts, self.n_own, self.n_own, pooled=lambda rows: rows)
-        self.heard = {"mean_square": torch.zeros(self.copies.count, self.kinds * n, device=device)}
-        if self.targets.live_only:
-            self.heard["ending"] = torch.zeros(self.copies.count, n, device=device)
+        self.targets = Targets(parts, self.n_own)
+        self.squares, self.notes = (
+            torch.zeros(self.copies.count, n * own.shape[1], device=device)
+            for own in (self.targets.squares(), self.targets.notes())
+        )
         self._n = n
 
     def _own(self, values: Tensor) -> Tensor:
@@ -44,20 +45,21 @@ class EachAgent(Outputs):
         return self.copies.stack.backward(spread)
 
     def publish(self) -> None:
-        for heard, own in zip(self.heard.values(), (self.targets.squares(), self.targets.ending.value), strict=False):
+        for heard, own in ((self.squares, self.targets.squares()), (self.notes, self.targets.notes())):
             self._own(heard[:, None]).copy_(own.T[..., None])
 
+    def _heard(self) -> dict[str, Tensor]:
+        return {"mean_square": self.squares} | ({"notes": self.notes} if self.targets.live_only else {})
+
     def mail(self) -> Mail:
-        return self.copies.mail(list(self.heard.values()) if self.targets.scaled or self.targets.live_only else [])
+        return self.copies.mail(list(self._heard().values()) if self.targets.sent else [])
 
     def estimates(self, inputs: Tensor, with_own: bool) -> tuple[Tensor, Tensor]:
-        squares = self.heard["mean_square"]
-        units = squares.sqrt() if self.targets.scaled or self.targets.live_only else torch.ones_like(squares)
+        units = self.squares.sqrt() if self.targets.sent else torch.ones_like(self.squares)
         units = self._with_own(units, self.targets.squares().sqrt() * with_own)
         outputs = self.copies.stack.read(inputs).unflatten(2, (self.kinds, -1))
-        sums = torch.stack([outputs[:, :, kind] @ units[:, kind, :, None] for kind in range(self.kinds)])[..., 0]
-        ending = self.heard.get("ending", torch.zeros_like(squares[:, : self._n]))
-        return sums, self._with_own(ending, self.targets.ending.value * with_own).sum(2)
+        sums = (outputs * units[:, None]).sum(3).permute(2, 0, 1)
+        return sums, self._with_own(self.notes, self.targets.notes() * with_own).sum(2)
 
     def _with_own(self, heard: Tensor, own: Tensor) -> Tensor:
         """(agents, kinds, N): what each has heard of the others, and knows of itself."""
@@ -66,7 +68,7 @@ class EachAgent(Outputs):
         return known
 
     def tensors(self) -> dict[str, Tensor]:
-        return self._tensors(self.heard, self.targets.statistics())
+        return self._tensors(self._heard(), self.targets.statistics())
 
 
 class TeamMean(Outputs):
@@ -80,7 +82,7 @@ class TeamMean(Outputs):
     def __init__(self, parts: Parts, inputs: Inputs) -> None:
         super().__init__(parts, inputs)
         self.copies = Copies(parts, partial(inputs.network, self.kinds))
-        self.targets = Targets(parts, self.n_own, self.copies.count, self.copies.pooled)
+        self.targets = Targets(parts, self.n_own, self.copies)
 
     def own(self, inputs: Tensor, keep: bool) -> Tensor:
         outputs = (self.copies.stack.forward if keep else self.copies.stack.read)(inputs)

@@ -1,0 +1,2 @@
+_target_: random_team.RandomTeam
+number: 0

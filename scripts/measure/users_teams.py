@@ -1,0 +1,82 @@
+"""Teams of the kind that users bring: thirty random ones with exact optima, and a platoon of cars.
+
+About 25 minutes of one core. Writes its tables into docs/results.md, and exits with 1 if a target is missed.
+"""
+
+import sys
+from pathlib import Path
+from statistics import mean
+
+import numpy as np
+from measuring import PROBLEMS, arguments, each, over_seeds, publish, table
+
+import dsac_cli
+
+sys.path.append(str(PROBLEMS))
+from platoon import Platoon
+from random_team import HORIZON, RandomTeam
+
+TEAMS = range(30)  # The defaults were tuned on those from 100 up.
+SEEDS, GAMMA, QUIET = [0, 1, 2], 0.99, "utility=return log.figures=0 eval.every=0 eval.episodes=2"
+
+
+def closed(number: int, run: Path) -> float:
+    """The share of the exact gap from the uniform policy to the optimum."""
+    team, policy = RandomTeam(number), dsac_cli.load_policy(run)
+    states = team.sights.reshape(len(team.sights), -1)
+    learned = np.stack([policy.probabilities(states, t) for t in range(HORIZON)])
+    learned = learned.reshape(HORIZON, *team.gifts.shape)
+    uniform = team.value(GAMMA, np.full_like(learned, 1 / learned.shape[3]))
+    return (team.value(GAMMA, learned) - uniform) / (team.value(GAMMA) - uniform)
+
+
+def random_teams(out: Path) -> bool:
+    learners = {"dsac": "algo=dsac", "cen_r": "algo=cen_r", "model": "algo.critic_residual=false"}
+    settings = {
+        f"{name}/{k}": f"env=random_team env.number={k} {QUIET} {text}"
+        for name, text in learners.items()
+        for k in TEAMS
+    }
+    over_seeds(out, settings, [0])
+    shares = {name: np.array([closed(k, out / name / str(k) / "0") for k in TEAMS]) for name in learners}
+    rows = [
+        [f"`{learners[name]}`", *(f"{f:.3f}" for f in (np.median(s), s.min(), (shares["cen_r"] - s).max()))]
+        for name, s in shares.items()
+    ]
+    header = ["Share of the gap closed", "Median team", "Worst team", "Furthest behind `cen_r`"]
+    publish("results.md", "random_teams", table(header, rows))
+    return bool((shares["cen_r"] - shares["dsac"]).max() <= 0.1)
+
+
+def score(run: Path, scenario: str, episodes: int = 15) -> float:
+    """The team's unshaped reward for a step."""
+    policy, env, rewards = dsac_cli.load_policy(run), Platoon(scenario, shaped=False), []
+    rng = np.random.default_rng(0)
+    for episode in range(episodes):
+        observations, _ = env.reset(seed=episode)
+        while env.agents:
+            observations, paid, *_ = env.step(policy.act(observations, t=env.t, rng=rng))
+            rewards.append(sum(paid.values()))
+    return mean(rewards)
+
+
+def platoon(out: Path) -> bool:
+    learners, scenarios = {"dsac": "algo=dsac", "selfish": "algo=dec_r mixing.rounds=0"}, ("catch_up", "slow_down")
+    job = f"env=platoon view=local graph=path train.steps=300000 {QUIET}"
+    settings = {f"{name}/{s}": f"{job} env.scenario={s} {text}" for name, text in learners.items() for s in scenarios}
+    over_seeds(out / "platoon", settings, SEEDS)
+    found = {key: [score(out / "platoon" / key / str(s), key.split("/")[1]) for s in SEEDS] for key in settings}
+    means = {key: mean(scores) for key, scores in found.items()}
+    rows = [
+        [f"`{text}`", *(f"{each(found[f'{name}/{s}'], '.0f')} (**{means[f'{name}/{s}']:.0f}**)" for s in scenarios)]
+        for name, text in learners.items()
+    ]
+    publish("results.md", "platoon", table(["Seeds 0 to 2 (mean)", "Catch up", "Slow down"], rows))
+    return means["dsac/catch_up"] >= -50 and means["dsac/slow_down"] >= max(-400, means["selfish/slow_down"])
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (random_teams, platoon)}
+    args = arguments(__doc__, "teams", list(parts))
+    met = [parts[name](args.out) for name in args.parts]
+    sys.exit(not all(met))
