@@ -35,6 +35,10 @@ class Code:
     def unpack(self, packed: Tensor, width: int, dtype: torch.dtype, number: int) -> Tensor:
         return from_bytes(packed, dtype)
 
+    def once(self) -> "Code":
+        """The form for numbers that are sent once, with no later message to make up for what this one loses."""
+        return self
+
 
 class Int8(Code):
     """A scale, and each number as one of 255 levels up to the largest."""
@@ -69,8 +73,14 @@ class Sign(Code):
         from scipy.fft import dct
 
         turned = dct(rows.numpy() * _flips(rows.shape[1], number), norm="ortho", overwrite_x=True)
-        scale = torch.from_numpy(np.abs(turned).mean(1, keepdims=True)).float()
+        scale = torch.from_numpy(self._scale(np.abs(turned))).float()
         return torch.cat([as_bytes(scale), torch.from_numpy(np.packbits(turned > 0, axis=1))], 1)
+
+    def _scale(self, sizes: np.ndarray) -> np.ndarray:
+        return sizes.mean(1, keepdims=True)
+
+    def once(self) -> Code:
+        return UnbiasedSign()
 
     def unpack(self, packed: Tensor, width: int, dtype: torch.dtype, number: int) -> Tensor:
         from scipy.fft import idct
@@ -78,6 +88,18 @@ class Sign(Code):
         signs = torch.from_numpy(np.unpackbits(packed[:, 4:].numpy(), axis=1, count=width)).to(dtype).mul_(2).sub_(1)
         rows = idct(signs.numpy(), norm="ortho", overwrite_x=True) * _flips(width, number)
         return torch.from_numpy(rows).mul_(from_bytes(packed[:, :4], torch.float32))
+
+
+class UnbiasedSign(Sign):
+    """The nearest signs state 2/π of a row on average, so that an agent's own news would outweigh its neighbours'.
+
+    These are scaled to state all of it, with more noise.
+    """
+
+    pull = 1.0
+
+    def _scale(self, sizes: np.ndarray) -> np.ndarray:
+        return np.square(sizes).sum(1, keepdims=True) / sizes.sum(1, keepdims=True).clip(min=np.finfo(sizes.dtype).tiny)
 
 
 @functools.lru_cache(maxsize=8)

@@ -70,7 +70,7 @@ class Gossip:
         if self._fits % self.link.every:
             return
         at_once = rounds if self._at_once else 1
-        batch = PushSum(self.arcs, self._rule.code) if mail.fresh and isinstance(self._rule, PushSum) else None
+        batch = PushSum(self.arcs, self._rule.code.once()) if mail.fresh and isinstance(self._rule, PushSum) else None
         for _ in range(rounds // at_once):
             working = self.arcs.working(self._rounds, rng)
             up = self.arcs.up(working)

@@ -64,7 +64,7 @@ class PushSum:
         # Where every share is answered at once by an equal one, weights stay 1, and need not be told.
         weighed = arcs.directed or lag > 0
         # Late shares are smaller, so that under two rounds' worth is on its way, and no weight runs low.
-        pull = min(1.0 if mail.fresh else self.code.pull, 2 / (lag + 1))
+        pull = min(self.code.pull, 2 / (lag + 1))
         # A model's steps count as much as the mean weight that is not on its way. More would make its fit overshoot.
         held = 1 / (1 + lag * pull * arcs.mean_share)
         counts = [1.0 if item.start is None else held for item in items[: len(mail.averaged) * weighed]]

@@ -162,6 +162,13 @@ def test_each_batchs_returns_are_averaged_afresh(graph, code):
         torch.testing.assert_close(after, vectors(5, size).mean(0).expand(5, -1), rtol=0, atol=0.02)
 
 
+def test_signs_of_a_batchs_returns_favour_nobody():
+    before = vectors(4, 4000)
+    after = mixed(gossip_on(nx.cycle_graph(4), code="sign", peers="one"), Mail(fresh=[before.clone()]), 1, rounds=2)
+    torch.testing.assert_close(after.sum(0), before.sum(0))
+    torch.testing.assert_close(after @ before.T / 4000, torch.full((4, 4), 0.25).double(), rtol=0, atol=0.05)
+
+
 def test_late_returns_are_paid_for_and_of_no_use():
     gossip = gossip_on(KITE, code="sign", delay=1)
     with pytest.warns(Notice, match="after the batch is gone"):
