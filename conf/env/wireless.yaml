@@ -23,6 +23,8 @@ train:
 algo:
   trace_decay: 0.0
   passes: 2
+  discount_weights: false
+  critic_pace: 8.0
   entropy_bonus: 0.8
   focus: 0.0
 

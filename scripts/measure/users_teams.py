@@ -31,7 +31,7 @@ def closed(number: int, run: Path) -> float:
 
 
 def random_teams(out: Path) -> bool:
-    learners = {"dsac": "algo=dsac", "cen_r": "algo=cen_r", "model": "algo.critic_residual=false"}
+    learners = {"dsac": "algo=dsac", "cen_r": "algo=cen_r"}
     settings = {
         f"{name}/{k}": f"env=random_team env.number={k} {QUIET} {text}"
         for name, text in learners.items()

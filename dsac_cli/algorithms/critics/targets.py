@@ -38,8 +38,10 @@ class Targets:
         self.trace = self.gamma * (config.trace_decay if config.baseline else 1.0)
         # A constant changes no advantage, so an agent's mean stays with it. Revision 1 mixed those of local views.
         self.mean_is_common = parts.config.view.name == "local" and config.revision == 1
-        self.mean = parts.running(RunningMean, count if self.mean_is_common else rows)
-        self.scale, self.residual_scale = parts.running(Scale, count), parts.running(Scale, count)
+        # The network's noise is in proportion to the scale, which therefore forgets with each fit, not each batch.
+        decay = config.scale_decay ** (config.critic_steps if self.live_only else 1)
+        self.mean = RunningMean(count if self.mean_is_common else rows, decay, device)
+        self.scale, self.residual_scale = Scale(count, decay, device), Scale(count, decay, device)
         self.ending = RunningMean(count, ENDING_DECAY, device)
         self.sketch = Sketch(rows, config.critic_sketch, device) if config.critic_sketch and not copies else None
 

@@ -1,0 +1,2 @@
+_target_: secrets_team.Secrets
+number: ${seed}
