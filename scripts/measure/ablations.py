@@ -17,6 +17,8 @@ SHORT = "log.figures=0 eval.every=0 eval.episodes=200"
 CHANGES = {
     "": "Shifted Relay Lake",
     "mixing.rounds=0": "Shifted Relay",
+    "algo.critic_residual=false": "Shifted Relay",
+    "algo.critic_outputs=mean": "Shifted Relay",
     "algo.critic_form=additive": "Shifted Relay",
     "algo.critic_form=joint": "Shifted",
     "algo.critic_steps=3": "Shifted",

@@ -120,14 +120,14 @@ def teams(out: Path) -> None:
     settings = {
         f"{n}/{a}": f"{text} {more} {QUIET} eval.episodes=100" for n, text in TEAMS.items() for a, more in algos.items()
     }
-    settings["uncorrected"] = f"{settings['vmas/dsac']} algo.critic_correction=false"
+    settings["unsketched"] = f"{settings['vmas/dsac']} algo.critic_sketch=0"
     found, rows = returns(out, settings), []
     for name, text in TEAMS.items():
         floor, own, pooled = (mean(found[f"{name}/{algo}"]) for algo in algos)
         scores = [with_mean(found[f"{name}/{algo}"], ".2f") for algo in ("dsac", "cen_r")]
         rows.append([f"`{text}`", f"{floor:.2f}", *scores, f"{(own - floor) / (pooled - floor):.0%}"])
     header = ["Run", "`random`", "`dsac`, seeds 0 to 2 (mean)", "`cen_r`", "Gap closed"]
-    note = f"With `algo.critic_correction=false`, `dsac` on VMAS ends at {with_mean(found['uncorrected'], '.2f')}."
+    note = f"With `algo.critic_sketch=0`, `dsac` on VMAS ends at {with_mean(found['unsketched'], '.2f')}."
     publish("results.md", "teams", f"{table(header, rows)}\n\n{note}")
 
 

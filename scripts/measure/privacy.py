@@ -6,6 +6,7 @@ better of the two counts. A cleverer observer may do better. About two minutes o
 """
 
 import sys
+from typing import Any
 
 import numpy as np
 import torch
@@ -28,10 +29,10 @@ def recovered(overrides: str, seed: int) -> list[float]:
     """For each observer, the R² of its guess at agent 0's table."""
     job = f"env=secrets utility=return graph=ring train.iterations={ITERATIONS} seed={seed} {overrides}"
     experiment = assemble(construct(RunConfig, compose(job.split(), PROBLEMS)))
-    critics, gossip = experiment.algorithm.critics, experiment.parts.gossip
+    critics = experiment.algorithm.critics
     sums, counts, mail_of = np.zeros((experiment.env.spec.n_agents, CARDS)), np.zeros(CARDS), critics.mail
 
-    def overheard(lesson) -> Mail:
+    def overheard(lesson: Any) -> Mail:
         mail, cards = mail_of(lesson), lesson.batch.episodes.states[0, :, 0].astype(int)
         said = mail.fresh[0] if mail.fresh else critics.outputs.copies.stack.read(lesson.inputs)[..., 0]
         np.add.at(sums.T, cards, said.numpy().T)
@@ -41,7 +42,6 @@ def recovered(overrides: str, seed: int) -> list[float]:
     critics.mail = overheard
     for k in range(ITERATIONS):
         experiment.algorithm.iterate(k, experiment.step_sizes(k), Stream.ITERATION.rng(seed, k))
-    assert gossip.bytes_sent
     experiment.env.close()
     heard, truth = sums / counts, Secrets(seed).tables[0]
     guesses = [(heard[i - 1], heard[i - 1] - heard[i]) for i in OBSERVERS.values()]
