@@ -31,6 +31,7 @@ class Actors:
         self.stack = architecture.private_stack(self.distribution.width, rngs, config.focus)
         self.optimizer = OPTIMIZERS[config.optimizer](self.stack)
         self.passes, self.clip, self._continuous = Passes(config.passes, config.minibatch), config.clip, spec.continuous
+        self.rollback = self.distribution.rollback if config.revision > 1 else 0.0
         self._last: tuple[Tensor, ...] = ()
 
     def _inputs(self, states: np.ndarray, t: int) -> Tensor:
@@ -61,7 +62,8 @@ class Actors:
         """Steps up the policy gradient, Σ_t weight_t A_t ∇log π(a_t | s_t), with a `bonus` on the policy's entropy.
 
         Once the policy has moved, a sample counts by the ratio of its new probability to its old one, and not at all
-        if that has gone more than `clip` the way of its advantage (Schulman et al., 2017).
+        if that has gone more than `clip` the way of its advantage (Schulman et al., 2017). Beyond that it may pull
+        back: momentum otherwise carries a policy far past the clip, and off the only path that it knows to a reward.
         """
         distribution, inputs, episodes = self.distribution, batch.own_inputs(self.encoder), batch.episodes
         actions = batch.tensor(
@@ -80,7 +82,7 @@ class Actors:
                 policy = distribution.policy(self.stack.forward(views), masks)
                 ratio = distribution.log_probability(policy, chosen).sub_(before).clamp_(max=5).exp_()
                 counted = (ratio - 1).mul_(taken.sign()) < self.clip
-                taken = ratio.mul_(taken).mul_(counted)
+                taken = ratio.mul_(taken).mul_(torch.where(counted, 1.0, -self.rollback))
             pull = distribution.gradient(policy, chosen, Advantages(taken, advantages.each), bonus, weights)
             gradient = self.stack.backward(pull)
             self.optimizer.descend(gradient, -rate * distribution.pace, count)

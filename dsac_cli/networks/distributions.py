@@ -32,6 +32,8 @@ class Distribution(ABC):
     width: int
     # Factors on the actor's step size and on its entropy bonus.
     pace = bonus = 1.0
+    # How hard a sample that has moved past the clip pulls back, as a share of its push.
+    rollback = 0.5
 
     @abstractmethod
     def policy(self, outputs: Tensor, masks: Tensor | None) -> Tensor: ...
@@ -136,6 +138,8 @@ class Gaussian(Distribution):
     pace = 0.5
     # The entropy of a normal has no ceiling, and its pull does not fade as that of a softmax near uniform does.
     bonus = 0.05
+    # The ratio of a product of densities leaves the clip after the smallest of steps.
+    rollback = 0.0
 
     def __init__(self, spec: Spec, agents: list[int], deviation: float, device: torch.device) -> None:
         self.parts, self.width, self.start = spec.parts, 2 * spec.parts, math.log(deviation)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 
+from dsac_cli.networks.distributions import Advantages
 from dsac_cli.recording.metrics import cooperation_metrics
 from dsac_cli.run.evaluation import fresh_episodes
 
@@ -89,3 +90,16 @@ def test_rewards_that_never_vary_leave_nothing_to_explain(build, iterate):
     experiment = build(SHORT, env=team("Lottery", shares=(0, 0, 0), noise=0))
     iterate(experiment, 2)
     assert cooperation_metrics(experiment.algorithm)["explained"].tolist() == [0, 0, 0]
+
+
+@pytest.mark.parametrize(("revision", "low", "high"), [(2, 0.55, 0.65), (1, 0.7, 1.0)])
+def test_the_passes_over_a_batch_leave_a_policy_near_the_clip(build, revision, low, high):
+    """From one half, the clip lies at 0.6. Without the pull back, momentum carries the policy well beyond it."""
+    experiment, rng = (
+        build(f"{SHORT} algo.passes=100 algo.revision={revision}", env=team("Favour")),
+        np.random.default_rng(0),
+    )
+    actors = experiment.algorithm.actors
+    batch = experiment.parts.rollout(actors, 32, 4, rng)
+    actors.ascend(batch, Advantages(2.0 * batch.actions[..., 0] - 1), bonus=0.0, rate=0.002, k=0, rng=rng)
+    assert low < actors.probabilities(batch.episodes.states[0], 0)[:, 1].mean() < high
