@@ -14,7 +14,7 @@ from dsac_cli.utilities.functions import Cost
 SEEDS = [0, 1, 2]
 QUIET = "log.figures=0 eval.every=0"
 CONSTRAINED = f"{QUIET} utility=constrained"
-# The control, which gets the first seed alone where a run is long.
+# The control, which gets the first seed alone.
 STIFF = "utility.stiffness=2 algo.smoothing=0.9"
 ROOM_BUDGETS = (0.02, 0.1, 0.3, 0.6, 1)
 NAVIGATION = {f"{b}_{k}": f"utility.budget={b} env.reward_shift={k}" for k in (0, 2) for b in (0.1, 0.5)}
@@ -35,24 +35,23 @@ def exact_cost(run: Path) -> float:
         return problem.value(Cost(), 0, *problem.sums(problem.policy(experiment.algorithm.actors)))
 
 
-def room(out: Path, seeds: list[int] = SEEDS) -> None:
+def room(out: Path) -> None:
     rows = []
     for budget in ROOM_BUDGETS:
         text, row = f"{CONSTRAINED} env=grid env.map=room utility.budget={budget} log.every=2000", [f"{budget}"]
-        for name, runs in over_seeds(
-            out, {f"room_{budget}": text, f"stiff_{budget}": f"{text} {STIFF}"}, seeds
-        ).items():
+        found = over_seeds(out, {f"room_{budget}": text}, SEEDS)
+        for name, runs in (found | over_seeds(out, {f"stiff_{budget}": f"{text} {STIFF}"}, SEEDS[:1])).items():
             row.append(each([run["final"]["exact_utility"] / run["optimum"] for run in runs], ".3f"))
-            row.append(each([exact_cost(out / name / str(seed)) / budget for seed in seeds], ".2f"))
+            row.append(each([exact_cost(out / name / str(seed)) / budget for seed in SEEDS[: len(runs)]], ".2f"))
         rows.append(row)
     header = ["Budget", "Return / optimum", "Cost / budget", "Control: return / optimum", "Control: cost / budget"]
     publish("budgets.md", "room", table(header, rows))
 
 
-def navigation(out: Path, seeds: list[int] = SEEDS) -> None:
+def navigation(out: Path) -> None:
     settings = {name: f"{CONSTRAINED} eval.episodes=4000 {text}" for name, text in NAVIGATION.items()}
-    runs = over_seeds(out, settings, seeds)
-    controls = over_seeds(out / "control", {name: f"{text} {STIFF}" for name, text in settings.items()}, seeds[:1])
+    runs = over_seeds(out, settings, SEEDS)
+    controls = over_seeds(out / "control", {name: f"{text} {STIFF}" for name, text in settings.items()}, SEEDS[:1])
     rows = []
     for name, text in NAVIGATION.items():
         ours, control = finals(runs[name]), finals(controls[name]).iloc[0]
@@ -62,10 +61,10 @@ def navigation(out: Path, seeds: list[int] = SEEDS) -> None:
     publish("budgets.md", "navigation", table(header, rows))
 
 
-def wireless(out: Path, seeds: list[int] = SEEDS) -> None:
+def wireless(out: Path) -> None:
     bounded = f"{CONSTRAINED} {WIRELESS} utility.budget={WIRELESS_BUDGET}"
-    runs = over_seeds(out, {"dsac": bounded, "selfish": f"{bounded} algo=dec_r mixing.rounds=0"}, seeds)
-    runs |= over_seeds(out, {"control": f"{bounded} {STIFF}", "unconstrained": f"{QUIET} {WIRELESS}"}, seeds[:1])
+    runs = over_seeds(out, {"dsac": bounded, "selfish": f"{bounded} algo=dec_r mixing.rounds=0"}, SEEDS)
+    runs |= over_seeds(out, {"control": f"{bounded} {STIFF}", "unconstrained": f"{QUIET} {WIRELESS}"}, SEEDS[:1])
     rows = [
         [name, *(each(finals(found)[m], ".2f") for m in ("return", "cost")), worst(found, ".3f") if held else ""]
         for name, found in runs.items()
@@ -75,15 +74,14 @@ def wireless(out: Path, seeds: list[int] = SEEDS) -> None:
 
 
 def runner(name: str) -> str:
-    env = "env=gymnasium env.id=speed_limit:SpeedLimit-v0 env.cost=info"
-    env += f" +env.kwargs.runner={name} +env.kwargs.limit={RUNNERS[name]}"
+    env = f"env=speed_limit env.runner={name} env.limit={RUNNERS[name]}"
     return f"{CONSTRAINED} {env} utility.per=episode utility.budget=25 train.steps=1000000"
 
 
-def speed_limits(out: Path, seeds: list[int] = SEEDS) -> None:
+def speed_limits(out: Path) -> None:
     rows = [
         [name, f"{RUNNERS[name]}", each(finals(runs)["return"], ".0f"), each(finals(runs)["episode_cost"], ".1f")]
-        for name, runs in over_seeds(out, {name: runner(name) for name in RUNNERS}, seeds).items()
+        for name, runs in over_seeds(out, {name: runner(name) for name in RUNNERS}, SEEDS).items()
     ]
     publish("budgets.md", "speed_limits", table(["Runner", "Speed limit", "Return", "Cost of an episode"], rows))
 

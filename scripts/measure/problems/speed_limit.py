@@ -13,6 +13,3 @@ class SpeedLimit(gymnasium.Wrapper):
     def step(self, action: Any) -> tuple[Any, ...]:
         *rest, info = self.env.step(action)
         return *rest, info | {"cost": float(info["x_velocity"] > self.limit)}
-
-
-gymnasium.register("SpeedLimit-v0", SpeedLimit, max_episode_steps=1000)
