@@ -77,6 +77,11 @@ def test_quoted_code_is_the_code_that_the_commands_run(name):
     assert set("".join(quoted).splitlines()) <= set(source.splitlines())
 
 
+def test_the_quoted_protocol_is_the_one_that_the_command_runs():
+    (quoted,) = blocks(ROOT / "docs/links.md", "python")
+    assert quoted in (ROOT / "docs/examples/my_link.py").read_text()
+
+
 def test_the_table_of_symbols_has_the_main_jobs_values():
     config = flattened(compose([]))
     rows = re.findall(r"^\| \S+ \| `([\w.]+)` \| (\S+) \|", (ROOT / "docs/configuration.md").read_text(), re.MULTILINE)

@@ -1,5 +1,5 @@
 # @package _global_
-# A bit for each number, to one neighbour, now and then: the cheapest link that still learns.
+# A bit for each number, to one neighbour, now and then: some five hundred times fewer bytes.
 link:
   name: thin
   code: sign

@@ -1,0 +1,89 @@
+"""The tables of docs/links.md: what each link costs in bytes and in time, and what is learned over it."""
+
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+from measuring import ROOT, arguments, each, finals, hardware, over_seeds, publish, table
+from users_teams import score
+
+from dsac_cli.algorithms.streams import Stream
+from dsac_cli.config.components import construct
+from dsac_cli.config.composition import compose
+from dsac_cli.config.schema import RunConfig
+from dsac_cli.run.assembly import assemble
+
+QUIET = "log.figures=0 eval.every=0"
+SHIFTED = "env.reward_shift=2"
+DEC_R = "algo=dec_r link.peers=one"
+NOISY = "+link._target_=my_link.Clipped +link.noisy=0"
+# Each table's task, and each of its rows' settings with the number of seeds.
+TABLES = {
+    "shifted": (
+        SHIFTED,
+        {
+            "link=exact": 5,
+            "link=thin": 5,
+            "link=thin link.delay=3 mixing.drop=0.2": 5,
+            "link.delay=20": 5,
+            "graph.directed=true": 5,
+            "link.peers=one": 5,
+            "link=thin link.every=15": 3,
+            f"{DEC_R} mixing.rounds=2 link.code=int8": 3,
+            f"{DEC_R} mixing.rounds=2 link.code=sign": 3,
+        },
+    ),
+    "wireless": ("env=wireless view=local", {"link=exact": 5, "link=thin": 5}),
+    "platoon": ("env=platoon view=local graph=path train.steps=300000", {"link=exact": 5, "link=thin": 5}),
+    "noise": (f"{SHIFTED} graph=complete", {f"{NOISY} +link.clip=false": 1, f"{NOISY} +link.clip=true": 1}),
+}
+TIMED_ITERATIONS = 1000
+
+
+def folder_name(settings: str) -> str:
+    return settings.replace("+", "").replace(" ", ",")
+
+
+def learning(out: Path, name: str) -> str:
+    task, rows = TABLES[name]
+    lines = []
+    for settings, count in rows.items():
+        folder, seeds = folder_name(settings), list(range(count))
+        runs = finals(over_seeds(out / name, {folder: f"{QUIET} {task} {settings}"}, seeds)[folder])
+        sent = [pd.read_csv(out / name / folder / f"{seed}/metrics.csv")["bytes_sent"].iloc[-1] for seed in seeds]
+        if name == "platoon":
+            runs["return"] = [score(out / name / folder / str(seed), "catch_up") for seed in seeds]
+        success = [each(runs["success"].tolist(), ".3f")] if "success" in runs else []
+        returns = [each(runs["return"].tolist(), ".2f"), f"{runs['return'].mean():.2f}"]
+        lines.append([f"`{settings.replace(NOISY + ' +', '')}`", f"{max(sent) / 1e6:,.2f}", *success, *returns])
+    outcome = "Score" if name == "platoon" else "Return"
+    header = ["Setting", "MB sent", *["Success, by seed"] * len(success), f"{outcome}, by seed", "Mean"]
+    return table(header, lines)
+
+
+def timing() -> str:
+    """The runs take turns in one process, so that a busy machine slows both alike."""
+    links = ("exact", "thin")
+    runs = [assemble(construct(RunConfig, compose([SHIFTED, f"link={link}"]))) for link in links]
+    seconds, turn = [0.0] * len(runs), 20
+    for first in range(0, turn + TIMED_ITERATIONS, turn):
+        for place, run in enumerate(runs):
+            start = time.process_time()
+            for k in range(first, first + turn):
+                run.algorithm.iterate(k, run.step_sizes(k), Stream.ITERATION.rng(0, k))
+            seconds[place] += (time.process_time() - start) * bool(first)  # The first turn loads the kernels.
+    return (
+        f"An iteration with `link=thin` takes {seconds[1] / seconds[0]:.2f} times the CPU time of one with "
+        f"`link=exact` ({hardware()})."
+    )
+
+
+def main(out: Path, parts: list[str]) -> None:
+    sys.path.append(str(ROOT / "docs/examples"))
+    for name in parts:
+        publish("links.md", name, timing() if name == "time" else learning(out, name))
+
+
+if __name__ == "__main__":
+    main(**vars(arguments(__doc__, "links", [*TABLES, "time"])))
