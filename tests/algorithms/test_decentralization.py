@@ -1,8 +1,9 @@
+import networkx as nx
 import numpy as np
 import pytest
 import torch
 
-from dsac_cli.recording.metrics import over_team, team_metrics
+from dsac_cli.recording.metrics import cooperation_metrics, over_team, team_metrics
 
 RING = "env.n_agents=8 train.batch=3 train.horizon=8"
 AS_ON_OUTSIDE_ENVS = "algo.passes=2 algo.minibatch=8 algo.center_advantages=true algo.critic_correction=true"
@@ -106,3 +107,42 @@ def test_the_papers_algorithm_on_a_complete_graph_equals_a_central_critic(build,
     assert (moved - start).abs().max() > 0.01
     torch.testing.assert_close(mixed.algorithm.critic_parameters, moved.expand(4, -1), rtol=0, atol=1e-5)
     torch.testing.assert_close(*(run.algorithm.actors.stack.parameters for run in (mixed, central)), rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        "view=local graph=star",
+        "view=local graph.directed=true",
+        "view=local algo=cen_ac",
+        "view=local algo=cen_ac algo.critic_outputs=mean train.compiled=false",
+        "view=local algo.own_returns=false algo.scale_targets=false",
+        "view=local algo.own_returns=false env.n_agents=1",
+        "view=local algo.critic_sketch=4 algo.critic_residual=false algo.baseline=false",
+        "algo=cen_ac algo.critic_outputs=mean",
+        "algo=cen_ac algo.critic_sketch=4 algo.scale_targets=false train.batch=1",
+    ],
+)
+def test_the_critics_choices_combine(build, iterate, overrides):
+    experiment = build(f"train.batch=3 train.horizon=6 train.iterations=40 train.actor_lr=0 utility=return {overrides}")
+    iterate(experiment, 1)
+    before = cooperation_metrics(experiment.algorithm)["explained"].mean()
+    iterate(experiment)
+    assert cooperation_metrics(experiment.algorithm)["explained"].mean() > before + 0.2
+
+
+@pytest.mark.parametrize("graph", ["grid", "ring"])
+def test_a_head_reaches_those_who_affect_its_owner_and_are_no_neighbours(build, graph):
+    experiment = build(f"env=wireless env.side=3 view=local graph={graph}")
+    outputs, rng = experiment.algorithm.critics.outputs, np.random.default_rng(0)
+    outputs.post.write(torch.arange(1.0, 10)[:, None].expand(-1, outputs.post.table.shape[2]))
+    heard = []
+    for _ in range(4):
+        experiment.parts.gossip.mix(outputs.mail(), 1, rng)
+        heard.append(outputs.post.table[outputs.readers, outputs.post.slots, 0].numpy() == outputs.inputs.read + 1)
+    hops = [
+        nx.shortest_path_length(experiment.graph, *pair)
+        for pair in zip(outputs.inputs.readers, outputs.inputs.read, strict=True)
+    ]
+    assert (np.argmax(heard, 0) + 1).tolist() == hops
+    assert heard[-1].all() and max(hops) > 1

@@ -6,7 +6,7 @@ import torch
 from dsac_cli.storage.checkpoints import Checkpoints
 
 
-@pytest.mark.parametrize(("ranks", "link"), [(2, "link.code=int8 link.delay=1 graph.directed=true"), (4, "")])
+@pytest.mark.parametrize(("ranks", "link"), [(2, "link.code=int8 link.delay=1 graph.directed=true"), (4, "view=local")])
 def test_ranks_match_one_process(dsac, spawn, tiny, tmp_path, ranks, link):
     settings = [*tiny, "env.n_agents=5", "mixing.rounds=2", "mixing.drop=0.2", "algo.smoothing=0.5", "log.figures=1"]
     settings += link.split()
