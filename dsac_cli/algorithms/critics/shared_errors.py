@@ -28,7 +28,7 @@ class Sketch:
         self.value = torch.zeros(rows, size, device=device)
 
     def add(self, batch: Batch, errors: Tensor, rng: np.random.Generator) -> None:
-        signs = batch.tensor(rng.choice(np.float32([-1, 1]), (errors.shape[1], self.value.shape[1])))
+        signs = batch.tensor(rng.choice(np.array([-1, 1], np.float32), (errors.shape[1], self.value.shape[1])))
         weighted = (errors - batch.mean(errors)) * (batch.weights / batch.weights.sum()).sqrt()
         # Row by row, so that no result depends on how many agents a process holds.
         self.value.mul_(SKETCH_DECAY).add_((weighted[:, None] @ signs.expand(len(errors), -1, -1))[:, 0])
