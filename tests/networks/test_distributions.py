@@ -46,7 +46,9 @@ def test_each_pass_visits_every_sample_once_and_steps_are_numbered_on():
     assert first != second
 
 
-@pytest.mark.parametrize(("clip", "low", "high"), [(0.1, 1.1, 1.35), (1000.0, 4.0, 5.0)])
+@pytest.mark.parametrize(
+    ("clip", "low", "high"), [("0.1", 1.03, 1.17), ("0.1 algo.revision=1", 1.1, 1.35), ("1000", 4.0, 5.0)]
+)
 def test_clipping_stops_many_passes_from_running_away(build, clip, low, high):
     experiment = build(f"env.n_agents=1 actor=linear algo.optimizer=sgd algo.passes=300 algo.clip={clip}")
     actors, rng = experiment.algorithm.actors, np.random.default_rng(0)

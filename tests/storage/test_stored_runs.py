@@ -71,7 +71,7 @@ def test_a_sweep_that_a_release_only_prepared_computes_what_it_would_have(dsac, 
 def test_all_stored_runs_go_into_one_report(dsac, tmp_path):
     for number, stored in enumerate(RUNS):
         shutil.copytree(stored, tmp_path / "all" / str(number))
-    dsac("report", "all")
+    dsac("report", "all", "--metrics=utility")
     found = pd.read_csv(tmp_path / "all/report/runs.csv")["utility"]
     assert sorted(found) == pytest.approx(sorted(RunFolder(run).summary()["final"]["utility"] for run in RUNS))
 

@@ -36,7 +36,7 @@ def test_each_cost_is_held_to_its_own_budget(build, iterate):
 
 
 def test_a_concave_function_of_two_returns_buys_both_where_any_weights_would_buy_one(build, iterate):
-    iterate(experiment := build(OUTSIDE, env=SHOP, utility=BALANCED), 25)
+    iterate(experiment := build(OUTSIDE, env=SHOP, utility=BALANCED))
     found = metrics(experiment, 200)
     assert [found["return.0"][0], found["return.1"][0] / 2] == pytest.approx([5, 5], abs=1)
 
