@@ -1,6 +1,6 @@
 """Rounds of sparse averaging, on strips of columns that stay in cache.
 
-The twin is `embedding_bag` in `mixing/gossip.py`.
+The twin is `embedding_bag` in `mixing/averaging.py`.
 """
 
 import numpy as np
