@@ -26,6 +26,7 @@ train:
   steps: null  # train until this many real steps of the env are done, in place of iterations
   batch_steps: 2048  # train.batch=auto plays as many episodes as fill this
   horizon: null  # steps in an episode, the paper's H; null takes the env's time limit
+  start_from: null  # the folder of a run whose policies, and input statistics, this one begins with
   threads: 1  # cores for the compiled kernels, with the same results for any number; or for torch, on other networks
   compiled: true  # false trains the standard networks by autograd instead
 
@@ -90,6 +91,7 @@ local_state:
   bandwidth: 0.15  # kernel: its width, as a share of each coordinate's range
 
 log:
+  info: []  # entries of an outside env's info to log, such as [speed, battery.level]
   figures: 4  # how many times in a run, besides the start, to draw heatmaps and trajectories
 
 eval:

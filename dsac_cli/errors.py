@@ -61,17 +61,23 @@ def require(condition: object, message: str) -> None:
 
 
 def suggestion(word: str, options: Iterable[str]) -> str:
-    """A sentence that offers the options nearest to a misspelt or shortened word, or else all of them."""
+    """A sentence that offers the nearest options, or else all of them."""
+    options = sorted(options)
+    return did_you_mean(near) if (near := nearest(word, options)) else f"Choose from: {', '.join(options)}."
+
+
+def nearest(word: str, options: Iterable[str]) -> list[str]:
+    """The options that a misspelt or shortened word may mean."""
     options, word = sorted(options), word.lower()
-    for nearest in (
+    for near in (
         difflib.get_close_matches(word, options, n=1, cutoff=0.8),
         [option for option in options if len(word) > 1 and re.search(rf"(^|[._]){re.escape(word)}", option.lower())],
         difflib.get_close_matches(word, options, n=1),
         [option for option in options if option in re.split(r"[._-]", word)],
     ):
-        if nearest:
-            return did_you_mean(nearest)
-    return f"Choose from: {', '.join(options)}."
+        if near:
+            return near
+    return []
 
 
 def did_you_mean(options: list[str]) -> str:

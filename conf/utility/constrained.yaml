@@ -3,6 +3,7 @@ name: constrained
 objective: return  # a utility's name, or its settings
 budget: 0.5  # on each agent's cost; for several, {heat: 1, noise: 2} or [1, 2]; null for none
 per: discounted  # what a budget on a cost bounds: its discounted sum; or episode, its plain sum
+shared: false  # true bounds the team's mean cost, and not each agent's
 constraints: {}  # more budgets, such as explore: {of: entropy, at_least: 2.5}
 
 # With auto the gains are measured, and suit any units. docs/budgets.md says what numbers do.

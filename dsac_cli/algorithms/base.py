@@ -19,6 +19,7 @@ from dsac_cli.mixing.gossip import Gossip
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.batch import Batch
+from dsac_cli.networks.features import Dense
 from dsac_cli.networks.scales import RunningMean
 from dsac_cli.utilities.local_state import LocalState
 from dsac_cli.utilities.shadow import Utilities
@@ -136,9 +137,9 @@ class Algorithm(ABC):
 
     def public_tensors(self) -> dict[str, Tensor]:
         """The rest of it: what is the same for all agents."""
-        statistics, sized = self.parts.actor.dense.statistics, self.parts.config.train.batch == "auto"
-        tensors = prefixed("inputs", statistics.tensors()) if statistics else {}
-        return tensors | ({"episode_length": self.episode_length} if sized else {})
+        config, dense = self.parts.config, self.parts.actor.dense
+        sized = {"episode_length": self.episode_length} if config.train.batch == "auto" else {}
+        return input_tensors(dense, config) | sized
 
     def make_room(self, public: dict[str, Tensor]) -> dict[str, Tensor]:
         """Prepare for a checkpoint with these public tensors, and return them with any that its format lacks."""
@@ -147,6 +148,12 @@ class Algorithm(ABC):
 
 def prefixed(prefix: str, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
     return {f"{prefix}.{name}": tensor for name, tensor in tensors.items()}
+
+
+def input_tensors(dense: Dense, config: RunConfig) -> dict[str, Tensor]:
+    """How the networks scale their inputs, as far as the env does not decide it."""
+    frame = {"frame": torch.from_numpy(dense.frame)} if config.train.start_from else {}
+    return prefixed("inputs", (dense.statistics.tensors() if dense.statistics else {}) | frame)
 
 
 class Random(Algorithm):

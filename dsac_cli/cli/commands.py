@@ -5,7 +5,8 @@ import argparse
 COMMANDS = {
     "train": ("train", "train [-m] [overrides]", "train one run, or with -m a sweep"),
     "resume": ("resume", "resume RUN_OR_SWEEP", "continue from the last checkpoint"),
-    "eval": ("evaluate", "eval RUN", "score the saved policies on fresh episodes, and animate them"),
+    "eval": ("evaluate", "eval RUN [env.*=...]", "score the saved policies on fresh episodes, and animate them"),
+    "export": ("export", "export RUN", "write each agent's policy as an ONNX file"),
     "check": ("check", "check [overrides]", "play a few random episodes, and say what dsac makes of an env"),
     "solve": ("solve", "solve [overrides]", "the exact optimum of a finite problem"),
     "report": ("report", "report DIR...", "tables, figures and a web page over runs"),

@@ -125,12 +125,18 @@ class Display(Warnings):
             self._bar.stop()
 
 
+def worth_showing(metrics: Iterable[str], n_agents: int) -> list[str]:
+    """A lone agent is its own team, and its own worst-off member."""
+    return [name for name in metrics if n_agents != 1 or name not in ("team_entropy", "least_return")]
+
+
 def print_summary(folder: RunFolder, summary: dict[str, Any]) -> None:
     print_text(
         f"\nFinished {summary['iterations']:,} iterations and {summary['env_steps']:,} steps in "
         f"{summary['seconds']:.0f} s ({summary['steps_per_second']:,.0f} steps/s). On fresh episodes:"
     )
-    print_table(["", *summary["final"]], [["team", *(f"{value:.4g}" for value in summary["final"].values())]])
+    names = worth_showing(summary["final"], len(summary.get("returns", ())))
+    print_table(["", *names], [["team", *(f"{summary['final'][name]:.4g}" for name in names)]])
     if summary.get("budgets"):
         from dsac_cli.cli.verdicts import verdict_lines
 

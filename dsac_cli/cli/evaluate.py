@@ -1,7 +1,8 @@
 """dsac eval"""
 
 from dsac_cli.cli.commands import parser_for
-from dsac_cli.cli.display import Warnings, print_table, print_text
+from dsac_cli.cli.display import Warnings, print_table, print_text, worth_showing
+from dsac_cli.config.overrides import as_changes
 from dsac_cli.errors import require, warn
 from dsac_cli.files.text import expanded
 from dsac_cli.storage.folder import RunFolder
@@ -14,12 +15,20 @@ MAX_AGENTS_SHOWN = 8
 def main(arguments: list[str]) -> int:
     parser = parser_for("eval")
     parser.add_argument("run", metavar="RUN")
+    parser.add_argument("overrides", nargs="*", default=[], metavar="key=value", help="other settings: env.*, log.info")
     parser.add_argument("--episodes", type=int, help="default: the run's eval.episodes")
     parser.add_argument("--greedy", action="store_true", help="take the likeliest action instead of sampling")
     parser.add_argument("--seed", type=int, default=1, help="runs that share it meet the same start states (default 1)")
     parser.add_argument("--demonstrations", type=expanded, metavar="CSV", help="export the episodes, for utility.prior")
     parser.add_argument("--out", type=expanded, metavar="DIR", help="where eval.json and eval.gif go (default: RUN)")
-    args = parser.parse_args(arguments)
+    args = parser.parse_intermixed_args(arguments)
+    changes = as_changes(args.overrides)
+    for key in changes:
+        require(
+            key.startswith("env.") or key == "log.info",
+            f"dsac eval can change the keys under env, as in env.KEY=VALUE, and log.info, but not {key}. To score the "
+            "policies under that, use dsac train train.start_from=RUN train.iterations=0.",
+        )
     require(args.episodes is None or args.episodes >= 2, "--episodes must be at least 2.")
     require(args.seed >= 0, "--seed must be at least 0.")
     export = args.demonstrations
@@ -37,7 +46,7 @@ def main(arguments: list[str]) -> int:
     from dsac_cli.run.training import restored
     from dsac_cli.run.verdicts import verdicts
 
-    with restored(folder, Warnings()) as (experiment, iteration):
+    with restored(folder, Warnings(), changes) as (experiment, iteration):
         count = args.episodes or max(experiment.config.eval.episodes, 2)
         most = MAX_STEPS // (experiment.horizon * experiment.setting.n_agents)
         require(count <= most, f"--episodes must be at most {most:,} for this run, to fit in memory.")
@@ -45,17 +54,18 @@ def main(arguments: list[str]) -> int:
         actions = "greedy" if args.greedy else "sampled"
         results = with_intervals(experiment, episodes)
         results["budgets"] = verdicts(experiment.parts, episodes)
-        about = {"iteration": iteration, "episodes": count, "actions": actions, "seed": args.seed}
+        about = {"iteration": iteration, "episodes": count, "actions": actions, "seed": args.seed, "changes": changes}
         write_json(out / "eval.json", about | {"confidence": CONFIDENCE} | results)
         write_atomically(out / "eval.gif", gif(animation(experiment, episodes, args.seed)))
         if export:
             write_demonstrations(export, *local_states(experiment, episodes))
 
-    print_text(_scored(folder, iteration, count, actions))
+    print_text(_scored(folder, iteration, count, actions, args.overrides))
     agents = results["agents"]
     tables = {"team": results["team"]} | {f"agent {i}": table for i, table in enumerate(agents[:MAX_AGENTS_SHOWN])}
-    rows = [[who, *map(_with_interval, table.values())] for who, table in tables.items()]
-    print_table(["", *results["team"]], rows)
+    names = worth_showing(results["team"], len(agents))
+    rows = [[who, *(_with_interval(table.get(name)) for name in names)] for who, table in tables.items()]
+    print_table(["", *names], rows)
     print_text(
         f"\nIn brackets: the {CONFIDENCE:.0%} confidence interval over episodes. It says nothing of other seeds."
     )
@@ -67,14 +77,15 @@ def main(arguments: list[str]) -> int:
     return 0
 
 
-def _scored(folder: RunFolder, iteration: int, episodes: int, actions: str) -> str:
+def _scored(folder: RunFolder, iteration: int, episodes: int, actions: str, overrides: list[str]) -> str:
     summary = folder.summary()
     if summary["status"] != "finished":
         which = f"the latest of an unfinished run ({folder.status})"
     else:
         which = "the end of training" if iteration == summary["iterations"] else "the last that is intact"
-    return f"Scored the checkpoint of iteration {iteration}, {which}, on {episodes} episodes with {actions} actions.\n"
+    how = f"{actions} actions" + f", under {' '.join(overrides)}" * bool(overrides)
+    return f"Scored the checkpoint of iteration {iteration}, {which}, on {episodes} episodes with {how}.\n"
 
 
-def _with_interval(metric: dict[str, float]) -> str:
-    return f"{metric['mean']:.4g} [{metric['low']:.4g}, {metric['high']:.4g}]"
+def _with_interval(metric: dict[str, float] | None) -> str:
+    return "{mean:.4g} [{low:.4g}, {high:.4g}]".format(**metric) if metric else ""

@@ -3,10 +3,11 @@
 from typing import Any
 
 ADDED: dict[str, dict[str, Any]] = {
-    "train": {"steps": None, "batch_steps": 2048},
+    "train": {"steps": None, "batch_steps": 2048, "start_from": None},
     "graph": {"directed": False},
     "link": {"code": "none", "every": 1, "delay": 0, "peers": "all"},
-    "view": {"name": "global"},
+    "view": {"name": "global", "history": 1},
+    "log": {"info": []},
     "algo": {
         "critic_steps": 1,
         "critic_minibatch": None,

@@ -35,7 +35,8 @@ def base_for(config: DictConfig) -> str:
     if name != "gymnasium":
         return "built_in"
     has_table = str(_setting(config, "env.id")).startswith(TOY_TEXT) and _setting(config, "env.use_table") is not False
-    return "table" if has_table else "stepped"
+    stepped = _setting(config, "log.info") or _setting(config, "view.history") not in (None, 1)
+    return "table" if has_table and not stepped else "stepped"
 
 
 def layers_for(config: DictConfig) -> Layers:

@@ -11,7 +11,7 @@ from typing import Any
 from dsac_cli.errors import require, require_choice
 
 ALGORITHMS = ("dsac", "dsac_paper", "cen_ac", "cen_r", "dec_r", "maxent", "vpg", "random")
-MAX_ROUNDS = 100_000
+MAX_ROUNDS, MAX_HISTORY = 100_000, 256
 
 
 def at_least(minimum: float, section: str, settings: object, *names: str) -> None:
@@ -120,10 +120,12 @@ class ViewConfig:
     name: str
     hops: int = 1
     nearest: int = 3
+    history: int = 1
 
     def __post_init__(self) -> None:
         require_choice("view.name", self.name, ("global", "local"))
         at_least(0, "view", self, "hops", "nearest")
+        require(1 <= self.history <= MAX_HISTORY, f"view.history must be from 1 to {MAX_HISTORY}, not {self.history}.")
 
 
 @dataclass
@@ -171,6 +173,7 @@ class TrainConfig:
     threads: int
     compiled: bool
     steps: int | None
+    start_from: str | None
 
     def __post_init__(self) -> None:
         at_least(0, "train", self, "iterations", "steps", "actor_lr", "critic_lr")
@@ -187,10 +190,17 @@ class TrainConfig:
 class LogConfig:
     every: int
     figures: int
+    info: Any
 
     def __post_init__(self) -> None:
         at_least(1, "log", self, "every")
         at_least(0, "log", self, "figures")
+        keys = self.info if isinstance(self.info, list) else [] if self.info is None else [self.info]
+        require(
+            all(type(key) in (str, int) and key != "" for key in keys),
+            f"log.info must list keys of the env's info, as in log.info=[speed,battery], not {self.info}.",
+        )
+        self.info = list(dict.fromkeys(map(str, keys)))
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from dsac_cli.errors import did_you_mean, suggestion
+from dsac_cli.errors import did_you_mean, nearest, suggestion
 
 SYMBOLS = {
     "utility.z": "z",
@@ -16,6 +16,7 @@ SYMBOLS = {
     "gamma": "γ",
     "env.n_agents": "N",
 }
+MOST_KEYS_LISTED = 6
 _SPELLINGS = {"eta": "η", "lr": "η", "theta": "θ", "gamma": "γ", "discount": "γ"}
 
 
@@ -27,4 +28,9 @@ def meant_by_symbol(word: str) -> list[str]:
 
 def key_suggestion(key: str, options: Iterable[str], section: str = "") -> str:
     meant = [name for name in meant_by_symbol(key) if name not in (key, f"{section}.{key}")]
-    return did_you_mean(meant) if meant else suggestion(key, options)
+    known = list(options)
+    if meant := meant or nearest(key, known):
+        return did_you_mean(meant)
+    if len(known) <= MOST_KEYS_LISTED:
+        return suggestion(key, known)
+    return "dsac list describes the groups, and dsac train --cfg job prints every key."

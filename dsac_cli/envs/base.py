@@ -28,6 +28,8 @@ class Episodes:
     controls: np.ndarray | None = None
     # (N, H, B, names): each of several rewards, and then of several costs. `rewards` and `costs` then hold their sums.
     amounts: np.ndarray | None = None
+    # (N, 3, B, entries): how often an outside env's info had an entry, its sum, and its last value. Success is first.
+    reports: np.ndarray | None = None
 
     @classmethod
     def empty(cls, spec: Spec, states: np.ndarray, observations: np.ndarray) -> "Episodes":
@@ -92,6 +94,16 @@ class LocalView:
         own = spec.own_coordinates or [tuple(range(len(spec.state)))] * spec.n_agents
         width = max(map(len, own))
         return cls(np.array([[*coordinates, *[-1] * (width - len(coordinates))] for coordinates in own]))
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a run asks of an outside env, beyond the keys under `env`."""
+
+    own_observations: bool = False  # for the global state, whatever else the env offers
+    history: int = 1
+    info: tuple[str, ...] = ()
+    horizon: int | None = None  # A run that knows it is spared the search for a time limit, which is long.
 
 
 class Env(ABC):

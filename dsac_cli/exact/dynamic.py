@@ -72,8 +72,9 @@ class Problem:
         return self.parts.utilities.values(self._for_each(occupancy), self.steps, counts=plain).mean().item()
 
     def value(self, utility: Utility, agent: int, occupancy: np.ndarray, counts: np.ndarray | None = None) -> float:
-        plain = None if counts is None else self.weights(counts)
-        return utility(Measure(self.weights(occupancy), self.steps, agent, counts=plain)).item()
+        weights, plain = self._for_each(occupancy), None if counts is None else self._for_each(counts)
+        pool = self.parts.utilities.true_means(weights, self.steps, plain)
+        return utility(Measure(weights[0], self.steps, agent, None, plain if plain is None else plain[0], pool)).item()
 
     def _expected(self, rewards: Tensor) -> np.ndarray:
         return (rewards.numpy().reshape(self.model.rewards.shape) * self.model.probabilities).sum(-1)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy as cp
@@ -12,11 +12,12 @@ import scipy.sparse as sparse
 from dsac_cli.errors import UserError, require
 from dsac_cli.exact.dynamic import Problem
 from dsac_cli.utilities.constrained import Budget, Constrained
-from dsac_cli.utilities.functions import Entropy, Mix, Penalty, Return, Sum, TimeIn, Utility
+from dsac_cli.utilities.functions import Entropy, Fair, Mix, OfTeam, Penalty, Return, Sum, TimeIn, Utility
 from dsac_cli.utilities.priors import KlPrior
 
 NOT_CONCAVE = (
-    "The exact optimum needs a concave utility: return, entropy, penalty, kl_prior, or a mix or budgets of them."
+    "The exact optimum needs a concave utility: return, entropy, coverage, fair, penalty, kl_prior, or a mix or "
+    "budgets of them."
 )
 # From a matrix with a column for each (state, joint action) to the expression for its product with the occupancy,
 # or with the counts if its second argument is true.
@@ -42,7 +43,8 @@ class TeamUtility:
         self.uniform = problem.sums(problem.uniform_policy())
         self.bounds: list[Bound] = []
         n, scale = problem.parts.spec.n_agents, max(1.0, abs(problem.utility(*self.uniform)))
-        agents = [_Agent(problem, i, pairs, linear, self.uniform, self.bounds) for i in range(n)]
+        shared: dict[str, Any] = {}
+        agents = [_Agent(problem, [i], pairs, linear, self.uniform, self.bounds, shared) for i in range(n)]
         self.value = sum(agent.expression(problem.parts.utilities.of(agent.index)) for agent in agents) / (n * scale)
 
     def maximise(self, constraints: list[Any], weight: float, price: float) -> float:
@@ -64,11 +66,16 @@ class TeamUtility:
 @dataclass
 class _Agent:
     problem: Problem
-    index: int
+    members: list[int]  # whose mean occupancy is read: the agent alone, or the team
     pairs: np.ndarray
     linear: Linear
     uniform: np.ndarray  # the uniform policy's occupancy and counts
     bounds: list[Bound]
+    shared: dict[str, Any]  # the team's expressions so far, by scope
+
+    @property
+    def index(self) -> int:
+        return self.members[0]
 
     def expression(self, utility: Utility) -> Any:
         match utility:
@@ -78,6 +85,16 @@ class _Agent:
                 excess = self.expression(utility.cost) - utility.budget
                 excess = excess if utility.two_sided else cp.pos(excess)
                 return self.expression(Return()) - utility.z * cp.square(excess)
+            case Fair():
+                earned, above = self.expression(utility.gain) + utility.offset, cp.Variable(nonneg=True) + utility.floor
+                power = 1 - utility.alpha
+                curve = cp.power(above, power) / power if power else cp.log(above)
+                return curve - cp.pos(above - earned) * utility.floor**-utility.alpha if utility.alpha else earned
+            case OfTeam():
+                if utility.scope not in self.shared:
+                    team = replace(self, members=list(range(self.problem.parts.spec.n_agents)))
+                    self.shared[utility.scope] = team.expression(utility.utility)
+                return self.shared[utility.scope]
             case Entropy():
                 return cp.sum(cp.entr(self._histogram(with_actions=False)[0]))
             case TimeIn():
@@ -97,7 +114,7 @@ class _Agent:
         raise UserError(NOT_CONCAVE)
 
     def _sum(self, values: np.ndarray, per: str) -> Any:
-        expected = (values[self.index] * self.problem.model.probabilities).sum(-1)
+        expected = (values[self.members].mean(0) * self.problem.model.probabilities).sum(-1)
         return self.linear(sparse.csr_array(expected.reshape(1, -1)), per == "episode")[0]
 
     def _histogram(self, with_actions: bool) -> tuple[Any, np.ndarray]:
@@ -105,10 +122,10 @@ class _Agent:
         model, local = self.problem.model, self.problem.parts.local
         require(not local.gridless, "The exact optimum needs local_state.estimator=grid.")
         states, joint = np.divmod(self.pairs, model.actions.shape[1])
-        bins = local.cells(local.points(model.observations[self.index], self.index), self.index)[states]
+        bins = np.stack([local.cells(local.points(model.observations[i], i), i)[states] for i in self.members])
         if with_actions:
-            bins = bins * model.masks.shape[-1] + model.actions[self.index, joint]
-        present, rows = np.unique(bins, return_inverse=True)
-        shares = np.full(len(bins), 1 / self.problem.discounts.sum())
-        shape = (len(present), self.problem.transitions.shape[0])
-        return self.linear(sparse.csr_array((shares, (rows, self.pairs)), shape=shape), False), present
+            bins = bins * model.masks.shape[-1] + model.actions[self.members][:, joint]
+        present, rows = np.unique(bins.ravel(), return_inverse=True)
+        shares = np.full(bins.size, 1 / (len(bins) * self.problem.discounts.sum()))
+        shape, columns = (len(present), self.problem.transitions.shape[0]), np.tile(self.pairs, len(bins))
+        return self.linear(sparse.csr_array((shares, (rows, columns)), shape=shape), False), present

@@ -51,8 +51,9 @@ def _within_budgets(problem: Problem, utility: "TeamUtility", search: Search) ->
             return sums
         if price == PRICES[0] and (nearest := broken(search(0.0, price))):
             bound, value = nearest[0]
+            who = "the team" if bound.budget.shared else f"agent {bound.agent}"
             raise UserError(
-                f"No policy meets all of utility's budgets. At the nearest, agent {bound.agent} has {value:.6g} where "
+                f"No policy meets all of utility's budgets. At the nearest, {who} has {value:.6g} where "
                 f"'{bound.budget.label}' allows at {'most' if bound.budget.sign > 0 else 'least'} "
                 f"{bound.budget.limit:.6g}. Loosen them."
             )

@@ -49,7 +49,7 @@ class Mail(NamedTuple):
     A link remembers a tensor by its place, so a run's mail always lists the same ones in the same order.
     """
 
-    # Models, and whatever else changes little by little. Mixing keeps their sum over the team.
+    # Models. Mixing keeps their sum over the team.
     averaged: Sequence[Tensor] = ()
     post: Post | None = None
     # As large as a model, and never negative.
@@ -58,10 +58,12 @@ class Mail(NamedTuple):
     statistics: Sequence[Tensor] = ()
     # Of this batch alone, and of any size.
     fresh: Sequence[Tensor] = ()
-    # The first of `averaged` are models, and all agents started with these rows (1, size), which nobody need be told.
-    # A late link slows everyone's steps on a model alike. Changes to the others count in full.
+    # All agents started the first of `averaged` with these rows (1, size), which nobody need be told. A late link slows
+    # everyone's steps on those alike.
     starts: Sequence[Tensor] = ()
+    # What the agents have heard of the team's occupancy. Mixing keeps the sum, and every change to it counts in full.
+    tracked: Sequence[Tensor] = ()
 
     @property
     def tensors(self) -> list[Tensor]:
-        return [*self.averaged, *self.moments, *self.statistics, *self.fresh]
+        return [*self.averaged, *self.tracked, *self.moments, *self.statistics, *self.fresh]

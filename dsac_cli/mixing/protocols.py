@@ -21,7 +21,7 @@ from dsac_cli.mixing.wires import Route
 from dsac_cli.seeding import seeded_globals
 
 # What the user calls each field of the mail.
-KINDS = {"averaged": "model", "moments": "moments", "statistics": "statistics", "fresh": "returns"}
+KINDS = {"averaged": "model", "tracked": "team", "moments": "moments", "statistics": "statistics", "fresh": "returns"}
 
 
 class Message(NamedTuple):

@@ -67,7 +67,8 @@ class PushSum:
         pull = min(self.code.pull, 2 / (lag + 1))
         # A model's steps count as much as the mean weight that is not on its way. More would make its fit overshoot.
         held = 1 / (1 + lag * pull * arcs.mean_share)
-        counts = [1.0 if item.start is None else held for item in items[: len(mail.averaged) * weighed]]
+        summed = len(mail.averaged) + len(mail.tracked)
+        counts = [1.0 if item.start is None else held for item in items[: summed * weighed]]
         for item, count in zip(items, counts, strict=False):
             self._count_own_change(item, weight / count)
 
@@ -106,6 +107,7 @@ class PushSum:
         starts = dict(enumerate(mail.starts))
         return [
             *(_Item(f"averaged{k}", t.cpu(), self.code, starts.get(k)) for k, t in enumerate(mail.averaged)),
+            *(_Item(f"tracked{k}", t.cpu(), self.code) for k, t in enumerate(mail.tracked)),
             *(_Item(f"moments{k}", t.cpu(), self.code, positive=True) for k, t in enumerate(mail.moments)),
             *(_Item("statistics", t.cpu(), CODES["none"]) for t in mail.statistics),
             *(_Item("fresh", t.cpu(), self.code, remembered=False) for t in mail.fresh),

@@ -29,9 +29,10 @@ class Dense:
     def __init__(
         self, space: Space, horizon: int, timed: bool, normalize: bool, view: LocalView | None, roles: bool = False
     ) -> None:
-        bounded = ~space.discrete & np.isfinite(space.low) & np.isfinite(space.high) & (space.low < space.high)
-        low, high = np.where(bounded, space.low, -1), np.where(bounded, space.high, 1)
-        self._origin, self._scale = np.where(space.discrete, space.low, (low + high) / 2), 2 / (high - low)
+        # The bounds and the horizon by which inputs are scaled. Policies that move to another env bring their own.
+        self.frame = frame_of(space, horizon)
+        self.last_step = math.inf  # that the clock shows
+        self._origin, self._scale = np.zeros((2, len(space)))
         self._continuous, self.horizon, self.view, self._roles = ~space.discrete, horizon, view, roles
         self.statistics = InputStatistics(len(space)) if normalize else None
         seen = np.arange(len(space))[None] if view is None else view.seen
@@ -43,12 +44,22 @@ class Dense:
             limit = MAX_DEVIATIONS if normalize else math.inf
             self.layout = Coordinates(seen, space.counts, self._origin, self._scale, limit, timed)
             self.views, self.width = len(seen), int(self._columns().sum(1).max()) + timed
-        self.refresh()
+        self.reframe()
 
     def _columns(self) -> np.ndarray:
         """(views, coordinates): how many inputs each coordinate becomes."""
         assert isinstance(self.layout, Coordinates)
         return np.where(self.layout.chosen < 0, 1, np.maximum(self.layout.counts[self.layout.chosen], 1))
+
+    def reframe(self) -> None:
+        """Take up a change in the frame or in the statistics."""
+        (least, most), self._length = self.frame[:-1].reshape(2, -1), int(self.frame[-1])
+        bounded = self._continuous & np.isfinite(least) & np.isfinite(most) & (least < most)
+        low, high = np.where(bounded, least, -1), np.where(bounded, most, 1)
+        self._origin[:], self._scale[:] = np.where(self._continuous, (low + high) / 2, least), 2 / (high - low)
+        if isinstance(self.layout, Surroundings):
+            self.layout = self.layout._replace(wall=float(most[0]), speed=float(most[2]))
+        self.refresh()
 
     def refresh(self) -> None:
         """Take up a change in the statistics."""
@@ -82,13 +93,17 @@ class Dense:
         return np.vstack([weights, -(weights[: len(kinks)] * kinks).sum(0)])
 
     def clocks(self, steps: np.ndarray) -> np.ndarray:
-        return steps * (2 / self.horizon) - 1
+        return np.minimum(steps, self.last_step) * (2 / self._length) - 1
 
     def __call__(self, states: np.ndarray, steps: np.ndarray) -> Tensor:
         """(views, rows, width), from states (rows, dim) and their steps (rows,)."""
         features = np.zeros((self.views, len(states), self.width), np.float32)
         spread(encode, len(states), 50 * features.size, self.layout, states, self.clocks(steps), features)
         return torch.from_numpy(features)
+
+
+def frame_of(space: Space, horizon: int) -> np.ndarray:
+    return np.concatenate([space.low, space.high, [horizon]])
 
 
 class Index:

@@ -18,10 +18,12 @@ class Limit:
     bound: str  # at_most or at_least
     limit: float
     soft: bool
+    shared: bool
 
     @classmethod
     def of(cls, budget: Budget) -> "Limit":
-        return cls(budget.label, budget.metric, "at_most" if budget.sign > 0 else "at_least", budget.limit, budget.soft)
+        bound = "at_most" if budget.sign > 0 else "at_least"
+        return cls(budget.label, budget.metric, bound, budget.limit, budget.soft, budget.shared)
 
 
 def own_budgets(parts: Parts) -> Iterator[tuple[Agents, Budget]]:
@@ -38,4 +40,5 @@ def team_limits(parts: Parts) -> list[Limit]:
 
 def statement(verdict: Mapping[str, Any]) -> str:
     """Such as "cost at most 0.5"."""
-    return f"{verdict['metric']} {verdict['bound'].replace('_', ' ')} {verdict['limit']:.6g}"
+    whose = "the team's " if verdict.get("shared") else ""
+    return f"{whose}{verdict['metric']} {verdict['bound'].replace('_', ' ')} {verdict['limit']:.6g}"

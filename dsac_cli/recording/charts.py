@@ -1,13 +1,13 @@
-"""Heatmaps and the communication graph."""
+"""Heatmaps, the agents' returns and the communication graph."""
 
 import math
 
 import networkx as nx
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from dsac_cli.recording.landmarks import Kind
-from dsac_cli.recording.map_scene import SIZE, colour, pixel_box
+from dsac_cli.recording.map_scene import COLOURS, FILLS, SIZE, captioned, colour, pixel_box
 
 PANEL, GAP, TEXT = 200, 14, 22
 # Five points along viridis.
@@ -39,6 +39,43 @@ def heatmap(values: np.ndarray, extent: np.ndarray, landmarks: np.ndarray) -> Im
         draw.text((left, top + PANEL + 12), f"{low:.3g}", "black", font)
         draw.text((left + PANEL, top + PANEL + 12), f"{high:.3g}", "black", font, anchor="ra")
     return image
+
+
+def team_colours(shares: np.ndarray) -> np.ndarray:
+    """(y, x, 3) from the top, for `shares` (agents, x, y). The fuller a cell, the more of it is filled from the bottom,
+    by stripes as wide as the agents' parts in it. More agents than the palette has colours go round the colour wheel.
+    """
+    n, side = len(shares), max(2 * SIZE // max(shares.shape[1:]), 1)
+    names = COLOURS[:n] if n <= len(COLOURS) else [f"hsv({360 * k // n},75%,85%)" for k in range(n)]
+    palette = np.array([ImageColor.getrgb(name) for name in (*names, "white")], np.uint8)
+    bounds, places = shares.cumsum(0), (np.arange(side) + 0.5) / side
+    total = bounds[-1]
+    owners = (bounds[:-1, ..., None] < places * total[..., None]).sum(0)  # (x, y, across)
+    # A few cells, such as the starts, may be far fuller than the rest.
+    filled = places < (total / np.percentile(total[total > 0], 90))[..., None]  # (x, y, up)
+    pixels = np.where(filled[:, :, None, :], owners[..., None], n).transpose(1, 3, 0, 2)
+    return palette[pixels.reshape(shares.shape[2] * side, -1)[::-1]]
+
+
+def team_map(shares: np.ndarray, extent: np.ndarray, landmarks: np.ndarray) -> Image.Image:
+    image = Image.fromarray(team_colours(shares)).resize((SIZE, SIZE), Image.Resampling.BOX)
+    draw = ImageDraw.Draw(image)
+    for corners in landmarks[landmarks[:, 0] == Kind.WALL, 2:]:
+        draw.rectangle(pixel_box(corners, extent, SIZE, SIZE), FILLS[Kind.WALL])
+    draw.rectangle((0, 0, SIZE - 1, SIZE - 1), None, FILLS[Kind.WALL])
+    return captioned(image, "the team's occupancy, by agent")
+
+
+def returns_picture(returns: np.ndarray) -> Image.Image:
+    """A bar for each agent, from the worst-off to the best."""
+    image, order = Image.new("RGB", (SIZE, PANEL), "white"), np.argsort(returns, kind="stable")
+    draw, low, high = ImageDraw.Draw(image), min(returns.min(), 0), max(returns.max(), 0)
+    heights = (high - np.append(np.nan_to_num(returns), 0)) / ((high - low) or 1) * (PANEL - 1)
+    edges, gap = np.linspace(0, SIZE, len(returns) + 1), 2 * (len(returns) <= MAX_NODES_DRAWN)
+    for left, right, agent in zip(edges[:-1], edges[1:], order.tolist(), strict=True):
+        top, bottom = sorted((heights[agent], heights[-1]))
+        draw.rectangle((left, top, right - gap, bottom), colour(agent if len(returns) <= len(COLOURS) else 0))
+    return captioned(image, f"returns, from {returns.min():.4g} (agent {order[0]}) to {returns.max():.4g}")
 
 
 def _outline(panel: Image.Image, extent: np.ndarray, landmarks: np.ndarray, agent: int) -> None:

@@ -14,12 +14,15 @@ from dsac_cli.recording.plane import Plane
 from dsac_cli.utilities.measure import Measure
 
 MAX_STORED_CELLS = 5_000_000
+# In a larger team, consecutive agents have a share of the team's occupancy, and a colour, together.
+MAX_SHARES = 32
 
 
 def heatmaps(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
     """On rank 0, `occupancy` and the mean `shadow_reward` (agents, x, y), on the plane of the local state.
 
-    The plane's `extent`, its `landmarks` and, where agents move, some `paths` go with them, for the report to draw.
+    The plane's `extent`, its `landmarks` and, where agents move, some `paths` and their `shares` of the team's
+    occupancy go with them, for the report to draw.
     """
     weights, steps = parts.measured(episodes)
     rewards, mass = parts.utilities.shadow_rewards(weights, steps).numpy(), weights.numpy().astype(float)
@@ -40,7 +43,19 @@ def heatmaps(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
         "extent": np.array(plane.extent),
         "landmarks": landmarks(env, plane, episodes),
     }
-    return arrays if isinstance(env, Wireless) else arrays | {"paths": paths(plane, episodes).astype(np.float16)}
+    if isinstance(env, Wireless):
+        return arrays
+    together = {"shares": _shares(plane, episodes, mass)} if parts.local.common and parts.spec.n_agents > 1 else {}
+    return arrays | {"paths": paths(plane, episodes).astype(np.float16)} | together
+
+
+def _shares(plane: Plane, episodes: Episodes, mass: np.ndarray) -> np.ndarray:
+    """(agents, x, y), summing to one."""
+    n = len(episodes.observations)
+    shares = np.zeros((min(n, MAX_SHARES), math.prod(plane.shape)), np.float32)
+    for agent, seen in enumerate(episodes.observations):
+        shares[agent * len(shares) // n] += np.bincount(plane.cells(seen[:-1], agent).ravel(), mass, shares.shape[1])
+    return shares.reshape(-1, *plane.shape) / shares.sum()
 
 
 def packed(arrays: dict[str, np.ndarray]) -> bytes:

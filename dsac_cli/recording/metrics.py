@@ -8,11 +8,11 @@ from dsac_cli.algorithms.critics.one_step import OneStepCritics, StepLesson
 from dsac_cli.algorithms.dsac import Dsac
 from dsac_cli.envs.base import Episodes
 from dsac_cli.recording.budgets import own_budgets
+from dsac_cli.recording.infos import info_samples, known_mean
 from dsac_cli.utilities.functions import PER, Cost, Return, Sum
-from dsac_cli.utilities.measure import Measure
+from dsac_cli.utilities.measure import Measure, entropy_of
 from dsac_cli.utilities.steps import Steps
 
-HEADLINE = ("utility", "entropy", "return", "cost", "success")
 TINY, ROUNDING = 1e-30, 1e-6
 
 
@@ -24,18 +24,19 @@ def agent_metrics(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
     metrics = {
         "utility": parts.utilities.values(weights, steps).detach().numpy(),
         "entropy": measure.entropy.numpy(),
-        "return": episodes.rewards[own].sum(1, dtype=float).mean(1),
+        "return": agent_returns(episodes)[own],
         "cost": measure.integral(torch.from_numpy(episodes.costs[own].reshape(weights.shape))).numpy(),
     }
     if (success := parts.rollout.env.success(episodes)) is not None:
         metrics["success"] = success[own].mean(1)
     metrics |= {name: sums[own].mean(1) for name, sums in further_sums(steps).items()}
-    bounded: dict[str, np.ndarray] = {}
+    metrics |= {name: known_mean(each[own]) for name, each in info_samples(episodes, parts.config.log.info).items()}
+    bounded, pool = dict[str, np.ndarray](), parts.utilities.true_means(weights, steps)
     for agents, budget in own_budgets(parts):
-        if budget.metric not in metrics:
+        if budget.metric.startswith("constraint."):
             values = bounded.setdefault(budget.metric, np.full(parts.spec.n_agents, np.nan))
             rows = weights if isinstance(agents, slice) else weights[0]
-            values[agents] = budget.quantity(Measure(rows, steps, agents)).detach().numpy()
+            values[agents] = budget.quantity(Measure(rows, steps, agents, pool=pool)).detach().numpy()
     return metrics | {name: values[own] for name, values in bounded.items()}
 
 
@@ -64,8 +65,22 @@ def team_metrics(parts: Parts, episodes: Episodes, critics: torch.Tensor | None)
 
 def over_team(metrics: dict[str, np.ndarray]) -> dict[str, float]:
     """Means over the agents that have them, except that the consensus error is a sum."""
-    held = {name: v[~np.isnan(v)] if name.startswith("constraint.") else v for name, v in metrics.items()}
+    held = {name: known_mean(v) if name.startswith(("constraint.", "info")) else v for name, v in metrics.items()}
     return {name: float(v.sum() if name == "consensus_error" else v.mean()) for name, v in held.items()}
+
+
+def joint_metrics(parts: Parts, episodes: Episodes) -> dict[str, float]:
+    """Those of the team as a whole, which are no mean over agents. Every process holds the whole of its episodes."""
+    found, n = {}, parts.spec.n_agents
+    if parts.local.common:
+        weights, steps = parts.measured(episodes)
+        density = Measure(weights.double().expand(n, -1), steps, slice(0, n)).density
+        found["team_entropy"] = entropy_of(density.mean(0), parts.local).item()
+    return found | {"least_return": float(agent_returns(episodes).min())}
+
+
+def agent_returns(episodes: Episodes) -> np.ndarray:
+    return episodes.rewards.sum(1, dtype=float).mean(1)
 
 
 def learner_metrics(algorithm: Algorithm) -> dict[str, float]:

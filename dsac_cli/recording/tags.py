@@ -28,7 +28,10 @@ METRICS = {
     "cost": "The discounted sum of an episode's costs.",
     "episode_cost": "The plain sum of an episode's costs.",
     "constraint": "The quantity that this budget bounds.",
-    "success": "The share of episodes that end with the agent at its goal.",
+    "success": "The share of episodes that end with the agent at its goal, or with success in the env's info.",
+    "info": "This entry of the env's info, as a mean over the steps of an episode that have it.",
+    "info_sum": "The sum over an episode of this entry of the env's info.",
+    "info_last": "The last value in an episode of this entry of the env's info.",
     "consensus_error": "The squared distance from the agent's copy of the critic to the mean copy, after mixing.",
     "relative_consensus_error": "The agent's consensus error, relative to the squared norm of the mean critic.",
     "explained": "The share of the team's shadow reward that the agent's copy of the critic explains.",
@@ -45,6 +48,8 @@ DESCRIPTIONS = {
     "averaged over agents. Critics of different sizes compare by it.",
     "consensus/explained": "The share of the team's shadow reward that an agent's copy of the critic explains, "
     "averaged over agents. Near 1, each agent knows what the team gains. Only the log sees this; no agent does.",
+    **{f"{group}/team_entropy": "The entropy of the team's mean occupancy, in nats." for group in ("team", "eval")},
+    **{f"{group}/least_return": "The return of the agent that is worst off." for group in ("team", "eval")},
     "consensus/graph": "Who exchanges critics with whom. One round of mixing shrinks disagreement by rho or more.",
     "exact/utility": "The policy's true utility, computed from the env's model.",
     "exact/gap": "The optimum less the policy's true utility. For a team the optimum is an upper bound.",
@@ -63,6 +68,8 @@ DESCRIPTIONS = {
     "budget is broken.",
     "maps/occupancy": "Where each of the first agents spends its discounted time. Each panel has its own scale.",
     "maps/shadow_reward": "What the utility pays for one more visit to each cell. Grey cells were not visited.",
+    "maps/team_occupancy": "The team's mean occupancy. A fuller cell is filled higher, in its visitors' colours.",
+    "maps/returns": "Each agent's return on fresh episodes, from the least to the greatest.",
     "maps/trajectories": "Fresh episodes of the current policies.",
     "run/bytes_sent": "Bytes sent along all edges of the graph so far, as the link codes them.",
     "run/env_steps": "Joint steps of the env so far.",
@@ -106,7 +113,8 @@ def scalars_of(row: dict[str, float]) -> dict[str, float]:
     # A run cannot ask TensorBoard for a log axis.
     if row["consensus_error"] > 0:
         scalars[GLANCE["consensus_error"]] = math.log10(row["consensus_error"])
-    return scalars | {_tag(column): value for column, value in row.items() if column != "iteration"}
+    unknown = [column for column, value in row.items() if column.startswith("info") and math.isnan(value)]
+    return scalars | {_tag(column): value for column, value in row.items() if column not in ("iteration", *unknown)}
 
 
 def _tag(column: str) -> str:

@@ -11,15 +11,24 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from dsac_cli.report import names
-from dsac_cli.report.curves import BAND, LOGARITHMIC, draw_curves, scale_axis
+from dsac_cli.report.curves import LOGARITHMIC, draw_curves, scale_axis
 from dsac_cli.report.groups import Group, order
-from dsac_cli.report.statistics import interval, outcomes
-from dsac_cli.report.style import BUDGET_LINE, MARKERS, MAX_LINES, Chart, line_styles, panels, plain, with_legend
+from dsac_cli.report.statistics import interval, outcomes, spread_words
+from dsac_cli.report.style import (
+    BUDGET_LINE,
+    LABEL_WIDTH,
+    MARKERS,
+    MAX_LINES,
+    Chart,
+    line_styles,
+    panels,
+    plain,
+    with_legend,
+)
 
 PENALTY, BUDGET, ROUNDS = "utility.z", "utility.budget", "mixing.rounds"
 # The keys that decide how much is sent. The first that varies runs along the lines of `return_by_bytes`.
 SENDING = (ROUNDS, "link.code", "link.every", "link.name", "link.peers", "link.delay")
-BARS = "Bars are 95% intervals of the mean over seeds (Student's t)."
 MAX_TICKS = 8
 
 
@@ -98,7 +107,7 @@ def draw_against(panel: Axes, groups: list[Group], metric: str, key: str) -> Non
     for place, limit in limits:
         panel.plot([place - reach, place + reach], [limit, limit], color="0.2", gid="budget", **BUDGET_LINE)
     when = "final" if outcome == metric else "mean"
-    panel.set_ylabel(plain(f"{when} {names.metric_label(metric)}", 35))
+    panel.set_ylabel(plain(f"{when} {names.metric_label(metric)}", LABEL_WIDTH))
     if means and (logarithmic or metric in ("success", "exact_gap")):
         scale_axis(panel, metric, np.concatenate(means))
 
@@ -117,8 +126,8 @@ def against(groups: list[Group], metric: str, key: str) -> Chart:
     draw_against(panel, groups, metric, key)
     across = re.sub(r"[^A-Za-z0-9]+", "_", "gamma" if key == "gamma" else names.short_key(key))
     name, when = f"{names.file_name(metric)}_by_{across}", "Mean" if metric == "consensus_error" else "Final"
-    caption = f"{when} {names.metric_label(metric)} against {names.axis_label(key)}. {BARS}"
-    caption += " That mean is geometric." if metric in LOGARITHMIC else ""
+    caption = f"{when} {names.metric_label(metric)} against {names.axis_label(key)}. "
+    caption += spread_words(groups, "Bars", metric in LOGARITHMIC)
     return Chart(name, caption, with_legend(figure))
 
 
@@ -131,7 +140,8 @@ def consensus(groups: list[Group]) -> Chart:
         draw_against(panel, groups, "consensus_error", ROUNDS)
         entries = {plain(str(line.get_gid())): line for line in panel.lines}
         panel.legend(entries.values(), entries, frameon=False)
-    return Chart("consensus", f"Disagreement between the critics after mixing. {BAND.format('geometric ')}", figure)
+    caption = f"Disagreement between the critics after mixing. {spread_words(groups, 'Bands', geometric=True)}"
+    return Chart("consensus", caption, figure)
 
 
 def return_by_bytes(groups: list[Group], key: str) -> Chart:
@@ -161,7 +171,7 @@ def return_by_bytes(groups: list[Group], key: str) -> Chart:
     panel.xaxis.set_major_formatter(EngFormatter("B"))
     panel.set(xlabel="sent over the graph in training", ylabel="final return")
     points = "its values of m, from left to right" if key == ROUNDS else f"marked with their {names.short_key(key)}"
-    caption = f"What communication buys. The points of a line are {points}. {BARS}"
+    caption = f"What communication buys. The points of a line are {points}. {spread_words(groups, 'Bars')}"
     return Chart("return_by_bytes", caption, with_legend(figure))
 
 
@@ -190,5 +200,6 @@ def frontier(groups: list[Group], key: str) -> Chart:
     panel.set(xlabel=f"final {names.METRICS[metric]}", ylabel="final return", xlim=(-0.04 * most, 1.25 * most or 1))
     panel.margins(y=0.12)
     varied = "budgets C" if key == BUDGET else "penalties z"
-    caption = f"What safety costs in return. Each line runs through the {varied}, marked on the first. {BARS}"
+    caption = f"What safety costs in return. Each line runs through the {varied}, marked on the first. "
+    caption += spread_words(groups, "Bars")
     return Chart("frontier", caption, with_legend(figure))

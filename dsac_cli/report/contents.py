@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from dsac_cli.report import comparisons, curves, maps, names
+from dsac_cli.report import comparisons, curves, maps, names, relevance, team
 from dsac_cli.report.comparisons import BUDGET, PENALTY, ROUNDS, SENDING
 from dsac_cli.report.groups import Group
 from dsac_cli.report.style import MAX_LINES, Chart
@@ -13,29 +13,36 @@ ON_REQUEST = ("exact_utility", "relative_consensus_error")
 def sections(groups: list[Group], wanted: Sequence[str] = ()) -> dict[str, Iterator[Chart]]:
     """Each section's figures, which are drawn as they are asked for. `wanted` chooses the metrics."""
     metrics = list(wanted) or _usual_metrics(groups)
+    runs = [run for group in groups for run in group.runs]
+    first = metrics if wanted else relevance.leading(runs, list(comparisons.swept(groups)), metrics)
     return {
-        "Outcomes": _outcomes(groups, metrics),
-        "Training": (curves.curve(groups[:MAX_LINES], metric) for metric in metrics),
+        "Outcomes": _outcomes(groups, first),
+        "Training": (curves.curve(groups[:MAX_LINES], metric) for metric in first),
         "Where the agents go": _maps(groups),
+        "Other metrics": _others(groups, [metric for metric in metrics if metric not in first], not wanted),
         "Combined figures": _combined(groups[:MAX_LINES], metrics),
     }
 
 
 def _usual_metrics(groups: list[Group]) -> list[str]:
-    # A utility that is the entropy would be the same figure twice.
-    twice = all(group.runs[0].settings.get("utility.name") == "entropy" for group in groups)
-    skipped = (*ON_REQUEST, "utility") if twice else ON_REQUEST
+    # A utility that is an entropy would be the same figure twice.
+    twice = all(group.runs[0].settings.get("utility.name") in ("entropy", "coverage") for group in groups)
+    about = relevance.about([group.runs[0] for group in groups])
+    skipped = [*ON_REQUEST, *["utility"] * twice, *(name for name in relevance.OF_A_TEAM if name not in about)]
     logged = names.metrics_among(name for group in groups for run in group.runs for name in run.history)
     return [
         metric
         for metric in logged
         if metric not in skipped
+        and not metric.startswith(("info_sum.", "info_last."))
         and any(g.limits(metric) if metric.startswith("episode_cost") else g.has(metric) for g in groups)
     ]
 
 
 def _outcomes(groups: list[Group], metrics: list[str]) -> Iterator[Chart]:
     key, swept = comparisons.main_key(groups), comparisons.swept(groups)
+    if "least_return" in metrics and (chart := team.sorted_returns(groups[:MAX_LINES])):
+        yield chart
     if key is None:
         return
     traded = [key for key in (PENALTY, BUDGET) if key in swept]
@@ -49,9 +56,29 @@ def _outcomes(groups: list[Group], metrics: list[str]) -> Iterator[Chart]:
         yield comparisons.return_by_bytes(groups, sending[0])
 
 
+def _others(groups: list[Group], metrics: list[str], usual: bool) -> Iterator[Chart]:
+    key, swept = comparisons.main_key(groups), comparisons.swept(groups)
+    for metric in metrics:
+        if key is not None:
+            yield comparisons.against(groups, metric, key)
+        if metric == "return" and ROUNDS in swept and key != ROUNDS:
+            yield comparisons.against(groups, metric, ROUNDS)
+        yield curves.curve(groups[:MAX_LINES], metric)
+    shown = "least_return" in relevance.about([group.runs[0] for group in groups])
+    if (
+        usual
+        and not shown
+        and any(g.has("return") for g in groups)
+        and (chart := team.sorted_returns(groups[:MAX_LINES]))
+    ):
+        yield chart
+
+
 def _maps(groups: list[Group]) -> Iterator[Chart]:
     if rows := maps.snapshots(groups):
         if chart := maps.trajectories(rows):
+            yield chart
+        if chart := maps.team_occupancy(rows):
             yield chart
         yield maps.final_occupancy(rows)
         yield from (maps.heatmaps(rows, quantity) for quantity in ("occupancy", "shadow_reward"))

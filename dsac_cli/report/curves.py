@@ -9,17 +9,16 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from dsac_cli.report import names
 from dsac_cli.report.groups import Group
-from dsac_cli.report.statistics import aligned, interval
-from dsac_cli.report.style import BUDGET_LINE, Chart, line_styles, panels, plain, with_legend
+from dsac_cli.report.statistics import aligned, interval, spread_words
+from dsac_cli.report.style import BUDGET_LINE, LABEL_WIDTH, Chart, line_styles, panels, plain, with_legend
 
 LOGARITHMIC = ("consensus_error", "relative_consensus_error", "exact_squared_gradient")
-BAND = "A line is the {}mean over seeds, and its band the 95% interval of that mean (Student's t)."
 
 
 def curve(groups: list[Group], metric: str) -> Chart:
     figure, (panel,) = panels()
     draw_curves(panel, groups, metric)
-    band = BAND.format("geometric " if metric in LOGARITHMIC else "")
+    band = spread_words(groups, "Bands", metric in LOGARITHMIC)
     caption = f"{names.heading(metric)} over training. {band}"
     caption += " Thin level lines are the budgets." * any(group.limits(metric) for group in groups)
     return Chart(f"curve_{names.file_name(metric)}", caption, with_legend(figure))
@@ -29,7 +28,8 @@ def learning_curves(groups: list[Group], metrics: list[str]) -> Chart:
     figure, axes = panels(len(metrics))
     for panel, metric in zip(axes, metrics, strict=True):
         draw_curves(panel, groups, metric)
-    return Chart("learning_curves", f"Metrics of the training batches. {BAND.format('')}", with_legend(figure))
+    caption = f"Metrics of the training batches. {spread_words(groups, 'Bands')}"
+    return Chart("learning_curves", caption, with_legend(figure))
 
 
 def draw_curves(panel: Axes, groups: list[Group], metric: str) -> None:
@@ -48,7 +48,7 @@ def draw_curves(panel: Axes, groups: list[Group], metric: str) -> None:
         colour = used.pop() if len(used) == 1 and len(colours) > 1 else "0.2"
         panel.axhline(limit, color=colour, gid="budget" if colour == "0.2" else None, **BUDGET_LINE)
         means.append(np.array([limit]))
-    panel.set(xlabel="environment steps", ylabel=plain(names.metric_label(metric), 35))
+    panel.set(xlabel="environment steps", ylabel=plain(names.metric_label(metric), LABEL_WIDTH))
     panel.xaxis.set_major_locator(MaxNLocator(4))
     if metric == "exact_squared_gradient":
         panel.set_xscale("log")

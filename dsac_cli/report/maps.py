@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Rectangle
 from matplotlib.ticker import MaxNLocator
 
+from dsac_cli.recording.charts import team_colours
 from dsac_cli.recording.landmarks import Kind
 from dsac_cli.recording.map_scene import FILLS, MAX_AGENTS_DRAWN, colour
 from dsac_cli.report import names
@@ -81,6 +82,20 @@ def final_occupancy(rows: Rows) -> Chart:
         image = _draw_heat(panel, snapshot, "occupancy", norm)
     figure.colorbar(image, ax=axes, label="occupancy", pad=0.03, aspect=15 * math.ceil(len(axes) / 2))
     return Chart("final_occupancy", f"After training. {CAPTIONS['occupancy']} {MARKS}", figure)
+
+
+def team_occupancy(rows: Rows) -> Chart | None:
+    last = {label: row[-1] for label, row in rows.items() if "shares" in row[-1].arrays}
+    if not last:
+        return None
+    figure, axes = _gallery(last)
+    for panel, snapshot in zip(axes, last.values(), strict=True):
+        arrays = snapshot.arrays
+        panel.imshow(team_colours(arrays["shares"]), extent=tuple(arrays["extent"]), aspect="auto")
+        for corners in arrays["landmarks"][arrays["landmarks"][:, 0] == Kind.WALL, 2:]:
+            _add_shape(panel, Kind.WALL, corners, facecolor=FILLS[Kind.WALL])
+    caption = "The team's occupancy after training. A cell is filled higher the more time is spent in it, with a stripe"
+    return Chart("team_occupancy", f"{caption} for each agent's share of that time.", figure)
 
 
 def trajectories(rows: Rows) -> Chart | None:

@@ -15,15 +15,18 @@ METRICS = {
     "cost": "discounted cost",
     "episode_cost": "cost of an episode",
     "success": "success rate",
+    "team_entropy": "team's entropy (nats)",
+    "least_return": "least return",
     "consensus_error": "consensus error",
     "relative_consensus_error": "relative consensus error",
-    "explained": "share explained by the critic",
+    "explained": "share explained",
     "exact_utility": "exact utility",
     "exact_gap": "exact gap to the optimum",
     "exact_squared_gradient": "exact squared gradient norm",
 }
-# Before a dot and a user's name: one of several rewards or costs, or the quantity that a budget bounds.
-PARTS = ("return", "cost", "episode_cost", "constraint")
+# Before a dot and a user's name: one of several rewards or costs, what a budget bounds, or an entry of the info.
+PARTS = ("return", "cost", "episode_cost", "constraint", "info", "info_sum", "info_last")
+INFO = {"info": "mean {}", "info_sum": "sum of {}", "info_last": "last {}"}
 MEANINGS = {
     "z": "penalty",
     "C": "cost budget",
@@ -60,17 +63,19 @@ MAPS = ("FrozenLake", "FrozenLake8x8", "CliffWalking")
 def metrics_among(columns: Iterable[str]) -> list[str]:
     """The metrics, in the order in which a report shows them."""
     present = dict.fromkeys(columns)
-    kinds = [*METRICS, "constraint"]
+    kinds = [*METRICS, "constraint", *INFO]
     metrics = [name for name in present if name in METRICS or name.startswith(tuple(f"{p}." for p in PARTS))]
     return sorted(metrics, key=lambda name: (kinds.index(name.partition(".")[0]), "." in name))
 
 
 def is_usual_part(metric: str) -> bool:
-    return metric.startswith(("return.", "cost."))
+    return metric.startswith(("return.", "cost.", "info"))
 
 
 def metric_label(metric: str) -> str:
     kind, dot, name = metric.partition(".")
+    if kind in INFO:
+        return INFO[kind].format(name)
     return f"{METRICS.get(kind, kind)}: {name}" if dot else METRICS.get(kind, kind)
 
 

@@ -58,6 +58,11 @@ def write_report(runs: list[Run], keys: list[str], out: Path, metrics: Sequence[
 def remarks(runs: list[Run], keys: list[str]) -> list[str]:
     """What a reader of the table could otherwise get wrong."""
     said, groups = [], len(counted_groups(runs))
+    if groups > 1 and (lone := sum(len(group.runs) < 2 for group in counted_groups(runs))):
+        which = (
+            "Each setting has" if lone == groups else f"{lone} of the {groups} settings {'have' if lone > 1 else 'has'}"
+        )
+        said.append(f"{which} one run, so a difference between settings may be noise. Add seed=0,1,2 to the sweep.")
     if repeats := sum(run.repeats is not None for run in runs):
         said.append(f"Left out for repeating the settings and seed of another run: {repeats}. runs.csv names them.")
     if pooled := [names.raw_key(key) for key in keys if not any(key in run.choices for run in runs)]:

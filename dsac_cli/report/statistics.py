@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
+from dsac_cli.report.groups import Group
 from dsac_cli.report.run import Run
 
 POINTS = 150
@@ -20,6 +21,15 @@ def interval(values: np.ndarray, geometric: bool = False) -> np.ndarray:
     n, mean = len(values), values.mean(0)
     margin = stdtrit(n - 1, 0.975) * values.std(0, ddof=1) / n**0.5 if n > 1 else 0 * mean
     return np.array([mean, mean - margin, mean + margin])
+
+
+def spread_words(groups: list[Group], marks: str, geometric: bool = False) -> str:
+    """For a caption: what the bars or bands are, as far as there are any."""
+    lone = sum(len(group.runs) < 2 for group in groups)
+    if lone == len(groups):
+        return "Each setting has one run, so no interval is drawn."
+    words = f"{marks} are 95% intervals of the {'geometric ' * geometric}mean over seeds (Student's t)."
+    return words + " A setting with one run has none." * bool(lone)
 
 
 def outcomes(runs: list[Run], metric: str) -> np.ndarray:

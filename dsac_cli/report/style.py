@@ -25,6 +25,7 @@ SETTINGS: Any = {
 }
 BUDGET_LINE: dict[str, Any] = {"linewidth": 0.6, "linestyle": (0, (6, 2)), "zorder": 1.5}
 MAX_LINES = 24
+LABEL_WIDTH = 26  # the letters that fit beside a panel
 DASHES, MARKERS = ("-", "--", ":", "-."), "osD^v"
 
 

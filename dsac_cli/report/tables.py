@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dsac_cli.report import names
+from dsac_cli.report import names, relevance
 from dsac_cli.report.run import Run
 from dsac_cli.report.statistics import outcomes
 
@@ -26,6 +26,7 @@ HEADERS = {
     "exact_gap": "Exact gap",
 }
 NOTE = "Each entry is the mean ± the standard deviation over a setting's finished runs, at the end of training."
+LONE_NOTE = "Each entry is that of a single run, at the end of training."
 CONSENSUS_NOTE = "The consensus error is given both at the end and as its mean over training."
 SIGNS = {"γ": r"$\gamma$", "±": r"$\pm$"}
 FIT_TO_LINE = (
@@ -35,8 +36,8 @@ FIT_TO_LINE = (
 
 
 def usual_metrics(runs: list[Run]) -> list[str]:
-    """With each of several costs and rewards, and all that a budget bounds."""
-    bounded = {budget["metric"] for run in runs for budget in run.budgets}
+    """With each of several costs and rewards, the logged info, and all that a utility or a budget is about."""
+    bounded = relevance.about(runs)
     found = names.metrics_among(name for run in runs for name in run.outcome)
     more = [name for name in found if name not in METRICS and (name in bounded or names.is_usual_part(name))]
     return [*METRICS[:4], *more, *METRICS[4:]]
@@ -68,7 +69,8 @@ def _number(value: float, digits: int) -> str:
 
 
 def note(table: pd.DataFrame) -> str:
-    return f"{NOTE} {CONSENSUS_NOTE}" if "mean_consensus_error" in table else NOTE
+    first = NOTE if set(table["runs"]) - {"0", "1"} else LONE_NOTE
+    return f"{first} {CONSENSUS_NOTE}" if "mean_consensus_error" in table else first
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:

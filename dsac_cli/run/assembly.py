@@ -1,23 +1,21 @@
 """Builds everything that a config describes, and refuses what cannot run."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import networkx as nx
 import torch
 
 from dsac_cli.algorithms.base import Algorithm, Parts
-from dsac_cli.algorithms.catalogue import critic_floats, make_algorithm
+from dsac_cli.algorithms.catalogue import DECENTRALIZED, critic_floats, make_algorithm
 from dsac_cli.algorithms.rollout import Rollout
 from dsac_cli.algorithms.schedules import SCHEDULES, Schedule, Setting, StepSizes
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.config.components import build
 from dsac_cli.config.schema import MAX_ROUNDS, RunConfig
-from dsac_cli.envs.base import Env, LocalView
+from dsac_cli.envs.base import Env, LocalView, Needs
 from dsac_cli.envs.catalogue import is_built_in, make_env
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require
-from dsac_cli.kernels.threads import use_threads
 from dsac_cli.mixing.gossip import Gossip
 from dsac_cli.mixing.graphs import make_graph
 from dsac_cli.mixing.link import make_link
@@ -62,7 +60,7 @@ def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | No
     """`graph` is that of a stored run, in place of the one that the config would make."""
     ranks, device = ranks or Ranks(), _device(config.device)
     link = make_link(config.link)
-    env = make_env(config.env, config.seed, own_observations=config.view.name == "local")
+    env = env_for(config)
     spec, train, algo = env.spec, config.train, config.algo
     horizon = train.horizon or spec.horizon
     batch = _episodes_for(train.batch_steps, horizon) if train.batch == "auto" else train.batch
@@ -77,7 +75,8 @@ def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | No
     # Before the graph, whose spectrum is slow for a team that is too large anyway.
     require_memory(config, rollout, actor, critic, schedule(max(int(iterations) - 1, 0), setting).batch)
 
-    graph = make_graph(config.graph, spec.n_agents, config.seed) if graph is None else graph
+    if graph is None or len(graph) != spec.n_agents:
+        graph = make_graph(config.graph, spec.n_agents, config.seed)
     matrix = mixing_matrix(graph, config.mixing.weights)
     rho, rounds = contraction(matrix), config.mixing.rounds
     rounds = rounds_for(rho, config.mixing.tolerance) if rounds == "auto" else rounds
@@ -90,16 +89,17 @@ def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | No
 
     local = LocalState(spec, config.local_state)
     catalogue = Catalogue(replace(spec, horizon=horizon), local, config.gamma)
-    utilities = catalogue.utilities(config.utility, rollout.agents, algo.smoothing)
+    utilities = catalogue.utilities(config.utility, rollout.agents, algo.smoothing, algo.name not in DECENTRALIZED)
     entropy, directed = (config.seed, Stream.LINK.value), graph.is_directed()
     gossip = Gossip(matrix, config.mixing.drop, ranks, actor.compiled, link=link, directed=directed, entropy=entropy)
     require_link_memory(gossip, critic_floats(config, critic, env)[0] * (1 + algo.share_moments), needed)
     parts = Parts(config, rollout, local, utilities, gossip, actor, critic)
-    algorithm = make_algorithm(parts)
-    # Where the kernels do the work, torch keeps to one thread: its sums depend on how many it has.
-    torch.set_num_threads(1 if algorithm.actors.stack.compiled else train.threads)
-    use_threads(train.threads, prepare=partial(torch.set_flush_denormal, True))
-    return Experiment(config, env, graph, schedule, setting, parts, algorithm)
+    return Experiment(config, env, graph, schedule, setting, parts, make_algorithm(parts))
+
+
+def env_for(config: RunConfig) -> Env:
+    needs = Needs(config.view.name == "local", config.view.history, tuple(config.log.info), config.train.horizon)
+    return make_env(config.env, config.seed, needs)
 
 
 def encoder_for(config: RunConfig, spec: Spec, horizon: int, env: Env | None = None) -> Dense:

@@ -17,10 +17,10 @@ from dsac_cli.envs.adapters.spaces import in_words, leaves
 from dsac_cli.envs.adapters.survey import Survey
 from dsac_cli.envs.base import Env, Episodes
 from dsac_cli.envs.builtin.finite import TableEnv
-from dsac_cli.envs.catalogue import make_env
 from dsac_cli.envs.random_play import random_episodes
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError
+from dsac_cli.run.assembly import env_for
 from dsac_cli.run.diagnosis import (
     Finding,
     cost_findings,
@@ -55,7 +55,7 @@ def check(config: dict[str, Any]) -> Checkup:
             parts = None
             findings.append(Finding("refusal", str(refusal)))
         if parts is None:
-            env = make_env(settings.env, settings.seed, settings.view.name == "local")
+            env = env_for(settings)
             stack.callback(env.close)
         episodes, rate = _play(env, settings)
         findings += env_findings(env, settings, episodes)

@@ -63,6 +63,7 @@ def env_findings(env: Env, config: RunConfig, episodes: Episodes) -> list[Findin
         return []
     name, found = survey.settings.id, _horizon_findings(env, survey, config, episodes)
     found += [Finding(topic, message, fault=False) for topic, message in survey.notes.items()]
+    found += _info_findings(survey, config, episodes)
     for wrapper in survey.adapting_wrappers:
         message = (
             f"{name} is wrapped in {wrapper}, whose running statistics differ from copy to copy and are not saved. No "
@@ -77,6 +78,20 @@ def env_findings(env: Env, config: RunConfig, episodes: Episodes) -> list[Findin
         )
         found.append(Finding("seed", message))
     return _with_seating(found, env, survey)
+
+
+def _info_findings(survey: "Survey", config: RunConfig, episodes: Episodes) -> list[Finding]:
+    told = np.zeros(0) if episodes.reports is None else episodes.reports[:, 0, :, 1:].sum((0, 1))
+    has = f" It has {', '.join(map(repr, survey.info_keys[:12]))}." if survey.info_keys else ""
+    return [
+        Finding(
+            f"info.{key}",
+            f"log.info names {key!r}, which the info of {survey.settings.id} had in none of {episodes.count} "
+            f"episodes.{has} Correct the name, unless the entry is that rare.",
+        )
+        for key, seen in zip(config.log.info, told, strict=True)
+        if not seen
+    ]
 
 
 def _with_seating(found: list[Finding], env: Env, survey: "Survey") -> list[Finding]:

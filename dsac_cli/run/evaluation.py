@@ -10,12 +10,20 @@ from dsac_cli.algorithms.base import Parts
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.envs.base import Episodes
 from dsac_cli.errors import warn
+from dsac_cli.recording.infos import info_samples, known_mean
 from dsac_cli.recording.metrics import further_sums
 from dsac_cli.run.assembly import Experiment
-from dsac_cli.run.intervals import jackknife_interval, left_out_in_turn, mean_interval, share_interval
+from dsac_cli.run.intervals import (
+    jackknife_interval,
+    known_interval,
+    least_interval,
+    left_out_in_turn,
+    mean_interval,
+    share_interval,
+)
 from dsac_cli.utilities.functions import Utility
 from dsac_cli.utilities.local_state import Agents
-from dsac_cli.utilities.measure import Measure
+from dsac_cli.utilities.measure import Measure, entropy_of
 
 CHUNK = 50
 BLOCK_STEPS = 2**17
@@ -37,7 +45,8 @@ def with_intervals(experiment: Experiment, episodes: Episodes) -> dict[str, Any]
     subsets, sizes = left_out_in_turn(count)
     kept = [np.ones(count, bool), *subsets]
     intervals = {}
-    for name, values in _nonlinear_metrics(parts, episodes, kept).items():
+    nonlinear, team_entropy = _nonlinear_metrics(parts, episodes, kept)
+    for name, values in nonlinear.items():
         values = _with_team(values)
         intervals[name] = jackknife_interval(values[:, 0], values[:, 1:], sizes)
     costs = np.einsum("itb,tb->ib", episodes.costs, episodes.weights(parts.config.gamma), dtype=float) * count
@@ -47,14 +56,20 @@ def with_intervals(experiment: Experiment, episodes: Episodes) -> dict[str, Any]
         intervals["success"] = share_interval(_with_team(success.astype(float)))
     for name, sums in further_sums(parts.measured(episodes)[1]).items():
         intervals[name] = mean_interval(_with_team(sums)).clip(min=0 if sums.min() >= 0 else -np.inf)
+    for name, samples in info_samples(episodes, parts.config.log.info).items():
+        intervals[name] = np.stack([known_interval(row) for row in (known_mean(samples, 0), *samples)], 1)
     if intervals["entropy"][2, 0] - intervals["entropy"][0, 0] > MAX_ENTROPY_MARGIN:
         warn(f"{count} episodes are too few to show the occupancy, so the intervals may miss. Raise --episodes.")
-    if not parts.local.gridless:
-        intervals["entropy"] = intervals["entropy"].clip(0, np.log(parts.local.n_cells))
+    if parts.local.common:
+        intervals["team_entropy"] = jackknife_interval(team_entropy[None, 0], team_entropy[None, 1:], sizes)
+    intervals["least_return"] = least_interval(intervals["return"][:, 1:])[:, None]
+    for name in () if parts.local.gridless else intervals.keys() & {"entropy", "team_entropy"}:
+        intervals[name] = intervals[name].clip(0, np.log(parts.local.n_cells))
     team, *agents = (
         {
             name: dict(zip(("mean", "low", "high"), ends[:, row].tolist(), strict=True))
             for name, ends in intervals.items()
+            if row < ends.shape[1] and not (name.startswith("info") and np.isnan(ends[0, row]))
         }
         for row in range(1 + parts.spec.n_agents)
     )
@@ -67,18 +82,27 @@ def _with_team(values: np.ndarray) -> np.ndarray:
 
 
 @torch.no_grad()
-def _nonlinear_metrics(parts: Parts, episodes: Episodes, kept: list[np.ndarray]) -> dict[str, np.ndarray]:
-    """(agents, subsets): the metrics that are not means over episodes, on each subset of them that is `kept`."""
+def _nonlinear_metrics(
+    parts: Parts, episodes: Episodes, kept: list[np.ndarray]
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The metrics that are not means over episodes, on each subset of them that is `kept`.
+
+    Those are each agent's, (agents, subsets), and the team's entropy.
+    """
     weights, steps = parts.measured(episodes)
     by_episode = weights.view(episodes.horizon, -1)
     utility, entropy = np.empty((2, parts.spec.n_agents, len(kept)))
+    team_entropy = np.empty(len(kept))
     for column, subset in enumerate(kept):
         weights = (by_episode * torch.from_numpy(subset / subset.mean())).ravel()
+        pool, density = parts.utilities.true_means(weights, steps), torch.zeros(())
         for agents, function in _blocks(parts, max(1, BLOCK_STEPS // len(weights))):
             own = weights.expand(agents.stop - agents.start, -1) if isinstance(agents, slice) else weights
-            measure = Measure(own, steps, agents)
+            measure = Measure(own, steps, agents, pool=pool)
+            density = density + torch.atleast_2d(measure.density).sum(0)
             utility[agents, column], entropy[agents, column] = function(measure).numpy(), measure.entropy.numpy()
-    return {"utility": utility, "entropy": entropy}
+        team_entropy[column] = entropy_of(density / parts.spec.n_agents, parts.local)
+    return {"utility": utility, "entropy": entropy}, team_entropy
 
 
 def _blocks(parts: Parts, size: int) -> Iterator[tuple[Agents, Utility]]:

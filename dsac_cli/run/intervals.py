@@ -1,7 +1,7 @@
 """Confidence intervals from a few episodes. Arrays are (quantities, ...), and intervals (3, quantities)."""
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 CONFIDENCE = 0.95
 _TAIL = (1 - CONFIDENCE) / 2
@@ -24,6 +24,12 @@ def mean_interval(samples: np.ndarray) -> np.ndarray:
     return np.stack([mean, mean - np.maximum(margin, reach - shift), mean + np.maximum(margin, reach + shift)])
 
 
+def known_interval(samples: np.ndarray) -> np.ndarray:
+    """(3,): that of the samples that are not NaN. One shows no spread, and is its own interval."""
+    known = samples[~np.isnan(samples)]
+    return mean_interval(known) if len(known) > 1 else np.full(3, known[0] if len(known) else np.nan)
+
+
 def share_interval(samples: np.ndarray) -> np.ndarray:
     """For samples from 0 to 1. It leaves room for episodes of a kind too rare to have been seen, and so is Clopper
     and Pearson's where all of them failed or all succeeded.
@@ -31,6 +37,15 @@ def share_interval(samples: np.ndarray) -> np.ndarray:
     mean, low, high = mean_interval(samples)
     seen = _TAIL ** (1 / samples.shape[-1])
     return np.stack([mean, np.minimum(low, mean * seen), np.maximum(high, 1 - (1 - mean) * seen)]).clip(0, 1)
+
+
+def least_interval(intervals: np.ndarray) -> np.ndarray:
+    """(3,): for the least of several means, from their intervals. The least of many upper ends is too low by chance,
+    so each is first widened to hold for all at once.
+    """
+    mean, low, high = intervals
+    widening = ndtri(_TAIL / len(mean)) / ndtri(_TAIL)
+    return np.array([mean.min(), low.min(), (mean + widening * (high - mean)).min()])
 
 
 def left_out_in_turn(count: int) -> tuple[list[np.ndarray], np.ndarray]:

@@ -15,9 +15,11 @@ from dsac_cli.run.observer import Observer
 from dsac_cli.run.recorder import Recorder
 from dsac_cli.run.signals import HeldSignals
 from dsac_cli.run.state import capture, restore
+from dsac_cli.run.transfer import start_from
 from dsac_cli.storage.checkpoints import Checkpoints
 from dsac_cli.storage.folder import RunFolder
 from dsac_cli.storage.format_versions import counts_padding
+from dsac_cli.storage.named_inputs import START_FROM
 
 PACKAGES = ("torch", "numpy", "numba", "hydra-core", "networkx", "gymnasium", "pettingzoo")
 
@@ -45,6 +47,9 @@ class Loop:
         if self.saved:
             restore(experiment, self.saved)
             self.progress = Progress(self.saved["iteration"], self.saved["env_steps"], self.saved["seconds"])
+        elif source := self.config.train.start_from:
+            copy = folder.manifest()["inputs"].get(START_FROM)
+            start_from(experiment, folder.path / copy if copy else source, observer.warn)
         self.recorder = Recorder(experiment, folder, observer, self.saved["logs"] if self.saved else {})
         self.final: dict[str, float] = self.saved["final"] if self.saved else {}
         self.counts_padding = self.ranks.broadcast(self.ranks.rank == 0 and counts_padding(folder.manifest()))
@@ -72,7 +77,7 @@ class Loop:
                 for message in self.recorder.diagnosis.closing_news():
                     self.observer.warn(message)
                 final = self.final | self.recorder.truth.metrics()
-                summary = self.summarise("finished", final=final, budgets=self.recorder.verdicts())
+                summary = self.summarise("finished", final=final, **self.recorder.conclusions())
                 signals.deliver()
                 return summary
         finally:

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from dsac_cli.config.components import construct
 from dsac_cli.config.schema import RunConfig
+from dsac_cli.envs.adapters.history import History, Recall
 from dsac_cli.envs.adapters.interface import Interface
 from dsac_cli.envs.adapters.translation import BuiltInTranslator, Translator
+from dsac_cli.envs.base import Needs
 from dsac_cli.envs.catalogue import is_built_in, make_env
 from dsac_cli.envs.spec import Spec
 from dsac_cli.networks.actors import Actors
@@ -29,22 +31,32 @@ class Policy:
     spec: Spec
     _actors: Actors
     _horizon: int
-    _translation: "_Translation"
+    _translation: "Translation"
 
     def act(
-        self, observation: Any, t: int = 0, greedy: bool = False, state: Any = None, rng: Seed = None, info: Any = None
+        self,
+        observation: Any,
+        t: int | None = None,
+        greedy: bool = False,
+        state: Any = None,
+        rng: Seed = None,
+        info: Any = None,
     ) -> Any:
         """What the env's `step` takes, from the observation that its `reset` or `step` returned, or all of that.
 
-        `t` is the step within the episode. `state` is `env.state()`, where that was the global state in training, and
-        `info` the env's info, where that holds the masks.
+        `t` is the step within the episode, which only a policy without a history may leave at 0. `state` is
+        `env.state()`, where that was the global state in training, and `info` the env's, where it holds the masks.
         """
-        translator = self._translation.translator
-        states, masks = translator.read(observation, t, state, info)
+        translator, recall = self._translation.translator, self._translation.recall
+        states, masks = translator.read(observation, t or 0, state, info)
+        states = recall.at(t, states) if recall else states
         noise = None if greedy else np.random.default_rng(rng)
         # Training showed the networks no later step.
-        actions, controls = self._actors.act(states, min(t, self._horizon - 1), masks, noise)
-        return translator.write(actions if controls is None else controls)
+        actions, controls = self._actors.act(states, min(t or 0, self._horizon - 1), masks, noise)
+        chosen = actions if controls is None else controls
+        if recall:
+            recall.note(chosen)
+        return translator.write(chosen)
 
     def probabilities(self, states: ArrayLike, t: int = 0, masks: list[ArrayLike] | None = None) -> list[np.ndarray]:
         """Each agent's (batch, actions), for raw global states (batch, dim), or (batch,) of a Discrete space.
@@ -78,11 +90,17 @@ class MixturePolicy:
     _drawn: list[Policy] = field(default_factory=list, repr=False)
 
     def act(
-        self, observation: Any, t: int = 0, greedy: bool = False, state: Any = None, rng: Seed = None, info: Any = None
+        self,
+        observation: Any,
+        t: int | None = None,
+        greedy: bool = False,
+        state: Any = None,
+        rng: Seed = None,
+        info: Any = None,
     ) -> Any:
         """As a member's, which is drawn anew whenever `t` is 0."""
         rng = np.random.default_rng(rng)
-        if t == 0 or not self._drawn:
+        if not (t and self._drawn):
             self._drawn[:] = [self.members[rng.choice(len(self.members), p=self.weights)]]
         return self._drawn[0].act(observation, t, greedy, state, rng, info)
 
@@ -91,7 +109,7 @@ def load_policy(run_dir: str | Path) -> Policy | MixturePolicy:
     folder = RunFolder.open(run_dir)
     config, state = construct(RunConfig, folder.config()), Checkpoints(folder.path).latest(Observer().warn)
     spec = Spec.from_plain(state["spec"])
-    translation = _Translation(config, spec)
+    translation = Translation(config, spec)
 
     def policy(name: str) -> Policy:
         return Policy(spec, stored_actors(config, state, name), state["horizon"], translation)
@@ -103,9 +121,14 @@ def load_policy(run_dir: str | Path) -> Policy | MixturePolicy:
 
 
 @dataclass
-class _Translation:
+class Translation:
     config: RunConfig
     spec: Spec
+
+    @cached_property
+    def recall(self) -> Recall | None:
+        length = self.config.view.history
+        return Recall(History(Interface(**self.spec.interface or {}).spec, length)) if length > 1 else None
 
     @cached_property
     def translator(self) -> Translator | BuiltInTranslator:
@@ -114,6 +137,6 @@ class _Translation:
         if is_built_in(config.env):
             return BuiltInTranslator(self.spec)
         if plain is None:
-            with closing(make_env(config.env, config.seed, local)) as env:
+            with closing(make_env(config.env, config.seed, Needs(local))) as env:
                 plain = env.spec.interface or {}
         return Translator(Interface(**plain), local)

@@ -7,9 +7,16 @@ import numpy as np
 from dsac_cli.envs.base import Episodes
 from dsac_cli.recording import heatmaps
 from dsac_cli.recording.budgets import team_limits
-from dsac_cli.recording.charts import graph_picture, heatmap
+from dsac_cli.recording.charts import graph_picture, heatmap, returns_picture, team_map
 from dsac_cli.recording.logs import Logs
-from dsac_cli.recording.metrics import cooperation_metrics, learner_metrics, over_team, team_metrics
+from dsac_cli.recording.metrics import (
+    agent_returns,
+    cooperation_metrics,
+    joint_metrics,
+    learner_metrics,
+    over_team,
+    team_metrics,
+)
 from dsac_cli.recording.scenes import scene_of
 from dsac_cli.run.assembly import Experiment
 from dsac_cli.run.diagnosis import Diagnosis
@@ -31,18 +38,24 @@ class Recorder:
         writes, limits = self.parts.rollout.ranks.rank == 0, team_limits(self.parts)
         self.logs = Logs(folder.path, folder.manifest(), lengths, limits) if writes else None
         self.diagnosis = Diagnosis(experiment)
-        self._verdicts: list[dict[str, Any]] | None = None if self.parts.rollout.ranks.any(bool(limits)) else []
+        self._conclusions: dict[str, Any] | None = None
 
     def _metrics(self, episodes: Episodes) -> dict[str, np.ndarray]:
         return team_metrics(self.parts, episodes, self.experiment.algorithm.critic_parameters)
 
+    def _scores(self, episodes: Episodes) -> dict[str, float]:
+        means = over_team(self._metrics(episodes)).items()
+        told = {name: value for name, value in means if not (name.startswith("info") and np.isnan(value))}
+        return told | joint_metrics(self.parts, episodes)
+
     def row(self, iteration: int, env_steps: int, rate: float, trained_on: Episodes) -> None:
-        agents = self._metrics(self.experiment.algorithm.observe(iteration, trained_on))
-        agents |= cooperation_metrics(self.experiment.algorithm)
+        episodes = self.experiment.algorithm.observe(iteration, trained_on)
+        agents = self._metrics(episodes) | cooperation_metrics(self.experiment.algorithm)
         learner = learner_metrics(self.experiment.algorithm)
         if self.logs:
             row: dict[str, Any] = {"iteration": iteration, "env_steps": env_steps, **over_team(agents)}
             row |= {"bytes_sent": self.parts.gossip.bytes_sent, **self.truth.metrics()}
+            row |= joint_metrics(self.parts, episodes)
             others = {"run/steps_per_second": rate, "run/rho": self.experiment.setting.rho}
             self.logs.row(row, agents, others | {f"learner/{name}": value for name, value in learner.items()})
             self.observer.update(row, rate)
@@ -59,7 +72,7 @@ class Recorder:
         if not (drawn or scored):
             return {}
         episodes = fresh_episodes(self.experiment, config.eval.episodes)
-        metrics = over_team(self._metrics(episodes))
+        metrics = self._scores(episodes)
         if drawn:
             self._draw(iteration, episodes)
         if self.logs:
@@ -75,16 +88,17 @@ class Recorder:
         """The final metrics of a finished run, for a new `eval.episodes`. The logs have that step already."""
         episodes = fresh_episodes(self.experiment, self.experiment.config.eval.episodes)
         self._conclude(episodes)
-        return over_team(self._metrics(episodes))
+        return self._scores(episodes)
 
-    def verdicts(self) -> list[dict[str, Any]]:
-        """On each budget, at the end of the run. One that had ended before it was resumed plays its episodes again."""
-        if self._verdicts is None:
-            self._verdicts = verdicts(self.parts, fresh_episodes(self.experiment, self.experiment.config.eval.episodes))
-        return self._verdicts
+    def conclusions(self) -> dict[str, Any]:
+        """The verdicts on the budgets, and each agent's return. A run that had ended plays its episodes again."""
+        return self._conclusions or self._judged(fresh_episodes(self.experiment, self.experiment.config.eval.episodes))
+
+    def _judged(self, episodes: Episodes) -> dict[str, Any]:
+        return {"budgets": verdicts(self.parts, episodes), "returns": agent_returns(episodes).tolist()}
 
     def _conclude(self, episodes: Episodes) -> None:
-        self._verdicts = verdicts(self.parts, episodes)
+        self._conclusions = self._judged(episodes)
         if self.logs and (occupancy := heatmaps.occupancy_file(self.parts, episodes)):
             write_atomically(self.folder.path / OCCUPANCY_FILE, occupancy)
 
@@ -97,6 +111,10 @@ class Recorder:
                 for name in ("occupancy", "shadow_reward")
             }
             pictures["maps/trajectories"] = scene_of(experiment.env, self.parts.local, episodes).trajectories()
+            if "shares" in arrays:
+                pictures["maps/team_occupancy"] = team_map(arrays["shares"], arrays["extent"], arrays["landmarks"])
+            if self.parts.spec.n_agents > 1:
+                pictures["maps/returns"] = returns_picture(agent_returns(episodes))
             if iteration == 0:
                 pictures["consensus/graph"] = graph_picture(experiment.graph, experiment.setting.rho)
             self.logs.pictures(iteration, pictures)

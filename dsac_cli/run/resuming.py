@@ -1,10 +1,10 @@
 """What may change when a run is resumed, and whether there is anything left to do. This needs no torch."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
 from dsac_cli.config.components import construct
+from dsac_cli.config.keys import with_changes
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.config.symbols import meant_by_symbol
 from dsac_cli.errors import require
@@ -50,10 +50,7 @@ def _changed(run: RunFolder, changes: Mapping[str, Any]) -> dict[str, Any] | Non
     """The run's manifest with the changes made, or None if they change nothing."""
     require_changeable(changes)
     manifest = run.manifest()
-    config = copy.deepcopy(manifest["config"])
-    for key, value in changes.items():
-        section, _, name = key.rpartition(".")
-        (config[section] if section else config)[name] = value
+    config = with_changes(manifest["config"], changes)
     before, after = (construct(RunConfig, settings).train for settings in (manifest["config"], config))
     require(
         after.steps is None or "train.iterations" not in changes,

@@ -2,7 +2,7 @@
 
 import torch
 
-from dsac_cli.algorithms.base import prefixed
+from dsac_cli.algorithms.base import input_tensors, prefixed
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.envs.spec import Spec
@@ -32,7 +32,7 @@ def restore(experiment: Experiment, state: State) -> None:
     public = algorithm.make_room(state["public"])
     copy_into(algorithm.tensors(), state["agents"])
     copy_into(algorithm.public_tensors(), public)
-    experiment.parts.actor.dense.refresh()
+    experiment.parts.actor.dense.reframe()
     experiment.parts.utilities.restore(state["memory"])
     experiment.parts.gossip.bytes_sent = state["bytes_sent"]
     experiment.parts.gossip.restore(state["link"])
@@ -42,9 +42,8 @@ def stored_actors(config: RunConfig, state: State, name: str) -> Actors:
     """The policies that a checkpoint holds under that name, on the CPU. No outside env is made."""
     spec = Spec.from_plain(state["spec"])
     dense = encoder_for(config, spec, state["horizon"])
-    if dense.statistics:
-        copy_into(prefixed("inputs", dense.statistics.tensors()), state["public"])
-        dense.refresh()
+    copy_into(input_tensors(dense, config), state["public"])
+    dense.reframe()
     architecture = Architecture(config.actor, "actor", spec, dense, torch.device("cpu"), config.train.compiled)
     actors = Actors(
         architecture, spec, config.algo, {i: Stream.ACTOR.rng(config.seed, i) for i in range(spec.n_agents)}

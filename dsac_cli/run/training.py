@@ -3,26 +3,26 @@
 import contextlib
 import math
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
-import numpy as np
-import torch
 
-from dsac_cli.cgroups import cpu_quota
 from dsac_cli.config.components import construct
+from dsac_cli.config.keys import with_changes
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.envs.catalogue import is_built_in
 from dsac_cli.errors import UserError, describe, hearing_notices, require, warn
-from dsac_cli.kernels.threads import use_threads
 from dsac_cli.mixing.ranks import Ranks, current_ranks
 from dsac_cli.run.assembly import Experiment, assemble
 from dsac_cli.run.loop import Loop
 from dsac_cli.run.observer import Observer
+from dsac_cli.run.processor import using_cores
 from dsac_cli.run.signals import HeldSignals, from_signal
 from dsac_cli.run.state import restore
+from dsac_cli.run.transfer import start_from, transplant
+from dsac_cli.run.utility_trial import try_utilities
 from dsac_cli.seeding import seeded_globals
 from dsac_cli.storage.checkpoints import Checkpoints
 from dsac_cli.storage.folder import RunFolder
@@ -33,30 +33,33 @@ from dsac_cli.storage.stored_graph import GRAPH_FILE, load_graph, save_graph
 @contextlib.contextmanager
 def running(config: dict[str, Any], ranks: Ranks | None = None, graph: nx.Graph | None = None) -> Iterator[Experiment]:
     """The assembled experiment, with torch set up for it until the block ends."""
-    settings, threads = construct(RunConfig, config), torch.get_num_threads()
-    if settings.train.horizon and not is_built_in(settings.env):
-        settings.env = settings.env | {"_horizon_": settings.train.horizon}
-    torch.set_num_threads(settings.train.threads)
-    # Saturated policies and idle Adam moments decay into denormal numbers, which are many times slower.
-    torch.set_flush_denormal(True)
-    try:
-        with seeded_globals(settings.seed):  # For whatever a user's targets draw as they are made.
-            experiment = assemble(settings, ranks, graph)
-        torch.set_num_threads(min(torch.get_num_threads(), cpu_quota()))
-        with contextlib.closing(experiment.env):
-            yield experiment
-    finally:
-        torch.set_flush_denormal(False)
-        torch.set_num_threads(threads)
-        use_threads(1)
+    settings = construct(RunConfig, config)
+    with (
+        using_cores(1, compiled=True),
+        seeded_globals(settings.seed),
+    ):  # For what a user's targets draw as they are made.
+        experiment = assemble(settings, ranks, graph)
+    with (
+        contextlib.closing(experiment.env),
+        using_cores(settings.train.threads, experiment.algorithm.actors.stack.compiled),
+    ):
+        yield experiment
 
 
 @contextlib.contextmanager
-def restored(folder: RunFolder, observer: Observer) -> Iterator[tuple[Experiment, int]]:
-    """A run at its last checkpoint, and that iteration. Nothing is written."""
-    state = Checkpoints(folder.path).latest(observer.warn)
-    with _reassembled(folder, folder.manifest(), Ranks(), device="cpu") as experiment:
-        restore(experiment, state)
+def restored(
+    folder: RunFolder, observer: Observer, changes: Mapping[str, Any] | None = None
+) -> Iterator[tuple[Experiment, int]]:
+    """A run at its last checkpoint, and that iteration, with those dotted keys changed. Nothing is written."""
+    state, config = Checkpoints(folder.path).latest(observer.warn), folder.config() | {"device": "cpu"}
+    other_env = any(key.startswith("env.") for key in changes or ())
+    with _reassembled(folder, with_changes(config, changes or {}), Ranks(), keep_horizon=not other_env) as experiment:
+        if other_env:
+            transplant(
+                experiment, construct(RunConfig, config), state, f"The policies of {folder.path} do not fit that env"
+            )
+        else:
+            restore(experiment, state)
         yield experiment, state["iteration"]
 
 
@@ -66,7 +69,9 @@ def start(config: dict[str, Any], folder: RunFolder, overrides: list[str], obser
     folder.require_free()
     require_shared(folder.path, ranks)
     with _logging_notices(folder, ranks) as log_notices, running(config, ranks) as experiment:
-        _try_utilities(experiment)
+        if source := experiment.config.train.start_from:
+            start_from(experiment, source, observer.warn)
+        try_utilities(experiment)
         ranks.wait()  # Every rank has seen the folder free.
         if ranks.rank == 0:
             folder.create(config, overrides)
@@ -83,7 +88,7 @@ def resume(folder: RunFolder, observer: Observer, manifest: dict[str, Any] | Non
     with (
         _guarded(folder, ranks),
         _logging_notices(folder, ranks),
-        _reassembled(folder, manifest or folder.manifest(), ranks) as experiment,
+        _reassembled(folder, folder.config(manifest), ranks) as experiment,
     ):
         _keep_graph(experiment, folder, ranks)
         loop = Loop(experiment, folder, observer)
@@ -94,16 +99,22 @@ def resume(folder: RunFolder, observer: Observer, manifest: dict[str, Any] | Non
 
 
 @contextlib.contextmanager
-def _reassembled(folder: RunFolder, manifest: dict[str, Any], ranks: Ranks, **changes: Any) -> Iterator[Experiment]:
+def _reassembled(
+    folder: RunFolder, config: dict[str, Any], ranks: Ranks, keep_horizon: bool = True
+) -> Iterator[Experiment]:
     """A stored run's experiment, on the graph and with the horizon that it was trained with."""
-    config, graph = folder.config(manifest) | changes, load_graph(folder.path)
+    graph = load_graph(folder.path)
     # The networks know the horizon that was found then, and a later trial of the env may find another.
-    found = config["train"]["horizon"] is None and not is_built_in(config["env"])
+    found = keep_horizon and config["train"]["horizon"] is None and not is_built_in(config["env"])
     if found and (state := Checkpoints(folder.path).load(lambda _: None, slice(0, 0))):
         config["train"]["horizon"] = state["horizon"]
     with running(config, ranks, graph) as experiment:
         rho = experiment.setting.rho
-        if graph is None and not math.isclose(trained_on := folder.summary().get("rho", rho), rho, abs_tol=1e-6):
+        if (
+            graph is None
+            and keep_horizon
+            and not math.isclose(trained_on := folder.summary().get("rho", rho), rho, abs_tol=1e-6)
+        ):
             warn(
                 f"{folder.path} holds no copy of its graph, and its config now makes another: rho was "
                 f"{trained_on:.4f} and is {rho:.4f}. The policies are as they were, but further training will differ."
@@ -124,12 +135,6 @@ def _keep_graph(experiment: Experiment, folder: RunFolder, ranks: Ranks) -> None
 def shared_path(path: Path) -> Path:
     """Rank 0's choice of folder: each rank names its own after the time at which it started."""
     return Path(current_ranks().broadcast(str(path)))
-
-
-def _try_utilities(experiment: Experiment) -> None:
-    episodes = experiment.algorithm.play(2, min(experiment.horizon, 3), np.random.default_rng(0))
-    experiment.parts.utilities.shadow_rewards(*experiment.parts.measured(episodes))
-    experiment.parts.utilities.with_bounded(*experiment.parts.measured(episodes))
 
 
 @contextlib.contextmanager

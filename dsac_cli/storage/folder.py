@@ -13,9 +13,10 @@ from dsac_cli.files.occupancy import OCCUPANCY_FILE
 from dsac_cli.files.text import expanded
 from dsac_cli.storage import inputs, lock
 from dsac_cli.storage.format_versions import FORMAT_VERSION, migrated_manifest
+from dsac_cli.storage.origin import MANIFEST
 from dsac_cli.storage.writing import read_json, write_atomically, write_json
 
-MANIFEST, SUMMARY, METRICS = "run.json", "summary.json", "metrics.csv"
+SUMMARY, METRICS = "summary.json", "metrics.csv"
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ from dsac_cli.files.text import expanded
 from dsac_cli.storage import importing
 from dsac_cli.storage.bundles import Allowance, Bundle, keep
 from dsac_cli.storage.checksums import checksum
-from dsac_cli.storage.named_inputs import Entry, entries, own_code, with_references
+from dsac_cli.storage.named_inputs import START_FROM, Entry, entries, own_code, with_references
+from dsac_cli.storage.origin import COPY, keep_origin
 from dsac_cli.storage.writing import write_atomically
 
 CODE = "inputs/code"
@@ -45,14 +46,16 @@ def store(config: dict[str, Any], run: Path) -> dict[str, Any]:
         bundle = keep(own.paths, folder, run, CODE + (str(number + 1) if number else ""), allowance)
         bundles.append(replace(bundle, modules=sorted(own.modules)))
     watched = {str(path): checksum([path], path.parent) for own in code.values() for path in sorted(own.elsewhere)}
-    about = {"bundles": list(map(asdict, bundles)), "watched": watched}
+    about: dict[str, Any] = {"bundles": list(map(asdict, bundles)), "watched": watched}
+    if (source := config["train"].get("start_from")) and (origin := keep_origin(str(source), run)):
+        copies[START_FROM], about["started_from"] = COPY, origin
     return {"inputs": copies, "code_origins": sorted(map(str, code)), **about}
 
 
 def _store_files(config: dict[str, Any], run: Path) -> dict[str, str]:
     """Returns the copy of each file that dsac itself reads. A missing file is left for its reader to report."""
     copies: dict[str, str] = {}
-    for entry in (entry for entry in entries(config) if entry.is_read_by_dsac):
+    for entry in (entry for entry in entries(config) if entry.is_read_by_dsac and entry.key != START_FROM):
         source = expanded(entry.text)
         if entry.place == "prior" and dataset_folder(entry.text):
             continue

@@ -13,6 +13,7 @@ from dsac_cli.storage.checksums import files_in
 from dsac_cli.storage.mentions import Source, referred_to, top_module
 from dsac_cli.storage.own_modules import own_locations
 
+START_FROM = "train.start_from"
 _FOLDER_KEY = re.compile(r"path|dir|folder|data|root|asset")
 _SYSTEM = {Path("/", name) for name in ("bin", "dev", "etc", "lib", "opt", "proc", "run", "sys", "tmp", "usr", "var")}
 _OUTPUT_KEY = re.compile(
@@ -37,8 +38,8 @@ class Entry(NamedTuple):
 
     @property
     def is_read_by_dsac(self) -> bool:
-        built_in = self.key in ("graph.path", "env.map") or (self.key.startswith("utility.") and self.place == "prior")
-        return built_in and not self.argument
+        prior = self.key.startswith("utility.") and self.place == "prior"
+        return (prior or self.key in ("graph.path", "env.map", START_FROM)) and not self.argument
 
     @property
     def names_code(self) -> bool:

@@ -1,22 +1,35 @@
 """From the `utility` config to each agent's function."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import torch
-from torch import Tensor
 
 from dsac_cli.config.components import TARGET, accepts, build, construct, custom, is_custom
 from dsac_cli.config.schema import fractions, positive
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require, require_choice
 from dsac_cli.files.demonstration_columns import Columns
-from dsac_cli.utilities.constrained import Budget, Constrained
-from dsac_cli.utilities.functions import PER, Cost, Entropy, Mix, Penalty, Return, Risk, Sum, TimeIn, Utility
+from dsac_cli.utilities.constrained import Budget, Constrained, terms_of
+from dsac_cli.utilities.custom import Custom
+from dsac_cli.utilities.functions import (
+    PER,
+    Cost,
+    Entropy,
+    Fair,
+    Mix,
+    OfTeam,
+    Penalty,
+    Return,
+    Risk,
+    Sum,
+    TimeIn,
+    Utility,
+)
 from dsac_cli.utilities.local_state import LocalState
-from dsac_cli.utilities.measure import Measure
 from dsac_cli.utilities.multipliers import Rule, Stiff, UnitFree
 from dsac_cli.utilities.priors import kl_prior, region_cells
 from dsac_cli.utilities.several import name_of
@@ -32,6 +45,7 @@ class _KlPrior:
     over: str = "states"
     floor: float = 0.001
     columns: Any = None
+    shared: bool = False
 
     def __post_init__(self) -> None:
         require_choice("utility.over", self.over, ("states", "state_actions"))
@@ -40,8 +54,13 @@ class _KlPrior:
 
 
 @dataclass
+class _Coverage:
+    pass
+
+
+@dataclass
 class _Region:
-    region: dict[str, Any]
+    region: Any
 
 
 @dataclass
@@ -56,6 +75,7 @@ class _Constrained:
     budget: Any = None
     constraints: dict[str, Any] = field(default_factory=dict)
     per: str = "discounted"
+    shared: bool = False
     # As in the runs that were stored without these keys.
     stiffness: Any = STIFFNESS
     rate: Any = "auto"
@@ -82,6 +102,7 @@ class _Bound:
     at_most: float | None = None
     at_least: float | None = None
     per: str | None = None
+    shared: bool | None = None
 
 
 @dataclass
@@ -94,6 +115,8 @@ OPTIONS: dict[str, type] = {
     "return": Return,
     "cost": Cost,
     "entropy": Entropy,
+    "coverage": _Coverage,
+    "fair": Fair,
     "penalty": Penalty,
     "risk": Risk,
     "kl_prior": _KlPrior,
@@ -104,34 +127,6 @@ OPTIONS: dict[str, type] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Custom:
-    """A user's function of one agent's measure, held to its contract at every call."""
-
-    name: str
-    function: Utility
-
-    def __call__(self, measure: Measure) -> Tensor:
-        try:
-            value = self.function(measure)
-        except RuntimeError as error:
-            if "requires grad" not in str(error):
-                raise
-            value = None
-        if isinstance(value, Tensor) and value.numel() != 1:
-            raise UserError(
-                f"The utility {self.name} must return a scalar, but returned shape {tuple(value.shape)}. "
-                "Sum it, or average it with measure.mean(values)."
-            )
-        if not isinstance(value, Tensor) or (measure.weights.requires_grad and not value.requires_grad):
-            raise UserError(
-                f"The utility {self.name} is not differentiable in the occupancy. Build its result from "
-                "measure.occupancy, .reward, .cost or .mean(values) with torch operations alone: no NumPy, "
-                ".item(), .detach(), comparisons or argmax."
-            )
-        return value.reshape(())
-
-
 @dataclass
 class Catalogue:
     spec: Spec
@@ -140,22 +135,32 @@ class Catalogue:
     _any_custom: bool = False
     # A table over the cells has a row for every agent, so roles share it rather than each making its own.
     _tables: dict[str, Utility] = field(default_factory=dict)
+    _scopes: dict[str, int] = field(default_factory=dict)
 
-    def utilities(self, config: Mapping[str, Any], agents: slice, smoothing: float | str) -> Utilities:
-        own = range(agents.start, agents.stop)
+    def utilities(
+        self, config: Mapping[str, Any], agents: slice, smoothing: float | str, central: bool = False
+    ) -> Utilities:
+        n = self.spec.n_agents
         if config.get("name") == "roles":
             roles = build({"roles": _Roles}, config, "utility")
-            n, chosen = self.spec.n_agents, roles.agents or {}
+            chosen = roles.agents or {}
             chosen = dict(enumerate(chosen)) if isinstance(chosen, list) else chosen
             require(
                 isinstance(chosen, dict) and set(map(str, chosen)) <= set(map(str, range(n))),
                 f"utility.agents must list the utilities of agents 0 to {n - 1}, or map those numbers to them.",
             )
             chosen = {int(agent): role for agent, role in chosen.items()}
-            functions = [self.utility(chosen.get(i) or roles.default, f"utility.agents.{i}") for i in own]
-            return Utilities(functions, agents, smoothing)
+            functions = [self.utility(chosen.get(i) or roles.default, f"utility.agents.{i}") for i in range(n)]
+            return Utilities(functions, agents, smoothing, central)
         function = self.utility(config, "utility")
-        return Utilities([function] * len(own) if self._any_custom else function, agents, smoothing)
+        return Utilities([function] * n if self._any_custom else function, agents, smoothing, central)
+
+    def _scope(self, settings: Any) -> str:
+        """A name that equal settings share. It ignores folders, since a stored run reads its own copies of files."""
+        return str(self._scopes.setdefault(re.sub(r"[^'\"]*/", "", repr(settings)), len(self._scopes)))
+
+    def _of_team(self, utility: Utility, settings: Any) -> Utility:
+        return utility if isinstance(utility, OfTeam) else OfTeam(utility, self._scope(("team", settings)))
 
     def utility(self, config: Any, key: str) -> Utility:
         if is_custom(config):
@@ -166,7 +171,7 @@ class Catalogue:
                 callable(utility) and accepts(utility, "measure"),
                 f"{key}.{TARGET} must be a function of a measure, or make one; give any other argument as a key.",
             )
-            return Custom(config[TARGET], utility)
+            return Custom(config[TARGET], utility, self._scope(config))
         if isinstance(config, str) and config.startswith(("return.", "cost.")):
             config = dict(zip(("name", "of"), config.split(".", 1), strict=True))
         made: Any = build(OPTIONS, config, key)
@@ -178,6 +183,8 @@ class Catalogue:
                     'only, set env.cost=info. Otherwise give it an info["cost"] or an env.cost function, or choose '
                     "another utility, such as utility=return.",
                 )
+            case _Coverage():
+                return self._of_team(Entropy(), made)
             case _KlPrior() | _Region():
                 if repr(made) not in self._tables:
                     self._tables[repr(made)] = self._table(made, key)
@@ -198,7 +205,8 @@ class Catalogue:
         if isinstance(settings, _Region):
             return TimeIn(torch.from_numpy(region_cells(settings.region, self.local, f"{key}.region")))
         columns, with_actions = _columns(settings.columns, f"{key}.columns"), settings.over == "state_actions"
-        return kl_prior(settings.prior, columns, with_actions, settings.floor, self.spec, self.local, self.gamma)
+        near = kl_prior(settings.prior, columns, with_actions, settings.floor, self.spec, self.local, self.gamma)
+        return self._of_team(near.for_a_team(), settings) if settings.shared else near
 
     def _budgets(self, settings: _Constrained, key: str) -> tuple[Budget, ...]:
         budgets = self._on_costs(settings, f"{key}.budget")
@@ -210,6 +218,12 @@ class Catalogue:
             limits = [(limit, sign) for limit, sign in ((bound.at_most, 1), (bound.at_least, -1)) if limit is not None]
             require(limits and all(math.isfinite(limit) for limit, _ in limits), usage)
             quantity = self._bounded(bound, settings.per, where)
+            if settings.shared and isinstance(quantity, Cost) if bound.shared is None else bound.shared:
+                require(
+                    not any(isinstance(term, Constrained) for term in terms_of(quantity)),
+                    f"{where}.of cannot have budgets of its own. List them beside it, in {key}.constraints.",
+                )
+                quantity = self._of_team(quantity, (bound.of, bound.per, settings.per))
             budgets += [Budget(f"{name}{sign:+}", quantity, limit, sign) for limit, sign in limits]
         require(budgets, f"{key} has nothing to hold to: set {key}.budget or {key}.constraints.")
         return tuple(budgets)
@@ -227,6 +241,7 @@ class Catalogue:
                 require(type(limit) in (int, float), f"{where} must be a number, not {limit!r}.")
                 require(0 <= limit < math.inf, f"{where} must be at least 0, and finite, not {limit}.")
                 cost = self.utility({"name": "cost", "per": settings.per, "of": which}, where)
+                cost = self._of_team(cost, cost) if settings.shared else cost
                 budgets.append(Budget("budget" if which is None else f"budget.{which}", cost, float(limit), 1.0))
         return budgets
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from dsac_cli.utilities.functions import Entropy, Mix, Penalty, Sum, Utility
+from dsac_cli.utilities.functions import Entropy, Mix, OfTeam, Penalty, Sum, Utility
 from dsac_cli.utilities.measure import Measure
 from dsac_cli.utilities.multipliers import Rule
 
@@ -29,11 +29,21 @@ class Budget:
         return self.name.removesuffix(f"{self.sign:+.0f}")
 
     @property
+    def shared(self) -> bool:
+        """Whether it bounds the team as a whole."""
+        return isinstance(self.quantity, OfTeam)
+
+    @property
+    def bounded(self) -> Utility:
+        """The quantity, whoever's it is."""
+        return self.quantity.utility if isinstance(self.quantity, OfTeam) else self.quantity
+
+    @property
     def metric(self) -> str:
         """The column that logs the quantity."""
-        if isinstance(self.quantity, Sum) and self.quantity.metric:
-            return self.quantity.metric
-        return "entropy" if isinstance(self.quantity, Entropy) else f"constraint.{self.label}"
+        if isinstance(self.bounded, Sum) and self.bounded.metric:
+            return self.bounded.metric
+        return "team_" * self.shared + "entropy" if isinstance(self.bounded, Entropy) else f"constraint.{self.label}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,17 +57,22 @@ class Constrained:
     def __call__(self, measure: Measure) -> Tensor:
         value = objective = self.objective(measure)
         for budget in self.budgets if measure.memory is not None else ():
-            value = value - self.rule.charge(measure, budget.name, objective, budget.excess(measure), budget.limit)
+            value = value - self.rule.charge(measure, budget, objective, budget.excess(measure))
         return value
 
 
+def terms_of(utility: Utility) -> Iterator[Utility]:
+    """The utility, and all that it is a sum of."""
+    yield utility
+    if isinstance(utility, Constrained):
+        yield from terms_of(utility.objective)
+    for _, term in utility.terms if isinstance(utility, Mix) else ():
+        yield from terms_of(term)
+
+
 def budgets_of(utility: Utility) -> Iterator[Budget]:
-    match utility:
-        case Constrained():
-            yield from utility.budgets
-            yield from budgets_of(utility.objective)
-        case Penalty() if utility.z:
-            yield Budget("penalty", utility.cost, utility.budget, 1.0, soft=True)
-        case Mix():
-            for _, term in utility.terms:
-                yield from budgets_of(term)
+    for term in terms_of(utility):
+        if isinstance(term, Constrained):
+            yield from term.budgets
+        elif isinstance(term, Penalty) and term.z:
+            yield Budget("penalty", term.cost, term.budget, 1.0, soft=True)

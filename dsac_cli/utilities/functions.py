@@ -1,5 +1,6 @@
 """The built-in utilities that are a formula and nothing else. Each is maximised."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from dsac_cli.config.schema import at_least
-from dsac_cli.errors import require_choice
+from dsac_cli.config.schema import at_least, positive
+from dsac_cli.errors import require, require_choice, warn
 from dsac_cli.utilities.measure import Measure
 from dsac_cli.utilities.steps import Steps
 
@@ -103,6 +104,56 @@ class Risk:
     def __call__(self, measure: Measure) -> Tensor:
         mean = measure.reward / measure.mass
         return mean - self.aversion * (measure.mean(measure.rewards**2) - mean**2)
+
+
+@dataclass(frozen=True)
+class Fair:
+    """R^(1-α) / (1-α) of the return R, or log R at α = 1. The larger α, the more the team's mean heeds the worst-off.
+
+    `offset` is added to the return. Below `floor` the curve goes on as its tangent, so that it is finite at zero.
+    """
+
+    alpha: float = 1.0
+    offset: float = 0.0
+    floor: float = 0.001
+    per: str = "discounted"
+
+    # Beyond it, the slope at a small return overflows single precision.
+    MOST_ALPHA = 10
+    BELOW_ZERO = (
+        "utility=fair needs returns that are not negative, and an agent's is. Set utility.offset to more than the "
+        "most that an agent can lose, which is then added to every return"
+    )
+
+    def __post_init__(self) -> None:
+        require(0 <= self.alpha <= self.MOST_ALPHA, f"utility.alpha must be from 0 to 10, not {self.alpha}.")
+        require(math.isfinite(self.offset), f"utility.offset must be finite, not {self.offset}.")
+        positive("utility", self, "floor")
+        require_choice("utility.per", self.per, PER)
+
+    @property
+    def gain(self) -> Return:
+        return Return(self.per)
+
+    def __call__(self, measure: Measure) -> Tensor:
+        earned = self.gain(measure) + self.offset
+        if measure.memory is not None and self.alpha and (earned < 0).any():
+            warn(f"{self.BELOW_ZERO}. Until it is positive, such an agent's return outweighs all the others.")
+        above = earned.clamp(min=self.floor)
+        curve = above.log() if self.alpha == 1 else above ** (1 - self.alpha) / (1 - self.alpha)
+        return curve + (earned - self.floor).clamp(max=0) * self.floor**-self.alpha
+
+
+@dataclass(frozen=True, eq=False)
+class OfTeam:
+    """A utility of the team's mean occupancy. Agents whose `scope` is the same mean the same by its sums."""
+
+    utility: Utility
+    scope: str
+
+    def __call__(self, measure: Measure) -> Tensor:
+        measure.enter(self.scope)
+        return self.utility(measure.team)
 
 
 @dataclass(frozen=True, eq=False)

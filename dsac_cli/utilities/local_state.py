@@ -37,6 +37,8 @@ class LocalState:
             for k, fill in enumerate((0, 0.0, np.inf, 1))
         )
         self.strides = np.cumprod(self.bins[:, ::-1], 1)[:, ::-1] // self.bins if not self.gridless else self.bins
+        # Whether a cell is the same place for all agents.
+        self.common = all((array == array[0]).all() for array in (self.low, self.high, self.bins))
         # A fixed seed makes the estimate one function for all runs, so that they can be compared.
         self.frequencies = np.random.default_rng(0).normal(0, 1 / config.bandwidth, (width, config.features))
 

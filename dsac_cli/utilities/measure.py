@@ -1,5 +1,6 @@
 """The occupancy measure, as a weight on each sampled step. All that a utility may read is linear in the weights."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -7,11 +8,21 @@ import torch
 from torch import Tensor
 
 from dsac_cli.errors import require
-from dsac_cli.utilities.local_state import Agents
+from dsac_cli.utilities.local_state import Agents, LocalState
 from dsac_cli.utilities.memory import Memory
 from dsac_cli.utilities.steps import Steps
 
 TINY = 1e-12
+# From a statistic's key, and its value for some agents, to the team's mean as those agents know it.
+Pool = Callable[[str, Tensor, Agents], Tensor]
+# The statistics that any agent can take of its own steps, whatever its utility, and the members that hold them.
+COMMON = {
+    "team.reward": "reward",
+    "team.cost": "cost",
+    "team.occupancy": "occupancy",
+    "team.pairs": "state_action_occupancy",
+    "team.embedding": "density",
+}
 
 
 class Measure:
@@ -21,11 +32,29 @@ class Measure:
     """
 
     def __init__(
-        self, weights: Tensor, steps: Steps, agents: Agents, memory: Memory | None = None, counts: Tensor | None = None
+        self,
+        weights: Tensor,
+        steps: Steps,
+        agents: Agents,
+        memory: Memory | None = None,
+        counts: Tensor | None = None,
+        pool: Pool | None = None,
     ) -> None:
         """`counts` are the weights without their discount. Those of sampled episodes follow from `weights`."""
         self.weights, self.steps, self.agents, self.memory = weights, steps, agents, memory
-        self._counts, self._integrals = counts, 0
+        self._counts, self._integrals, self._pool = counts, 0, pool
+        self._scope, self._heard = "", dict[str, Tensor]()
+        self._team: Team | None = None
+
+    @property
+    def team(self) -> "Team":
+        """The team's mean occupancy, as this agent has heard of it."""
+        self._team = self._team or Team(self)
+        return self._team
+
+    def enter(self, scope: str) -> None:
+        """The sums that `team` is next asked for are those of the utility with this name, and are numbered anew."""
+        self._scope, self._team = scope, None
 
     def _own(self, array: np.ndarray, *trailing: int) -> np.ndarray:
         return array[self.agents].reshape(*self.weights.shape, *trailing)
@@ -35,6 +64,9 @@ class Measure:
         if self.memory is None:
             return value
         return self.memory.smooth(key, value, None if terms is None else lambda: self.steps.variance(terms.detach()))
+
+    def _shares(self, key: str, value: Tensor) -> Tensor:
+        return self._smooth(key, value)
 
     def _sum(self, key: str, terms: Tensor) -> Tensor:
         return self._smooth(key, terms.sum(-1), terms)
@@ -87,10 +119,13 @@ class Measure:
 
     def total(self, values: Tensor) -> Tensor:
         """The expected plain sum of per-step values over an episode, with no discount."""
+        self._integrals += 1
+        return self._sum(f"total{self._integrals}", self._plain_weights() * values)
+
+    def _plain_weights(self) -> Tensor:
         if self._counts is None:
             self._counts = self.steps.counts(self.weights, learning=self.memory is not None)
-        self._integrals += 1
-        return self._sum(f"total{self._integrals}", self._counts * values)
+        return self._counts
 
     def by_episode(self, value: Tensor) -> Tensor:
         """(episodes,): to first order and up to a constant, `value` as each sampled episode alone would have it."""
@@ -117,7 +152,7 @@ class Measure:
     def histogram(self, key: str, indices: Tensor, size: int) -> Tensor:
         """The distribution of per-step integers below `size` under λ / Σγ^t."""
         totals = self.weights.new_zeros(*self.weights.shape[:-1], size).scatter_add(-1, indices, self.weights)
-        return self._smooth(key, totals / self.mass[..., None])
+        return self._shares(key, totals / self.mass[..., None])
 
     @cached_property
     def occupancy(self) -> Tensor:
@@ -131,18 +166,64 @@ class Measure:
         return self.histogram("pairs", self.cells * choices + self.actions, cells * choices).unflatten(-1, (cells, -1))
 
     @cached_property
-    def entropy(self) -> Tensor:
-        """In nats: Shannon's over the grid's cells, or without a grid Rényi's of order 2, -log E k(x, x').
-
-        The Gaussian kernel k has random Fourier features φ, so that E k(x, x') = ‖E φ(x)‖².
-        """
+    def density(self) -> Tensor:
+        """The occupancy; or without a grid the mean of φ, the random Fourier features of a Gaussian kernel."""
         local = self.steps.local
         if not local.gridless:
-            return -relative_entropy(self.occupancy, 0.0)
+            return self.occupancy
         unit = torch.from_numpy(local.unit(self._points, self.agents)).to(self.weights.dtype)
         angles, weights = unit @ torch.from_numpy(local.frequencies).to(unit.dtype), self.weights[..., None, :]
         embedding = torch.cat([weights @ angles.cos(), weights @ angles.sin()], -1)[..., 0, :] / self.mass[..., None]
-        return -(2 * self._smooth("embedding", embedding).square().mean(-1)).log()
+        return self._smooth("embedding", embedding)
+
+    @cached_property
+    def entropy(self) -> Tensor:
+        return entropy_of(self.density, self.steps.local)
+
+
+class Team(Measure):
+    """Its per-step values are the agent's own. Each sum over them stands for the mean of all agents' sums."""
+
+    # No cell is heard to have less than this share of an even spread.
+    LEAST_SHARE = 1e-3
+
+    def __init__(self, own: Measure) -> None:
+        assert own._pool is not None
+        super().__init__(own.weights, own.steps, own.agents, own.memory)
+        self._of, self._mean_of, self._scope, self._heard = own, own._pool, own._scope, own._heard
+
+    @property
+    def team(self) -> "Team":
+        return self
+
+    def enter(self, scope: str) -> None:
+        """All that is read here belongs to the utility that came for the team."""
+
+    def _plain_weights(self) -> Tensor:
+        return self._of._plain_weights()
+
+    def _smooth(self, key: str, value: Tensor, terms: Tensor | None = None) -> Tensor:
+        key = f"team.{key}" if f"team.{key}" in COMMON else f"team.{self._scope}.{key}"
+        if key not in self._heard:
+            self._heard[key] = self._mean_of(key, super()._smooth(key, value, terms), self.agents)
+        return self._heard[key]
+
+    def _shares(self, key: str, value: Tensor) -> Tensor:
+        """News of a fall can outrun that of the rise before it, and leave a share below zero for a while."""
+        heard = self._smooth(key, value)
+        if self.memory is None:
+            return heard
+        return heard.detach().clamp(min=self.LEAST_SHARE / value.shape[-1]) + (heard - heard.detach())
+
+    def usual(self, key: str, size: Tensor) -> Tensor:
+        """The team's mean of a size that is no sum over steps, and is never negative."""
+        heard = self._mean_of(f"team.{key}", size, self.agents)
+        return heard.maximum(size / self.steps.spec.n_agents)
+
+
+def entropy_of(density: Tensor, local: LocalState) -> Tensor:
+    """In nats: Shannon's over the grid's cells, or without a grid Rényi's of order 2, -log E k(x, x') = -log ‖E φ‖²."""
+    return -(2 * density.square().mean(-1)).log() if local.gridless else -relative_entropy(density, 0.0)
 
 
 def relative_entropy(distribution: Tensor, log_reference: Tensor | float) -> Tensor:

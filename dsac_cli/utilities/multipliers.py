@@ -1,7 +1,8 @@
-"""How a budget's multiplier μ moves, and what the agent is charged meanwhile. All of it stays with the agent."""
+"""How a budget's multiplier μ moves, and what the agent is charged meanwhile."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import torch
 from torch import Tensor
@@ -9,10 +10,13 @@ from torch import Tensor
 from dsac_cli.utilities.measure import TINY, Measure
 from dsac_cli.utilities.memory import Memory
 
+if TYPE_CHECKING:
+    from dsac_cli.utilities.constrained import Budget
+
 
 class Rule(Protocol):
-    def charge(self, measure: Measure, name: str, objective: Tensor, excess: Tensor, limit: float) -> Tensor:
-        """What to subtract from the objective, for an `excess` over the `limit`. It also moves the multiplier."""
+    def charge(self, measure: Measure, budget: "Budget", objective: Tensor, excess: Tensor) -> Tensor:
+        """What to subtract from the objective, for an `excess` over the budget. It also moves the multiplier."""
 
 
 @dataclass(frozen=True)
@@ -44,18 +48,32 @@ class UnitFree:
     # The share of recent batches in which an objective must have varied for its spread to count in full.
     OFTEN = 0.4
 
-    def charge(self, measure: Measure, name: str, objective: Tensor, excess: Tensor, limit: float) -> Tensor:
+    def charge(self, measure: Measure, budget: "Budget", objective: Tensor, excess: Tensor) -> Tensor:
         assert measure.memory is not None
         gains, losses = measure.by_episode(objective), measure.by_episode(excess)
-        return self.price(measure.memory, name, gains, losses, excess.detach()) * excess
+        usual = measure.team.usual if budget.shared else None
+        return self.price(measure.memory, budget.name, gains, losses, excess.detach(), usual) * excess
 
-    def price(self, memory: Memory, name: str, objectives: Tensor, quantities: Tensor, excess: Tensor) -> Tensor:
-        """From each episode's part in the objective and in the bounded quantity, (..., episodes)."""
+    def price(
+        self,
+        memory: Memory,
+        name: str,
+        objectives: Tensor,
+        quantities: Tensor,
+        excess: Tensor,
+        usual: Callable[[str, Tensor], Tensor] | None = None,
+    ) -> Tensor:
+        """From each episode's part in the objective and in the bounded quantity, (..., episodes).
+
+        A shared budget goes by the team's `usual` spreads: by its own, one who spends nothing would ask any price.
+        """
         dtype, excess = excess.dtype, excess.double()  # Squares of very small or large units must stay finite.
         spread = self._spread(memory, name, objectives.double())
         size = memory.average(f"size.{name}", excess.abs(), self.SIZE_DECAY)
         squares = _deviations(memory, f"quantity.{name}", quantities.double()).square().mean(-1)
         variance = memory.average(f"variance.{name}", squares, self.SPREAD_DECAY)
+        if usual:
+            spread, variance = usual(f"spread.{name}", spread), usual(f"deviation.{name}", variance.sqrt()).square()
         deviation = (variance + (self.LEAST_DEVIATION * size).square()).sqrt()
         worth = _ratio(spread, deviation)
 
@@ -105,11 +123,11 @@ class Stiff:
     STIFFNESS_PER_WORTH, MAX_STIFFENING = 16, 50
     MOVEMENT_DECAY, SIZE_DECAY = 0.98, 0.99
 
-    def charge(self, measure: Measure, name: str, objective: Tensor, excess: Tensor, limit: float) -> Tensor:
+    def charge(self, measure: Measure, budget: "Budget", objective: Tensor, excess: Tensor) -> Tensor:
         assert measure.memory is not None
-        values, key, excess = measure.memory.values, f"multiplier.{name}", excess / max(abs(limit), 0.1)
+        values, key, excess = measure.memory.values, f"multiplier.{budget.name}", excess / max(abs(budget.limit), 0.1)
         multiplier = values.get(key, torch.zeros_like(excess))
-        stiffness, step = self._gains(measure.memory, name, objective.detach(), excess.detach())
+        stiffness, step = self._gains(measure.memory, budget.name, objective.detach(), excess.detach())
         values[key] = (multiplier + self.rate * stiffness * step).relu()
         return (multiplier + stiffness * excess).relu().square() / (2 * stiffness)
 

@@ -1,5 +1,6 @@
 """Staying near a prior occupancy, and the places that a prior can come from."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -34,6 +35,11 @@ class KlPrior:
         own = measure.state_action_occupancy.flatten(-2) if self.with_actions else measure.occupancy
         return -relative_entropy(own, self.log_prior[measure.agents])
 
+    def for_a_team(self) -> "KlPrior":
+        """With the mean of the agents' priors for each of them."""
+        mean = self.log_prior.logsumexp(0) - math.log(len(self.log_prior))
+        return KlPrior(mean.expand_as(self.log_prior), self.with_actions)
+
 
 def kl_prior(
     source: Any, columns: Columns, with_actions: bool, floor: float, spec: Spec, local: LocalState, gamma: float
@@ -45,7 +51,7 @@ def kl_prior(
     exists: np.ndarray = np.zeros(shape)
     for agent, grid in enumerate(local.shapes):
         exists[agent, : np.prod(grid), : counts[agent]] = 1
-    if isinstance(source, Mapping):
+    if isinstance(source, Mapping | list):
         prior = exists * region_cells(source, local, "utility.prior")[..., None]
     elif source == "uniform":
         prior = exists
@@ -62,8 +68,10 @@ def kl_prior(
     return KlPrior(torch.from_numpy(np.log(prior)).float(), with_actions)
 
 
-def region_cells(region: Mapping[str, Any], local: LocalState, key: str) -> np.ndarray:
-    """(N, cells): whether each cell's centre is in a box {low, high} or a ball {center, radius}."""
+def region_cells(region: Any, local: LocalState, key: str) -> np.ndarray:
+    """(N, cells): whether each cell's centre is in a box {low, high}, a ball {center, radius}, or any of a list."""
+    if isinstance(region, list) and region:
+        return np.logical_or.reduce([region_cells(part, local, f"{key}.{k}") for k, part in enumerate(region)])
     inside = np.zeros((len(local.shapes), local.n_cells), bool)
     for agent in range(len(inside)):
         centres = local.centres(agent)
@@ -75,7 +83,7 @@ def region_cells(region: Mapping[str, Any], local: LocalState, key: str) -> np.n
         except (KeyError, TypeError, ValueError):
             raise UserError(
                 f"{key} must be {{low: [...], high: [...]}} or {{center: [...], radius: r}}, with the "
-                f"{centres.shape[1]} coordinates of the local state, not {dict(region)}."
+                f"{centres.shape[1]} coordinates of the local state, not {region}."
             ) from None
         require(within.any(), f"{key} holds no cell's centre. Enlarge it, or raise local_state.bins.")
         inside[agent, : len(centres)] = within

@@ -330,3 +330,19 @@ def unit_cost(observation, action, reward, info):
 def clocked_in(state):
     assert state == "Ohio"
     return Clocked()
+
+
+class Gauge(Counter):
+    """Its info has a speed on every step, a nested level, and at the end whether it succeeded."""
+
+    def __init__(self, rate=1.0, steps=3, key="is_success"):
+        super().__init__(ending=None)
+        self.rate, self.max_steps, self.key = rate, steps, key
+
+    def step(self, action):
+        observation, *_ = super().step(action)
+        info, over = (
+            {"speed": self.count, "tank": {"level": 10 - self.count}, "name": "x"},
+            self.count == self.max_steps,
+        )
+        return observation, self.rate, False, over, info | ({self.key: np.bool_(self.rate > 0)} if over else {})

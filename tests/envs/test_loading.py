@@ -13,6 +13,7 @@ from gymnasium.envs.toy_text import FrozenLakeEnv
 from gymnasium.wrappers import RecordEpisodeStatistics, TimeLimit
 from toy_envs import Scripted, Shifts
 
+from dsac_cli.envs.base import Needs
 from dsac_cli.envs.builtin.finite import TableEnv
 from dsac_cli.envs.catalogue import make_env
 from dsac_cli.errors import UserError
@@ -120,4 +121,4 @@ def test_workers_start_where_the_default_start_method_is_joblibs(play):
 def test_a_local_view_leaves_the_envs_own_state_argument_alone():
     config = {"_target_": "toy_envs.clocked_in", "state": "Ohio"}
     assert make_env(config).spec.own_coordinates is None
-    assert make_env(config, own_observations=True).spec.own_coordinates == ((0,), (1,), (2,))
+    assert make_env(config, needs=Needs(own_observations=True)).spec.own_coordinates == ((0,), (1,), (2,))

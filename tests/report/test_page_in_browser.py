@@ -15,7 +15,7 @@ PROBE = """<script>onload = () => document.body.innerText = JSON.stringify({
     overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
     pictures: Object.fromEntries([...document.images].map(image => [image.parentNode.id, image.naturalWidth])),
     links: [...document.querySelectorAll('figcaption a')].map(link => link.getAttribute('href')),
-    settings: [...document.querySelectorAll('td:first-child')].map(cell => cell.innerText),
+    settings: [...document.querySelector('table').querySelectorAll('td:first-child')].map(cell => cell.innerText),
     requests: performance.getEntriesByType('resource').length,
 })</script>"""
 

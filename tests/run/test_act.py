@@ -51,6 +51,21 @@ def test_a_gymnasium_loop_plays_the_episode_that_dsac_does(trained, name):
         np.testing.assert_array_equal(np.ravel(result[0]), episodes.states[t + 1, 0])
 
 
+@pytest.mark.parametrize("name", ["Pendulum-v1", "Acrobot-v1"])
+def test_a_policy_with_a_history_remembers_the_episode_and_needs_its_steps(trained, name):
+    policy, episodes, seed = trained(f"env=gymnasium env.id={name} view.history=3")
+    env = gymnasium.make(name)
+    for _ in range(2):
+        observation, _ = env.reset(seed=seed)
+        for t in range(6):
+            policy.act(observation, t, rng=0)
+            observation, *_ = env.step(policy.act(observation, t, greedy=True))
+            np.testing.assert_array_equal(observation, episodes.observations[0, t + 1, 0])
+    for t in (None, 9):
+        with pytest.raises(UserError, match="t=0, 1, 2"):
+            policy.act(observation, t)
+
+
 def test_a_parallel_loop_with_masks_and_a_leaving_agent(trained):
     policy, episodes, _ = trained("env=own utility=return", "Motley")
     env = importlib.import_module("toy_envs").Motley()

@@ -8,7 +8,6 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from tensorboard.plugins.hparams import metadata
 
 import dsac_cli
-from dsac_cli.recording.metrics import HEADLINE
 from dsac_cli.run.evaluation import fresh_episodes, with_intervals
 
 METRICS = {"utility", "entropy", "return", "cost", "episode_cost", "consensus_error"}
@@ -39,7 +38,8 @@ def test_a_run_leaves_the_files_and_tags_that_scripts_rely_on(dsac, tiny, tmp_pa
     tags = [*events.Tags()["scalars"], *events.Tags()["images"]]
     assert [tag for tag in tags if not events.SummaryMetadata(tag).summary_description] == []
     assert {"consensus/explained", "consensus/relative_error", "learner/policy_entropy"} <= set(tags)
-    assert {tag for tag in tags if tag.startswith("eval/")} == {f"eval/{name}" for name in (*HEADLINE, "episode_cost")}
+    scored = ("utility", "entropy", "return", "cost", "success", "episode_cost", "team_entropy", "least_return")
+    assert {tag for tag in tags if tag.startswith("eval/")} == {f"eval/{name}" for name in scored}
     assert min(tags).startswith("at_a_glance/")
     logarithm = events.Scalars("at_a_glance/4_log10_consensus_error")[-1].value
     assert 10**logarithm == pytest.approx(rows["consensus_error"].iloc[-1], rel=1e-4)

@@ -1,3 +1,5 @@
+import json
+
 import pandas as pd
 import psutil
 import pytest
@@ -6,7 +8,16 @@ import torch
 from dsac_cli.storage.checkpoints import Checkpoints
 
 
-@pytest.mark.parametrize(("ranks", "link"), [(2, "link.code=int8 link.delay=1 graph.directed=true"), (4, "view=local")])
+@pytest.mark.parametrize(
+    ("ranks", "link"),
+    [
+        (
+            2,
+            "link.code=int8 link.delay=1 graph.directed=true utility=constrained utility.shared=true",
+        ),
+        (4, "view=local utility=roles utility.agents=[coverage]"),
+    ],
+)
 def test_ranks_match_one_process(dsac, spawn, tiny, tmp_path, ranks, link):
     settings = [*tiny, "env.n_agents=5", "mixing.rounds=2", "mixing.drop=0.2", "algo.smoothing=0.5", "log.figures=1"]
     settings += link.split()
@@ -16,6 +27,12 @@ def test_ranks_match_one_process(dsac, spawn, tiny, tmp_path, ranks, link):
     assert process.returncode == 0, output
     shard = torch.load(max((tmp_path / "many/checkpoints").iterdir()), weights_only=True)
     assert len(shard["agents"]["actor.parameters"]) == 5 // ranks
+    many, one = (json.loads((tmp_path / name / "summary.json").read_text())["budgets"] for name in ("many", "one"))
+    assert (
+        [(b["agent"], len(b["agents"]), b["mean"]) for b in many]
+        == [(b["agent"], len(b["agents"]), pytest.approx(b["mean"], rel=1e-3)) for b in one]
+        != []
+    )
     for name in ("many", "one"):
         dsac("resume", name, "train.iterations=8")
     pd.testing.assert_frame_equal(

@@ -53,11 +53,12 @@ def test_real_signals_lose_nothing(dsac, spawn, wait_for_iteration, tmp_path):
     [
         "algo=dsac_paper algo.optimizer=sgd",
         "algo=cen_ac utility=constrained utility.budget=0.01",
-        "algo=dec_r utility=roles",
+        "algo=dec_r utility=roles utility.agents=[coverage] link.code=int8",
+        "utility=constrained utility.shared=true utility.budget=0.01",
         "algo=maxent algo.members=3 utility=entropy env.n_agents=2",
         "algo=vpg",
         "env=grid schedule=theorem_adaptive actor=tabular critic=tabular exact.enabled=false",
-        "env=pettingzoo train.horizon=5",
+        "env=pettingzoo train.horizon=5 view.history=2",
     ],
 )
 def test_a_damaged_checkpoint_falls_back_and_all_state_is_restored(dsac, tiny, tmp_path, overrides):

@@ -6,6 +6,7 @@ import torch
 
 from dsac_cli.errors import UserError
 from dsac_cli.run.ground_truth import finite_problem
+from dsac_cli.utilities.constrained import Budget
 from dsac_cli.utilities.functions import Cost
 from dsac_cli.utilities.memory import Memory
 from dsac_cli.utilities.multipliers import Stiff, UnitFree
@@ -19,7 +20,7 @@ def stiff_multipliers(costs, adaptive):
     """Each agent's, after batches with these costs (iterations, agents) under a budget of 1."""
     rule, measure = Stiff(2.0, 0.005, adaptive), SimpleNamespace(memory=Memory(0))
     for cost in torch.tensor(costs).float():
-        rule.charge(measure, "b", torch.zeros_like(cost), cost - 1, 1.0)
+        rule.charge(measure, Budget("b", Cost(), 1.0, 1.0), torch.zeros_like(cost), cost - 1)
     return measure.memory.values["multiplier.b"].numpy()
 
 

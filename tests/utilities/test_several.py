@@ -7,7 +7,7 @@ from budget_envs import Fickle
 
 from dsac_cli.errors import UserError
 from dsac_cli.recording.metrics import agent_metrics
-from dsac_cli.run.training import _try_utilities
+from dsac_cli.run.utility_trial import try_utilities
 
 OUTSIDE = "env=gymnasium env.id=none train.iterations=60 train.batch=32 train.actor_lr=0.002 algo.passes=2"
 SHOP = {"_target_": "budget_envs.Shop"}
@@ -54,7 +54,7 @@ def test_a_concave_function_of_two_returns_buys_both_where_any_weights_would_buy
 )
 def test_a_utility_that_does_not_say_which_is_told_how_to(build, env, utility, message):
     with pytest.raises(UserError, match=message):
-        _try_utilities(build(OUTSIDE, env=SHOP | env, utility=utility))
+        try_utilities(build(OUTSIDE, env=SHOP | env, utility=utility))
 
 
 @pytest.mark.parametrize(("later", "message"), [({"dust": 1}, "'dust' that its first"), (1.0, "one number as the")])

@@ -38,7 +38,7 @@ class Critics(ABC, Generic[L]):
 
     @abstractmethod
     def mail(self, lesson: L) -> Mail:
-        """All that ever crosses an edge."""
+        """What the critics send."""
 
     @abstractmethod
     def advantages(self, lesson: L, now: Iteration) -> Advantages:

@@ -1,7 +1,7 @@
 """The env's own actions, from a policy's choices or continuous controls."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,16 @@ DEFAULT_LEVELS = 7
 MAX_WHOLE_VALUES = 1024
 # From (copies, parts) to an action for each copy.
 Decode = Callable[[np.ndarray], Any]
+
+
+class Line(NamedTuple):
+    """A Box's values are control · scale + centre, kept between low and high, and rounded if they are whole."""
+
+    scale: np.ndarray
+    centre: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    whole: np.ndarray
 
 
 def is_real(leaf: Description) -> bool:
@@ -31,6 +41,9 @@ class Actions:
     def __init__(self, space: Description, bins: int | None, continuous: bool, agent: str) -> None:
         self._bins, self._continuous, self._agent = bins, continuous, agent
         self.counts: tuple[int, ...] = ()
+        # For each part, the env's value of each choice; or for each Box, the line from its controls to its values.
+        self.levels: list[np.ndarray] = []
+        self.lines: list[Line] = []
         self.decode = self._decoder(space)
         # An agent with nothing to choose still has a policy, which the env never hears of.
         self.counts = self.counts or (DEFAULT_LEVELS if continuous else 1,)
@@ -42,9 +55,11 @@ class Actions:
             return self._nested(space)
         if self._continuous:
             self.counts += (DEFAULT_LEVELS,) * len(space["low"])
-            return _from_controls(space)
+            self.lines.append(_line(space))
+            return _from_controls(space, self.lines[-1])
         levels = self._levels(space)
         self.counts += tuple(map(len, levels))
+        self.levels += [own.astype(space["dtype"]) for own in levels]
         if space["kind"] == "Discrete":
             start = space["low"][0]
             return lambda chosen: (chosen[:, 0] + start if start else chosen[:, 0]).tolist()
@@ -83,7 +98,7 @@ def _nothing(space: Description) -> Any:
     return parts if space["kind"] == "Dict" else tuple(parts.values())
 
 
-def _from_controls(leaf: Description) -> Decode:
+def _line(leaf: Description) -> Line:
     """The controls -1 and 1 are the bounds. A dimension that lacks one keeps the control's scale."""
     low, high, dtype = np.array(leaf["low"]), np.array(leaf["high"]), np.dtype(leaf["dtype"])
     above, below, whole = np.isfinite(low), np.isfinite(high), dtype.kind != "f"
@@ -91,7 +106,11 @@ def _from_controls(leaf: Description) -> Decode:
     scale = np.where(above & below, (most - least) / 2, 1)
     centre = np.select([above, below], [least + scale, most - scale], 0)
     limit = min(float((np.iinfo(leaf["dtype"]) if whole else np.finfo(dtype)).max), 2.0**53)
-    low, high = np.where(above, low, -limit), np.where(below, high, limit)
+    return Line(scale, centre, np.where(above, low, -limit), np.where(below, high, limit), np.full(len(low), whole))
+
+
+def _from_controls(leaf: Description, line: Line) -> Decode:
+    (scale, centre, low, high), whole, dtype = line[:4], line.whole.any(), np.dtype(leaf["dtype"])
     width, shape, scaled, shifted = len(low), (-1, *leaf["shape"]), (scale != 1).any(), centre.any()
     # With few copies each NumPy call counts, and one on a single number in the controls' own type is the quickest.
     exact = np.float32 if dtype == np.float32 else np.float64

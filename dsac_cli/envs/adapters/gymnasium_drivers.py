@@ -22,7 +22,7 @@ from dsac_cli.envs.adapters.values import (
 )
 
 AGENT = "the agent"
-TELLING = frozenset({"cost", *MASKS_IN_INFO})  # the keys of an info that dsac reads
+TELLING = frozenset({"cost", *MASKS_IN_INFO})  # the keys of an info that dsac learns from
 
 
 def gymnasium_driver(env: Any, limit: int | None, cost: CostFunction | None, n_agents: int | None) -> Driver:
@@ -52,6 +52,7 @@ class Solo(Driver):
     def reset(self, seed: int, trace: Trace, b: int) -> None:
         self.trace, self.b, self.flatten = trace, b, trace.interface.flatten[0]
         self.seen, self.rewards = trace.seen[:, b], trace.rewards[0, :, b]
+        self.telling = TELLING | trace.infos.telling
         observation, info = reset_values(self._reset_env(seed))
         self.plain = self.cost is None and self.mask_holder is None and not isinstance(observation, dict)
         self.seen[0] = self.flatten(observation)
@@ -72,9 +73,10 @@ class Solo(Driver):
         truncated = t + 1 == self.limit or (truncated is not False and as_flag(truncated, "truncated flag", AGENT))
         if terminated or truncated:
             self.trace.end(self.b, t + 1, not terminated)
-        if self.plain and cost is None and type(info) is dict and (not info or TELLING.isdisjoint(info)):
+        if self.plain and cost is None and type(info) is dict and (not info or self.telling.isdisjoint(info)):
             return
         info = as_info(info, AGENT) if cost is None else {**as_info(info, AGENT), "cost": cost}
+        self.trace.infos.read(info, 0, self.b)
         cost = self.cost(observation, actions[0], reward, info) if self.cost else info.get("cost")
         if self.cost or cost is not None:
             self.trace.charge(0, t, self.b, cost, AGENT)
@@ -112,6 +114,8 @@ class TupleTeam(Driver):
         infos = team_infos(info, self.names, costs)
         for i, name in enumerate(self.names):
             trace.pay(i, t, b, rewards[i], name)
+            if i not in self.done:
+                trace.infos.read(infos[i], i, b)
             cost = infos[i].get("cost")
             if self.cost:
                 cost = 0.0 if i in self.done else self.cost(observations[i], actions[i], rewards[i], infos[i])

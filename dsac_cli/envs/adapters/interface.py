@@ -35,6 +35,7 @@ class Interface:
     on_turn_only: bool = False  # whether an agent is observed on its own turn alone
     # The legal actions in each state of a transition table.
     mask_table: list[list[bool]] | None = None
+    logged: tuple[str, ...] = ()  # the entries of the info
 
     def plain(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -12,38 +12,44 @@ from typing import Any
 import numpy as np
 
 from dsac_cli.envs.adapters.copies import Copies, Stepper
+from dsac_cli.envs.adapters.history import History
 from dsac_cli.envs.adapters.independence import Seating, seat
 from dsac_cli.envs.adapters.settings import Settings
 from dsac_cli.envs.adapters.survey import Survey, settle_limit, survey_of
 from dsac_cli.envs.adapters.trace import Trace
 from dsac_cli.envs.adapters.transition_tables import ToyTextEnv, table_is_the_env
 from dsac_cli.envs.adapters.workers import Workers
-from dsac_cli.envs.base import Env, Episodes
+from dsac_cli.envs.base import Env, Episodes, Needs
+from dsac_cli.errors import require
 
 REMEMBERED_ENDS = 50
 _HOLDING_A_SIMULATOR: "weakref.WeakSet[OutsideEnv]" = weakref.WeakSet()
 
 
-def outside_env(config: Mapping[str, Any], seed: int, own_observations: bool = False) -> Env:
-    """With `own_observations`, the global state is the agents' observations, whatever `env.state` says."""
-    settings = Settings.of(config)
-    settings = replace(settings, state="observations") if own_observations else settings
+def outside_env(config: Mapping[str, Any], seed: int, needs: Needs) -> Env:
+    settings = replace(Settings.of(config), _horizon_=needs.horizon, _info_=needs.info)
+    settings = replace(settings, state="observations") if needs.own_observations else settings
     if settings.name == "vmas":
         from dsac_cli.envs.adapters.vmas_batch import VmasBatch
 
         batch = VmasBatch(settings, seed)
-        return OutsideEnv(batch, survey_of(batch, settings), seed, Seating(0))
+        return OutsideEnv(batch, survey_of(batch, settings), seed, Seating(0), needs.history)
     if _HOLDING_A_SIMULATOR:
         gc.collect()  # A set-up that was refused has dropped its env, which must be closed before the next is made.
     with contextlib.ExitStack() as unless_kept:
         copies = unless_kept.enter_context(contextlib.closing(Copies(settings, seed)))
         survey, env = survey_of(copies, settings), copies.drivers[0].env
-        if settings.use_table and table_is_the_env(env, survey):
+        require(
+            needs.history == 1 or survey.interface.api != "turns",
+            f"view.history needs agents that act at once, and those of {settings.id} take turns. Leave it at 1, and "
+            "put the past into their observations with a wrapper.",
+        )
+        if settings.use_table and needs.history == 1 and not needs.info and table_is_the_env(env, survey):
             return ToyTextEnv(env.unwrapped, survey)
         settle_limit(survey, copies)
         seating = seat(copies, survey)
         unless_kept.pop_all()
-    return OutsideEnv(copies, survey, seed, seating)
+    return OutsideEnv(copies, survey, seed, seating, needs.history)
 
 
 class OutsideEnv(Env):
@@ -54,8 +60,10 @@ class OutsideEnv(Env):
 
     trace: Trace
 
-    def __init__(self, local: Stepper, survey: Survey, seed: int, seating: Seating) -> None:
-        self.local, self.survey, self.seed, self.spec = local, survey, seed, survey.spec
+    def __init__(self, local: Stepper, survey: Survey, seed: int, seating: Seating, history: int = 1) -> None:
+        self.local, self.survey, self.seed = local, survey, seed
+        self.history = History(survey.spec, history) if history > 1 else None
+        self.spec = self.history.widened(survey.spec) if self.history else survey.spec
         self.stepper, self.seating, self.masked = local, seating, False
         survey.sample = None  # Its arrays may be large.
         # Of each recent episode, its horizon and whether it was still going there.
@@ -83,7 +91,7 @@ class OutsideEnv(Env):
             part = self._episodes(self.stepper.reset(whole.interface, seeds[share], whole.horizon))
             yield share, part
             whole.take(self.trace, share)
-            episodes.actions[:, :, share] = part.actions
+            episodes.states[:, share], episodes.actions[:, :, share] = part.states, part.actions
             if episodes.controls is not None:
                 episodes.controls[:, :, share] = part.controls
         self.trace, episodes.masks = whole, whole.masks
@@ -96,8 +104,12 @@ class OutsideEnv(Env):
         observations = np.zeros((spec.n_agents, horizon + 1, count, max(map(len, spec.observations))), np.float32)
         actions, observed = np.zeros((*trace.rewards.shape, spec.parts), np.int64), np.ones((horizon, count), bool)
         controls = np.zeros(actions.shape, np.float32) if spec.continuous else None
+        states = trace.states
+        if self.history:
+            states = np.zeros((horizon + 1, count, len(spec.state)))
+            states[0] = self.history.first(trace.states[0])
         return Episodes(
-            trace.states,
+            states,
             observations,
             actions,
             trace.rewards,
@@ -110,7 +122,10 @@ class OutsideEnv(Env):
 
     def step(self, episodes: Episodes, t: int) -> None:
         if (trace := self.trace).running:
-            self.stepper.step(trace, (episodes.actions if episodes.controls is None else episodes.controls)[:, t], t)
+            chosen = (episodes.actions if episodes.controls is None else episodes.controls)[:, t]
+            self.stepper.step(trace, chosen, t)
+            if self.history:
+                episodes.states[t + 1] = self.history.following(episodes.states[t], chosen, trace.states[t + 1])
             episodes.masks = trace.masks
 
     def ended(self, episodes: Episodes, t: int) -> bool:
@@ -125,7 +140,8 @@ class OutsideEnv(Env):
         if episodes.controls is not None and not (finite := np.isfinite(episodes.controls[:, :steps])).all():
             sound = int(np.nonzero(~finite)[1].min())  # Once a policy's own numbers break, the env is not to blame.
         trace.check(str(self.survey.settings.id), sound)
-        trace.complete()
+        trace.complete(*[episodes.states] * bool(self.history))
+        episodes.reports = trace.infos.reports
         sums = {"reward": trace.rewards, "cost": trace.costs}
         episodes.amounts = trace.amounts.stacked(self.spec, sums, str(self.survey.settings.id))
         if (weights := self.survey.reward_weights) is not None and episodes.amounts is not None:
@@ -142,6 +158,12 @@ class OutsideEnv(Env):
         self.cost_reported |= trace.has_cost
         self.cost_incurred = self.cost_incurred or bool(trace.costs.any())
         self.cut.extend((trace.horizon, length == 0) for length in trace.lengths.tolist())
+
+    def success(self, episodes: Episodes) -> np.ndarray | None:
+        """The last that each agent's info said of it, or 0 if it said nothing."""
+        assert episodes.reports is not None
+        told, _, last = episodes.reports[..., 0].swapaxes(0, 1)
+        return last if self.survey.has_success or told.any() else None
 
     def replay(self, chosen: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray | None]:
         """The env's own pictures of the first episode that `start` makes from `rng`.

@@ -1,13 +1,14 @@
 """Chooses the driver of a PettingZoo env, and drives one whose agents act at once."""
 
-from collections.abc import Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import conversions
 
 from dsac_cli.envs.adapters.drivers import CostFunction, Driver
-from dsac_cli.envs.adapters.pettingzoo_teams import Team
+from dsac_cli.envs.adapters.pettingzoo_teams import NO_AGENTS, Team
 from dsac_cli.envs.adapters.trace import Trace
 from dsac_cli.envs.adapters.turn_rewards import AsLastShows
 from dsac_cli.envs.adapters.turns import Turns, can_act_at_once
@@ -62,9 +63,20 @@ class Parallel(Team):
             for name, info in infos.items():
                 if name in self.index and info and (cost := as_info(info, name).get("cost")) is not None:
                     self._charge(name, cost, t)
+        self._report(infos, taken)
         going = self._retire(by_agent(terminations, "terminations"), by_agent(truncations, "truncations"), t)
         self._keep_observations(t + 1)
         self._look(observations, infos, going, t + 1)
+
+    def _report(self, infos: Mapping[Any, Any], acted: Iterable[Any]) -> None:
+        """An info under a key that is no agent is everyone's."""
+        common = [info for key in NO_AGENTS if isinstance(info := infos.get(key), Mapping)]
+        for name in acted if common or any(infos.values()) else ():
+            if name not in self.done:
+                own = as_info(infos.get(name), name)
+                self.trace.infos.read(
+                    ChainMap(dict(own), *map(dict, common)) if common else own, self.index[name], self.b
+                )
 
     def _look(self, observations: Mapping[Any, Any], infos: Mapping[Any, Any], acting: list[Any], t: int) -> None:
         for name, observation in self._of_agents(observations, acting).items():

@@ -25,8 +25,9 @@ class Settings:
     use_table: bool = True
     # Set by the migration of a stored run, whose networks fit the way in which that format read the env.
     _format_: int | None = None
-    # Set by a run that knows its horizon, and so has no need of the search for a time limit, which is long.
+    # Set from the run's `Needs`.
     _horizon_: int | None = None
+    _info_: Any = ()
 
     def __post_init__(self) -> None:
         require(self.id, f"env={self.name} needs env.id.")

@@ -32,6 +32,7 @@ class Survey:
     limit: Limit | None
     limit_in_doubt: bool = False
     has_cost: bool = False
+    has_success: bool = False
     reward_names: tuple[str, ...] = ()
     cost_names: tuple[str, ...] = ()
     reward_weights: np.ndarray | None = None
@@ -41,7 +42,7 @@ class Survey:
     sample: Sample | None = None
     adapting_wrappers: list[str] = field(default_factory=list)
     notes: dict[str, str] = field(default_factory=dict)
-    info_keys: list[str] = field(default_factory=list)  # where env.cost=info found no cost among them
+    info_keys: list[str] = field(default_factory=list)  # where an entry that was asked for was not among them
 
     @property
     def horizon(self) -> int:
@@ -84,11 +85,13 @@ def survey_of(stepper: Any, settings: Settings) -> Survey:
         trial = _play(stepper, interface, plan.steps, look)
         if isinstance(stepper, Copies):
             survey.notes = reading_notes(stepper, trial)
-            survey.info_keys = info_keys(stepper, interface) if settings.cost == "info" and not trial.has_cost else []
+            missed = (settings.cost == "info" and not trial.has_cost) or not trial.infos.seen[1:].all()
+            survey.info_keys = info_keys(stepper, interface) if missed else []
         survey.sample = Sample.beside(trial, stepper)
         survey.repeats, survey.draws_globally = survey.sample.repeats_on(stepper)
     survey.limit_in_doubt = _in_doubt(survey.limit, trial) and interface.api != "vmas" and not settings.format_1
     survey.has_cost = trial.has_cost or settings.cost is not None
+    survey.has_success = bool(trial.infos.seen[0])
     survey.reward_names, survey.cost_names = trial.amounts.names("reward"), trial.amounts.names("cost")
     if settings.reward_weights is not None:
         survey.reward_weights = reward_weights(settings.reward_weights, survey.reward_names, str(settings.id))
@@ -119,7 +122,9 @@ def _declared(stepper: Any, settings: Settings) -> tuple[Survey, Any]:
         any(map(leaves, observations)) or not any(map(text_places, observations)),
         f"{settings.id} has nothing but text in its observations. Turn it into numbers with a wrapper.",
     )
-    interface = Interface(api, list(map(str, names)), observations, actions, settings.action_bins)
+    interface = Interface(
+        api, list(map(str, names)), observations, actions, settings.action_bins, logged=settings._info_
+    )
     limit = time_limit(env, registered, len(names) if api == "turns" else 1)
     return Survey(settings, interface, limit, adapting_wrappers=adapting_wrappers(env)), env
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dsac_cli.envs.adapters.amounts import Amounts
+from dsac_cli.envs.adapters.infos import Infos
 from dsac_cli.envs.adapters.interface import Interface
 from dsac_cli.envs.adapters.values import NUMBERS, as_mask
 from dsac_cli.errors import UserError
@@ -20,6 +21,7 @@ class Trace:
         self.states = np.zeros((horizon + 1, count, len(spec.state))) if interface.state_space else self.seen
         self.rewards, self.costs = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
         self.acting, self.amounts = np.ones(shape, bool), Amounts(shape)
+        self.infos = Infos(interface.logged, spec.n_agents, count)
         self.masks: np.ndarray | None = None
         self.lengths = np.zeros(count, np.int64)  # of the episodes that have ended, and 0 for the others
         self.truncated = np.zeros(count, bool)
@@ -68,12 +70,15 @@ class Trace:
             "lengths": self.lengths,
             "truncated": self.truncated,
             "cost": self.has_cost,
+            "reports": self.infos.reports if self.infos.touched else None,
             "amounts": {key: values[:, t - 1] for key, values in self.amounts.entries.items() if t},
         }
 
     def take_rows(self, rows: dict[str, Any], t: int, share: slice) -> None:
         """From the trace of a share of the copies."""
         self.has_cost |= rows["cost"]
+        if rows["reports"] is not None:
+            self.infos.reports[:, :, share] = rows["reports"]
         for key, values in rows["amounts"].items():
             self.amounts.of(key)[:, t - 1, share] = values
         if "masks" in rows:
@@ -105,13 +110,14 @@ class Trace:
         for b in np.flatnonzero(part.lengths).tolist():
             self.end(share.start + b, part.lengths[b], part.truncated[b])
         self.has_cost |= part.has_cost
+        self.infos.reports[:, :, share] = part.infos.reports
         for key, values in part.amounts.entries.items():
             self.amounts.of(key)[..., share] = values
 
-    def complete(self) -> None:
-        """Repeats each episode's last state to the horizon."""
+    def complete(self, *more: np.ndarray) -> None:
+        """Repeats each episode's last state to the horizon, here and in `more` arrays like the states."""
         steps = self.steps
-        for array in (self.seen,) if self.states is self.seen else (self.seen, self.states):
+        for array in (self.seen, *more) if self.states is self.seen else (self.seen, self.states, *more):
             for b, length in enumerate(self.lengths.tolist()):
                 if 0 < length < steps:
                     array[length + 1 : steps + 1, b] = array[length, b]

@@ -33,6 +33,7 @@ class Turns(Team):
         env, mover = self.env, self.env.agent_selection
         action = actions[self.index[mover]]
         env.step(action)
+        self._report(mover)
         self._keep_observations(t + 1)
         going = self._settle(t)
         if self.cost:
@@ -51,6 +52,13 @@ class Turns(Team):
         self._prepare(self.observations, env.infos, [env.agent_selection] if going else [], t + 1)
         if not going:
             self._take_last_turns(t)
+
+    def _report(self, mover: Any) -> None:
+        """An entry stays in an info while the others move, so it counts on the own move. Anyone's may bring success."""
+        infos = self.trace.infos
+        for name, info in self.env.infos.items():
+            if name in self.index and info:
+                (infos.read if name == mover else infos.read_success)(as_info(info, name), self.index[name], self.b)
 
     def _settle(self, t: int) -> list[Any]:
         """Reads what a turn within step t has left, and returns the agents that go on."""

@@ -61,6 +61,9 @@ class VmasBatch:
             self._look(trace, observations, t + 1)
             for i, name in enumerate(trace.interface.agents):
                 trace.rewards[i, t, running] = _one_each(rewards[i], "reward", name, chosen.shape[1])[running]
+                told = {key: value for key, value in infos[i].items() if key in trace.infos.telling}
+                for b in running if told else ():
+                    trace.infos.read(_row(told, b), i, b)
                 if self.cost:
                     for b in running:
                         cost = self.cost(*(_row(v[i], b) for v in (observations, actions, rewards, infos)))

@@ -20,6 +20,8 @@ MAPS = {
     "crossing": "1.!.2\n..!..\nB...A",
     # Agent 3 is paid only while agent 1, who has no reward, stands on the switch. Agent 2 only passes messages.
     "relay": "1..*...\n#######\n2#3...C",
+    # Agent 1 has no way to its goal but over a hazard. Agent 2 has one, which is two steps longer.
+    "tolls": "1.!.A\n#####\n2.!.B\n.....",
     "room": "1...#...\n....#...\n..!!....\n....#..A",
 }
 MOVES = np.array([[0, 0], [0, -1], [0, 1], [1, 0], [-1, 0]])  # stay, left, right, down, up

@@ -1,0 +1,27 @@
+"""dsac export"""
+
+from dsac_cli.cli.commands import parser_for
+from dsac_cli.cli.display import print_text
+from dsac_cli.errors import require
+from dsac_cli.files.text import expanded
+from dsac_cli.storage.folder import RunFolder
+
+
+def main(arguments: list[str]) -> int:
+    parser = parser_for("export")
+    parser.add_argument("run", metavar="RUN")
+    parser.add_argument("--out", type=expanded, metavar="DIR", help="where the files go (default: onnx/ in RUN)")
+    args = parser.parse_args(arguments)
+    folder = RunFolder.open(args.run)
+    out = args.out or folder.path / "onnx"
+    require(not out.is_file(), f"{out} is a file. Give --out a folder.")
+
+    from dsac_cli.export.files import export
+
+    written = export(folder, out)
+    (first, policy), last = next(iter(written.items())), list(written)[-1]
+    shapes = {name: ", ".join(["batch", *map(str, value.shape[1:])]) for name, value in policy.examples.items()}
+    print_text(f"Wrote {first}" + f" to {last.name}" * (last != first) + ".")
+    print_text(f"Inputs of {first.name}: {', '.join(f'{name} ({shape})' for name, shape in shapes.items())}.")
+    print_text(f"Outputs: {', '.join(policy.outputs)}.")
+    return 0
