@@ -14,6 +14,7 @@ defaults:
   - view: global
   - env: coop_nav
   - optional tuned: ${env}_${utility}${layer:variant}
+  - optional tuned@_global_: ${env}_${utility}${layer:variant}_${schedule}_schedule
   - algo: dsac
   - experiment: null
   - override hydra/job_logging: stdout
@@ -45,7 +46,6 @@ algo:
 
   baseline: true  # subtract a private value of the state from the return
   scale_targets: true  # divide targets and advantages by their running scale
-  scale_decay: 0.99  # how much of a running scale lasts to the next iteration
   smoothing: auto  # decay of the running average behind the shadow reward; auto is 0.9, or less while a sum is moving
 
   clip: 0.2  # a sample stops counting once its probability has moved by this share

@@ -1,5 +1,6 @@
 import copy
 import functools
+import gc
 import subprocess
 import sys
 import time
@@ -7,10 +8,13 @@ from pathlib import Path
 
 import pytest
 import torch
+import yaml
 
 from dsac_cli.algorithms.streams import Stream
+from dsac_cli.cli.collector import collect_less
 from dsac_cli.config.components import construct
 from dsac_cli.config.composition import compose
+from dsac_cli.config.groups import CONF
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.run.assembly import assemble
 
@@ -19,6 +23,25 @@ TINY = "train.iterations=6 train.batch=4 log.every=2 log.figures=0 eval.episodes
 
 torch.set_num_threads(1)
 sys.path.append(str(HERE / "data"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quicker_composing():
+    """Most short tests spend their time in Hydra: parsing dsac's own files anew, and in the garbage collector."""
+    parse, parsed = yaml.load, {}
+
+    def load(stream, Loader):
+        if not str(name := getattr(stream, "name", "")).startswith(str(CONF)):
+            return parse(stream, Loader)
+        if name not in parsed:
+            parsed[name] = parse(stream, Loader)
+        return copy.deepcopy(parsed[name])
+
+    collect_less()
+    gc.freeze()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(yaml, "load", load)
+        yield
 
 
 @functools.cache

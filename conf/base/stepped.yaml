@@ -12,6 +12,7 @@ algo:
   critic_pace: 8.0  # one_step: its step size, as a multiple of train.critic_lr
   critic_sketch: 16  # one_step: numbers by which agents measure how far their errors are shared; 0 for none
   trace_decay: 0.9  # λ of the λ-return over the baseline; 1 is Monte Carlo
+  scale_decay: 0.85  # how much of a running scale lasts to the next iteration
   passes: 10  # over each batch, for actors and baselines
   minibatch: 128  # samples in a step of a pass; null for the whole batch
   discount_weights: false  # step t counts γ^t times in learning; false counts all steps alike

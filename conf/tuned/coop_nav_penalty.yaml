@@ -3,7 +3,7 @@
 train:
   iterations: 4500
   batch: 6
-  actor_lr: 0.002
+  actor_lr: 0.0025
   critic_lr: 0.003
 
 algo:
@@ -11,7 +11,7 @@ algo:
   trace_decay: 1.0
   critic_steps: 1
   scale_decay: 0.95
-  entropy_bonus: 0.2
+  entropy_bonus: 0.3
 
 log:
   every: 50

@@ -14,3 +14,4 @@ algo:
   smoothing: 0.7
   trace_decay: 0.85
   passes: 2
+  entropy_bonus: 0.2

@@ -15,6 +15,9 @@ from dsac_cli.networks.optimizers import OPTIMIZERS
 from dsac_cli.networks.passes import Passes
 from dsac_cli.networks.scales import RunningMean, Scale
 
+# A scale that grows by more than this factor in one batch has leapt.
+LEAP = 1.5
+
 
 def tail_sums(
     batch: Batch, rewards: Tensor, gamma: float, values: Tensor | None = None, trace_decay: float = 1.0
@@ -63,7 +66,7 @@ class Baselined(MonteCarlo):
         self.novelty, self.timed = config.novelty * standardized, config.time_input
         self.uninformed = torch.ones(len(rngs), 1, dtype=torch.bool, device=architecture.device)
         self.mean_reward = parts.running(RunningMean)
-        self.scale = parts.running(Scale)
+        self.scale, self.keeps_values = parts.running(Scale), config.revision > 1
         self._last: tuple[Tensor, ...] = ()
 
     def __call__(self, batch: Batch, rewards: Tensor, now: Iteration, own: Tensor | None = None) -> Tensor:
@@ -71,8 +74,7 @@ class Baselined(MonteCarlo):
         rewards = rewards - self.mean_reward.update(batch.mean(batch.at_samples(rewards)), now.k + 1)
         if self.novelty:
             rewards += self._novelty(batch, rewards if own is None else own)
-        self.scale.update(batch.mean(tail_sums(batch, rewards, self.gamma).square_()), now.k + 1)
-        scale, inputs = self.scale.root(), batch.own_inputs(self.encoder)
+        scale, inputs = self._scale_for(batch, rewards, now), batch.own_inputs(self.encoder)
         outputs: Tensor | None = (first := self.stack.forward(inputs)[..., 0])
         values = first * scale
         returns = tail_sums(batch, rewards, self.gamma, values, self.trace_decay)
@@ -85,6 +87,17 @@ class Baselined(MonteCarlo):
             self.optimizer.descend(self.stack.backward((errors * weights)[..., None]), now.sizes.critic, count)
             self._last = errors, weights
         return returns.sub_(values)
+
+    def _scale_for(self, batch: Batch, rewards: Tensor, now: Iteration) -> Tensor:
+        """The network follows a scale that drifts. One that leaps, as at the first crash after many safe episodes,
+        would magnify all that it believed before, so its outputs are then kept as they were (van Hasselt et al., 2016).
+        """
+        before = self.scale.root()
+        self.scale.update(batch.mean(tail_sums(batch, rewards, self.gamma).square_()), now.k + 1)
+        scale = self.scale.root()
+        if self.keeps_values and now.k and (leapt := scale > LEAP * before).any():
+            self.stack.shrink((before / scale).where(leapt, 1.0))
+        return scale
 
     def _novelty(self, batch: Batch, rewards: Tensor) -> Tensor:
         """A reward for unusual states, for an agent whose rewards have all been alike so far, and so point nowhere.

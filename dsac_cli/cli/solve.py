@@ -17,9 +17,11 @@ def main(arguments: list[str]) -> int:
     from dsac_cli.exact.program import solve
     from dsac_cli.run.ground_truth import finite_problem
     from dsac_cli.run.training import running
+    from dsac_cli.run.utility_trial import try_utilities
 
     with running(config) as experiment:
         problem = finite_problem(experiment)
+        try_utilities(experiment)
         solution, team = solve(problem), experiment.setting.n_agents > 1
         uniform = problem.utility(*problem.sums(problem.uniform_policy()))
     states = len(problem.model.states)

@@ -36,7 +36,8 @@ class AgentPolicy(nn.Module):
         self.history = History(interface.spec, length) if interface and length > 1 else None
         inner = interface.spec if interface else spec
         self.seen = inner.observations[agent] if self.own_only else inner.state
-        self.network = _module(actors, agent)
+        # A copy, or the file would hold the whole team's.
+        self.network, self.row = _module(actors, agent), actors.stack.parameters[agent : agent + 1].clone()
         self.examples = {"observation": torch.zeros(2, len(self.seen)), "t": torch.zeros(2, dtype=torch.int64)}
         if self.history:
             parts = len(self.counts) if self.own_only else int(self.history.used.sum())
@@ -59,10 +60,7 @@ class AgentPolicy(nn.Module):
         return tuple(found[name] for name in self.outputs)
 
     def _network(self, features: Tensor) -> Tensor:
-        stack = self.actors.stack
-        if self.network is not None:
-            return self.network(features)
-        return stack.apply(stack.parameters[self.agent : self.agent + 1], features[None])[0]
+        return self.actors.stack.apply(self.row, features[None])[0] if self.network is None else self.network(features)
 
     def _categorical(self, outputs: Tensor, mask: Tensor | None) -> dict[str, Tensor]:
         levels = self.actions.levels if self.actions and self.actions.levels else list(map(np.arange, self.counts))

@@ -61,6 +61,9 @@ class Stack(ABC):
         """Make the outputs fit to be features, for a further layer that starts at zero."""
         return self
 
+    def shrink(self, factors: Tensor) -> None:  # noqa: B027
+        """Multiply each network's outputs by its factor, (networks, 1), if they are known to be linear in some part."""
+
     def buffers(self) -> dict[str, Tensor]:
         """What the networks hold beside their parameters, with a row for each."""
         return {}
@@ -92,8 +95,15 @@ class AutogradMlp(Stack):
         return np.concatenate(pieces)
 
     def as_trunk(self) -> Stack:
-        self.parameters[:, self.size - (self.sizes[-2] + 1) * self.sizes[-1] : self.size] *= 100
+        self._last_layer.mul_(100)
         return self
+
+    def shrink(self, factors: Tensor) -> None:
+        self._last_layer.mul_(factors)
+
+    @property
+    def _last_layer(self) -> Tensor:
+        return self.parameters[:, self.size - (self.sizes[-2] + 1) * self.sizes[-1] : self.size]
 
     def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
         values, offset = inputs.repeat(len(parameters) // len(inputs), 1, 1), 0
@@ -110,6 +120,9 @@ class Table(Stack):
     def __init__(self, rows: int, width: int, agents: int, device: torch.device | str) -> None:
         self.shape = (rows, width)
         super().__init__([np.zeros(rows * width, dtype=np.float32)] * agents, device)
+
+    def shrink(self, factors: Tensor) -> None:
+        self.parameters.mul_(factors)
 
     def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
         return parameters[:, : self.size].unflatten(1, self.shape).index_select(1, inputs[0])

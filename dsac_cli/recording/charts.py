@@ -42,18 +42,19 @@ def heatmap(values: np.ndarray, extent: np.ndarray, landmarks: np.ndarray) -> Im
 
 
 def team_colours(shares: np.ndarray) -> np.ndarray:
-    """(y, x, 3) from the top, for `shares` (agents, x, y). The fuller a cell, the more of it is filled from the bottom,
-    by stripes as wide as the agents' parts in it. More agents than the palette has colours go round the colour wheel.
+    """(y, x, 3) from the top, for `shares` (agents, x, y). A cell has a square whose area is its occupancy,
+    in stripes as wide as the agents' parts of that. More agents than the palette has colours go round the colour wheel.
     """
     n, side = len(shares), max(2 * SIZE // max(shares.shape[1:]), 1)
     names = COLOURS[:n] if n <= len(COLOURS) else [f"hsv({360 * k // n},75%,85%)" for k in range(n)]
     palette = np.array([ImageColor.getrgb(name) for name in (*names, "white")], np.uint8)
-    bounds, places = shares.cumsum(0), (np.arange(side) + 0.5) / side
+    bounds = shares.cumsum(0)[..., None]
     total = bounds[-1]
-    owners = (bounds[:-1, ..., None] < places * total[..., None]).sum(0)  # (x, y, across)
     # A few cells, such as the starts, may be far fuller than the rest.
-    filled = places < (total / np.percentile(total[total > 0], 90))[..., None]  # (x, y, up)
-    pixels = np.where(filled[:, :, None, :], owners[..., None], n).transpose(1, 3, 0, 2)
+    widths = np.sqrt(total / np.percentile(total[total > 0], 90)).clip(1e-6, 1)
+    places = ((np.arange(side) + 0.5) / side - 0.5) / widths + 0.5  # (x, y, pixels): from 0 to 1 within the square
+    owners, inside = (bounds[:-1] < places * total).sum(0), (places > 0) & (places < 1) & (total > 0)
+    pixels = np.where(inside[..., None] & inside[:, :, None], owners[..., None], n).transpose(1, 3, 0, 2)
     return palette[pixels.reshape(shares.shape[2] * side, -1)[::-1]]
 
 

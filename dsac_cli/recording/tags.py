@@ -68,7 +68,7 @@ DESCRIPTIONS = {
     "budget is broken.",
     "maps/occupancy": "Where each of the first agents spends its discounted time. Each panel has its own scale.",
     "maps/shadow_reward": "What the utility pays for one more visit to each cell. Grey cells were not visited.",
-    "maps/team_occupancy": "The team's mean occupancy. A fuller cell is filled higher, in its visitors' colours.",
+    "maps/team_occupancy": "The team's mean occupancy. A fuller cell has a larger square, in its visitors' colours.",
     "maps/returns": "Each agent's return on fresh episodes, from the least to the greatest.",
     "maps/trajectories": "Fresh episodes of the current policies.",
     "run/bytes_sent": "Bytes sent along all edges of the graph so far, as the link codes them.",

@@ -94,7 +94,7 @@ def team_occupancy(rows: Rows) -> Chart | None:
         panel.imshow(team_colours(arrays["shares"]), extent=tuple(arrays["extent"]), aspect="auto")
         for corners in arrays["landmarks"][arrays["landmarks"][:, 0] == Kind.WALL, 2:]:
             _add_shape(panel, Kind.WALL, corners, facecolor=FILLS[Kind.WALL])
-    caption = "The team's occupancy after training. A cell is filled higher the more time is spent in it, with a stripe"
+    caption = "The team's occupancy after training. A square's area is the time spent in its cell, with a stripe"
     return Chart("team_occupancy", f"{caption} for each agent's share of that time.", figure)
 
 

@@ -93,6 +93,8 @@ def resume(folder: RunFolder, observer: Observer, manifest: dict[str, Any] | Non
         _keep_graph(experiment, folder, ranks)
         loop = Loop(experiment, folder, observer)
         loop.summarise("interrupted")
+        if not loop.saved:
+            try_utilities(experiment)
         if manifest is not None and ranks.rank == 0:
             folder.record(manifest)
         return loop.run()

@@ -47,7 +47,7 @@ def store(config: dict[str, Any], run: Path) -> dict[str, Any]:
         bundles.append(replace(bundle, modules=sorted(own.modules)))
     watched = {str(path): checksum([path], path.parent) for own in code.values() for path in sorted(own.elsewhere)}
     about: dict[str, Any] = {"bundles": list(map(asdict, bundles)), "watched": watched}
-    if (source := config["train"].get("start_from")) and (origin := keep_origin(str(source), run)):
+    if (source := config.get("train", {}).get("start_from")) and (origin := keep_origin(str(source), run)):
         copies[START_FROM], about["started_from"] = COPY, origin
     return {"inputs": copies, "code_origins": sorted(map(str, code)), **about}
 

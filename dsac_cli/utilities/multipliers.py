@@ -36,8 +36,11 @@ class UnitFree:
     rate: float | None = None  # the step, as a share of GAIN; None spreads GROWTH over the run
 
     GAIN = 5.0
-    # While the budget is broken, μ + w grows by e to this power in a whole run. Any faster, and it outruns the policy.
-    GROWTH = 5.0
+    # A batch of fewer episodes gets less of GAIN, or its noise would throw the price, and the policy, from end to end.
+    ENOUGH_EPISODES = 32
+    # While the budget is broken, μ + w grows at this rate, in units of the run. Any faster, and it outruns the policy.
+    # In the second half the rate falls to zero as the policy's does, or it would set the slowed policy swinging.
+    GROWTH = 6.5
     # The share of GAIN that is gone by the end of the run. A quiet price lets the last steps refine the policy.
     FADE = 0.7
     SPREAD_DECAY, SIZE_DECAY = 0.9, 0.97
@@ -78,11 +81,15 @@ class UnitFree:
         worth = _ratio(spread, deviation)
 
         multiplier = memory.values.get(f"multiplier.{name}", torch.zeros_like(excess))
-        step = self.GROWTH / memory.iterations if self.rate is None else self.rate * self.GAIN
+        usual_step = self.GROWTH / memory.iterations * min(1, 2 * (1 - memory.done))
+        step = usual_step if self.rate is None else self.rate * self.GAIN
         moved = multiplier + step * (multiplier + worth) * _ratio(excess, size)
         memory.values[f"multiplier.{name}"] = moved.relu().minimum(self.MOST_WORTH * worth)
-        gain = self.GAIN * (1 - self.FADE * memory.done)
-        return (multiplier + gain * (multiplier + worth) * _ratio(excess, deviation)).relu().to(dtype)
+        # A price that falls too far lets the policy run to where every step costs, and from there no slope leads back.
+        trust = min(quantities.shape[-1] / self.ENOUGH_EPISODES, 1)
+        rise, fall = _ratio(excess, deviation) * trust**0.5, _ratio(excess, deviation.maximum(size)) * trust
+        kick = self.GAIN * (1 - self.FADE * memory.done) * rise.where(excess > 0, fall)
+        return (multiplier + kick * (multiplier + worth)).relu().to(dtype)
 
     def _spread(self, memory: Memory, name: str, objectives: Tensor) -> Tensor:
         """The mean absolute deviation. It is small while a reward is rare, so no price stops the search for it."""

@@ -1,6 +1,7 @@
 """Measures how well budgets are held, and writes the tables into docs/budgets.md."""
 
 from pathlib import Path
+from statistics import mean
 from typing import Any
 
 from measuring import arguments, each, finals, over_seeds, publish, table
@@ -30,9 +31,11 @@ def worst(runs: Runs, form: str) -> str:
 
 
 def exact_cost(run: Path) -> float:
+    """The mean over agents."""
     with restored(RunFolder.open(run), Observer()) as (experiment, _):
         problem = finite_problem(experiment)
-        return problem.value(Cost(), 0, *problem.sums(problem.policy(experiment.algorithm.actors)))
+        sums = problem.sums(problem.policy(experiment.algorithm.actors))
+        return mean(problem.value(Cost(), agent, *sums) for agent in range(experiment.setting.n_agents))
 
 
 def room(out: Path) -> None:
@@ -51,14 +54,18 @@ def room(out: Path) -> None:
 def navigation(out: Path) -> None:
     settings = {name: f"{CONSTRAINED} eval.episodes=4000 {text}" for name, text in NAVIGATION.items()}
     runs = over_seeds(out, settings, SEEDS)
-    controls = over_seeds(out / "control", {name: f"{text} {STIFF}" for name, text in settings.items()}, SEEDS[:1])
+    first = next(iter(NAVIGATION))
+    control = finals(over_seeds(out, {"control": f"{settings[first]} {STIFF}"}, SEEDS[:1])["control"]).iloc[0]
     rows = []
     for name, text in NAVIGATION.items():
-        ours, control = finals(runs[name]), finals(controls[name]).iloc[0]
+        ours = finals(runs[name])
         cells = each(ours["success"], ".3f"), each(ours["cost"], ".3f"), worst(runs[name], ".3f")
-        rows.append([f"`{text}`", *cells, f"{control['success']:.3f}, {control['cost']:.3f}"])
-    header = ["Run", "Success", "Mean cost", "Worst agent's cost", "Control: success, cost"]
-    publish("budgets.md", "navigation", table(header, rows))
+        rows.append([f"`{text}`", *cells])
+    header = ["Run", "Success", "Mean cost", "Worst agent's cost"]
+    note = (
+        f"In the first row, the control has a success of {control['success']:.3f} and a cost of {control['cost']:.3f}."
+    )
+    publish("budgets.md", "navigation", f"{table(header, rows)}\n\n{note}")
 
 
 def wireless(out: Path) -> None:

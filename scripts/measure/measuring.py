@@ -13,6 +13,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import dsac_cli
@@ -20,6 +21,16 @@ import dsac_cli
 ROOT = Path(__file__).resolve().parents[2]
 PROBLEMS = Path(__file__).resolve().parent / "problems"
 DSAC = [sys.executable, "-m", "dsac_cli"]
+FORMATS = {"return": ".2f", "least_return": ".2f"}
+WORDS = {
+    "closed": "gap closed",
+    "KL": "divergence",
+    "untrained": "before training",
+    "team_entropy": "team's entropy",
+    "least_return": "least return",
+    "of_optimum": "return / optimum",
+    "of_budget": "cost / budget",
+}
 
 
 def dsac(*arguments: object) -> str:
@@ -74,6 +85,30 @@ def each(values: list[float], form: str) -> str:
 
 def table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows])
+
+
+def seed_table(rows: dict[str, tuple[pd.DataFrame, str]]) -> str:
+    """From each run's overrides to its `finals`, and the columns of those to show."""
+    lines = [
+        [
+            f"`{overrides}`",
+            "<br>".join(f"{WORDS.get(key, key)} {each(final[key], FORMATS.get(key, '.3f'))}" for key in shown.split()),
+            f"{final['seconds'].median():.0f} s",
+        ]
+        for overrides, (final, shown) in rows.items()
+    ]
+    return table(["Run", f"Seeds 0 to {max(len(final) for final, _ in rows.values()) - 1}", "Time"], lines)
+
+
+def missed(results: dict[str, pd.DataFrame], targets: dict[str, str]) -> list[str]:
+    """A target lists conditions on a run's `finals`, as in `success >= 0.9, cost < 1`, which every seed must meet."""
+    misses = []
+    for name, target in targets.items():
+        for condition in target.split(", "):
+            test = " ".join(f"{word}_" if word in results[name] else word for word in condition.split())
+            if failing := np.flatnonzero(~results[name].add_suffix("_").eval(test)).tolist():
+                misses.append(f"{name}: seeds {failing} miss {condition}")
+    return misses
 
 
 def hardware() -> str:

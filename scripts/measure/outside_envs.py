@@ -19,7 +19,13 @@ from measuring import ROOT, arguments, dsac, each, finals, hardware, over_seeds,
 import dsac_cli
 
 SEEDS = [0, 1, 2]
-STEPS = {"Pendulum-v1": 200_000, "Acrobot-v1": 100_000, "LunarLander-v3": 300_000, "Hopper-v5": 500_000}
+STEPS = {
+    "Pendulum-v1": 200_000,
+    "Acrobot-v1": 100_000,
+    "LunarLander-v3": 300_000,
+    "InvertedDoublePendulum-v5": 150_000,
+    "Hopper-v5": 500_000,
+}
 # Returns on these vary more with the starting state than with the learner, and their episodes are cheap.
 EPISODES = defaultdict(lambda: 48, {"Pendulum-v1": 480, "Acrobot-v1": 480})
 CAR = "MountainCarContinuous-v0"
@@ -131,6 +137,13 @@ def teams(out: Path) -> None:
     publish("results.md", "teams", f"{table(header, rows)}\n\n{note}")
 
 
+def history(out: Path) -> None:
+    job = f"env=blind_pendulum utility=return train.steps=200000 {QUIET} eval.episodes=480"
+    found = returns(out / "history", {str(k): f"{job} view.history={k}" for k in (1, 4)})
+    rows = [[k, with_mean(scores)] for k, scores in found.items()]
+    publish("views.md", "history", table(["`view.history`", "Return after 200,000 steps, seeds 0 to 2 (mean)"], rows))
+
+
 def foraging(out: Path) -> None:
     found = returns(out, {"foraging": f"{FORAGING} {QUIET} eval.episodes=300"})["foraging"]
     publish(
@@ -157,7 +170,7 @@ def ablations(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (against_ppo, speed, car, teams, foraging, ablations)}
+    parts = {part.__name__: part for part in (against_ppo, speed, car, teams, history, foraging, ablations)}
     args = arguments(__doc__, "outside", list(parts))
     for name in args.parts:
         parts[name](args.out)

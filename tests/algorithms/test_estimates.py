@@ -1,10 +1,13 @@
 """Sampled quantities against dynamic programming, with the policy held still."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 
 from dsac_cli.algorithms.critics.correction import corrected
+from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.recording.metrics import cooperation_metrics
 from dsac_cli.run.ground_truth import finite_problem
@@ -182,3 +185,19 @@ def test_centred_advantages_ignore_an_offset(build):
     advantages = torch.linspace(-1, 1, 100).expand(4, -1)
     centred = experiment.algorithm.critics.units(batch, advantages + torch.arange(4.0)[:, None], None).taken
     torch.testing.assert_close(centred, advantages)
+
+
+@pytest.mark.parametrize(("revision", "kept"), [(2, True), (1, False)])
+def test_a_leap_in_the_rewards_does_not_magnify_what_the_baseline_had_learned(build, iterate, revision, kept):
+    experiment = build(f"env.n_agents=1 utility=return train.horizon=6 train.iterations=30 algo.revision={revision}")
+    iterate(experiment)
+    baseline = experiment.algorithm.critics.returns
+    now = Iteration(30, replace(experiment.step_sizes(0), critic=0.0), np.random.default_rng(0))
+    batch = experiment.algorithm.collect(now)
+
+    def values():
+        return baseline.stack.read(batch.own_inputs(baseline.encoder))[..., 0] * baseline.scale.root()
+
+    before = values()
+    baseline(batch, 1000 * experiment.algorithm.shadow_rewards(batch), now)
+    assert before.std() > 0.01 and torch.allclose(values(), before, rtol=1e-3, atol=1e-4) == kept

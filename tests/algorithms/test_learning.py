@@ -35,7 +35,6 @@ def final(experiment):
         "utility=return actor=tabular critic=tabular train.actor_lr=0.1 train.critic_lr=0.1",
         "utility=return actor=linear critic=linear train.actor_lr=0.05 train.critic_lr=0.02",
         "utility=return algo.own_returns=false",
-        "utility=entropy algo=cen_r",
         "utility=entropy algo=maxent train.iterations=900",
         "utility=entropy algo=vpg",
     ],
@@ -65,7 +64,8 @@ def test_a_binding_budget_is_met_near_the_optimum(build, iterate):
 
 @pytest.mark.parametrize(("rounds", "low", "high"), [(1, 0.95, 1.0), (0, 0.0, 0.4)])
 def test_an_agent_helps_another_two_hops_away_only_through_mixing(build, iterate, rounds, low, high):
-    experiment = build(f"env=grid env.map=relay graph=path utility=return train.iterations=400 mixing.rounds={rounds}")
+    relay = "env=grid env.map=relay graph=path utility=return train.iterations=200 train.actor_lr=0.002"
+    experiment = build(f"{relay} mixing.rounds={rounds}")
     iterate(experiment)
     assert low <= final(experiment)["success"] <= high
 

@@ -33,6 +33,7 @@ def test_every_option_trains(build, iterate, choice):
     if choice == "env=vmas":
         pytest.importorskip("vmas")
     small = "env.n_agents=2" * (not choice.startswith("env="))
+    small += " utility.offset=100" * (choice == "utility=fair")
     experiment = build(f"{choice} {small} train.iterations=2 train.batch=2 train.horizon=4")
     iterate(experiment)
     assert all(tensor.isfinite().all() for tensor in experiment.algorithm.tensors().values())

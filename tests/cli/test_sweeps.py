@@ -6,6 +6,7 @@ import time
 import psutil
 import pytest
 
+from dsac_cli.cli.sweep import PreparingLauncher
 from dsac_cli.config.groups import options
 from dsac_cli.config.job_names import job_folder
 
@@ -38,7 +39,7 @@ def test_failing_jobs_stop_no_others_and_are_all_reported(dsac, tiny, tmp_path):
 
 
 def test_resume_finishes_an_interrupted_sweep_and_skips_what_is_done(dsac, spawn, tiny, tmp_path):
-    jobs = ["-m", *tiny, "train.iterations=150", "checkpoint.every=50", "seed=0,1,2"]
+    jobs = ["-m", *tiny, "train.iterations=150", "train.horizon=10", "checkpoint.every=50", "seed=0,1,2"]
     process = spawn("train", *jobs, "hydra.sweep.dir=broken")
     while sum(map(bool, logs(tmp_path / "broken").values())) < 2 and process.poll() is None:
         time.sleep(0.01)
@@ -73,7 +74,18 @@ def test_a_requeued_job_goes_on_from_where_it_saved(spawn, tiny, tmp_path):
 
 
 @pytest.mark.parametrize("preset", options("experiment"))
-def test_every_preset_runs(dsac, tmp_path, preset):
+def test_every_preset_runs(dsac, tmp_path, monkeypatch, preset):
+    """On enough of its jobs that each value of each key occurs."""
+
+    def launch(self, jobs, initial_job_idx):
+        wanted, chosen = {override for job in jobs for override in job}, []
+        while wanted:
+            chosen.append(max(jobs, key=lambda job: len(wanted.intersection(job))))
+            wanted.difference_update(chosen[-1])
+        return whole(self, chosen, initial_job_idx)
+
+    whole = PreparingLauncher.launch
+    monkeypatch.setattr(PreparingLauncher, "launch", launch)
     short = ["seed=0", "train.iterations=1", "train.horizon=4", "eval.episodes=2", "log.figures=0"]
-    dsac("train", "-m", f"experiment={preset}", *short, "hydra.sweep.dir=sweep")
-    assert len(statuses(tmp_path / "sweep")) >= 3
+    dsac("train", "-m", f"experiment={preset}", *short, "exact.enabled=false", "hydra.sweep.dir=sweep")
+    assert len(found := statuses(tmp_path / "sweep")) >= 2 and set(found) == {"finished"}

@@ -22,8 +22,8 @@ RUNS = {
     "maxent": f"env=mountain_car algo=maxent algo.members=3 train.horizon=12 {SMALL}",
     "pendulum": f"env=gymnasium env.id=Pendulum-v1 env.kwargs.max_episode_steps=10 {SMALL}",
     "wireless": f"env=wireless env.side=3 view=local utility=constrained {SMALL}",
-    "team": f"env=pettingzoo env.kwargs.max_cycles=5 view=local link=thin link.delay=2 {SMALL}",
-    "two_ranks": f"env.n_agents=5 graph=erdos_renyi mixing.drop=0.2 utility=entropy train.horizon=6 {SMALL}",
+    "team": f"env=pettingzoo env.kwargs.max_cycles=5 view=local link=thin link.delay=2 view.history=2 {SMALL}",
+    "two_ranks": f"env.n_agents=5 graph=erdos_renyi mixing.drop=0.2 utility=coverage train.horizon=6 {SMALL}",
 }
 TORCHRUN = ["-m", "torch.distributed.run", "--standalone", "--local-addr=127.0.0.1", "--nproc-per-node=2"]
 

@@ -3,6 +3,7 @@ import torch
 
 from dsac_cli.kernels import jit, threads
 from dsac_cli.kernels.waiting import meet
+from dsac_cli.run.processor import using_cores
 
 
 @pytest.fixture(autouse=True)
@@ -25,9 +26,11 @@ def test_any_number_of_threads_gives_the_same_bits(build, iterate, monkeypatch, 
     results = []
     for count in (3, 2, 1):
         experiment = build(f"{overrides} train.threads={count}")
-        iterate(experiment, 3)
+        with using_cores(count, compiled=True):
+            iterate(experiment, 3)
+            assert len(threads._helpers) == count - 1
         results.append(experiment.algorithm.tensors())
-        assert len(threads._helpers) == count - 1
+        assert not threads._helpers
     for name, tensor in results[0].items():
         assert all(torch.equal(tensor, other[name]) for other in results[1:]), name
 

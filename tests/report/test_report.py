@@ -3,17 +3,21 @@ import json
 import shutil
 import subprocess
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 
 import dsac_cli
 from dsac_cli.report import curves
+from dsac_cli.report.comparisons import against
 from dsac_cli.report.contents import sections
 from dsac_cli.report.groups import counted_groups
 from dsac_cli.report.names import plane_axes
+from dsac_cli.report.page import remarks
 from dsac_cli.report.runs import read_runs
 from dsac_cli.report.statistics import aligned, interval
+from dsac_cli.report.style import SETTINGS
 from dsac_cli.report.tables import latex, results
 from dsac_cli.storage.folder import RunFolder
 
@@ -116,6 +120,23 @@ def test_a_sweep_over_rounds_shows_the_return_against_them_and_against_bytes(tmp
     assert (by_m["dsac"][1], by_m["cen_r"][1]) == ([0, 1, 4], [9, 9, 9])
     assert by_bytes["dsac"] == [[0, 1000, 4000], [0, 1, 4]]
     assert by_bytes["cen_r (nothing over the graph)"][1] == [9, 9]
+
+
+def test_one_seed_promises_no_intervals_and_the_figures_that_answer_the_sweep_lead(tmp_path):
+    logged = dict.fromkeys(("entropy", "return", "cost", "explained"), 0.5)
+    for z in (0, 1):
+        write_run(tmp_path / str(z), {"utility": {"name": "penalty", "z": z}}, 1, **logged)
+    runs, keys = read_runs([tmp_path])
+    found = sections(counted_groups(runs))
+    charts, explained = list(found["Outcomes"]), next(c for c in found["Other metrics"] if "explained" in c.name)
+    assert [chart.name for chart in charts] == ["frontier", "return_by_z", "cost_by_z"]
+    assert all("no interval is drawn" in chart.caption for chart in charts)
+    assert "may be noise" in remarks(runs, keys)[0]
+    with matplotlib.rc_context(SETTINGS):
+        figure = against(counted_groups(runs), "explained", "utility.z").figure
+        figure.draw_without_rendering()
+    label = figure.axes[0].yaxis.label.get_window_extent()
+    assert explained.name == "explained_by_z" and 0 <= label.y0 < label.y1 <= figure.bbox.y1
 
 
 def test_options_choose_the_folder_the_metrics_and_the_groups(dsac, tmp_path):

@@ -22,7 +22,7 @@ def test_a_run_leaves_the_files_and_tags_that_scripts_rely_on(dsac, tiny, tmp_pa
     assert rows[["iteration", "env_steps"]].to_numpy().tolist() == [[1, 200], [4, 800], [6, 1200]]
     assert [summary[key] for key in ("format_version", "status", "iterations", "env_steps")] == [3, "finished", 6, 1200]
     assert summary["rho"] == pytest.approx(1 / 3)
-    assert set(summary["final"]) == METRICS | {"success"}
+    assert set(summary["final"]) == METRICS | {"success", "team_entropy", "least_return"}
     events = EventAccumulator(str(tmp_path / "run")).Reload()
     for name in ("utility", "entropy", "return", "cost"):
         agents = [events.Scalars(f"per_agent_{i}/{name}")[-1].value for i in range(4)]
@@ -33,6 +33,8 @@ def test_a_run_leaves_the_files_and_tags_that_scripts_rely_on(dsac, tiny, tmp_pa
         "maps/occupancy",
         "maps/shadow_reward",
         "maps/trajectories",
+        "maps/team_occupancy",
+        "maps/returns",
         "consensus/graph",
     }
     tags = [*events.Tags()["scalars"], *events.Tags()["images"]]

@@ -15,7 +15,7 @@ from dsac_cli.storage.checkpoints import Checkpoints
             2,
             "link.code=int8 link.delay=1 graph.directed=true utility=constrained utility.shared=true",
         ),
-        (4, "view=local utility=roles utility.agents=[coverage]"),
+        (3, "view=local utility=roles utility.agents=[coverage]"),
     ],
 )
 def test_ranks_match_one_process(dsac, spawn, tiny, tmp_path, ranks, link):

@@ -12,7 +12,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from dsac_cli.storage.checkpoints import Checkpoints
 
 LONG = (
-    "train.iterations=300 train.batch=4 log.every=7 log.figures=1 eval.episodes=4 checkpoint.every=40 mixing.drop=0.2"
+    "train.iterations=300 train.horizon=10 train.batch=4 "
+    "log.every=7 log.figures=1 eval.episodes=4 checkpoint.every=40 mixing.drop=0.2"
 )
 
 

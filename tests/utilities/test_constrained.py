@@ -64,7 +64,8 @@ def test_the_policy_is_alike_in_any_units_and_just_meets_its_budget(build, itera
     assert problem.value(Cost(), 0, plain) == pytest.approx(0.4, abs=0.04)
     assert problem.utility(plain) == pytest.approx(0.4 * 4 + 0.6 * 2, abs=0.15)
     for units in ((1000, 1), (1, 1000), (0.001, 1000)):
-        np.testing.assert_allclose(trained(build, iterate, *units)[1], plain, atol=0.05)
+        # By state: several actions stay on the goal, and nothing decides between them.
+        np.testing.assert_allclose(trained(build, iterate, *units)[1].sum(1), plain.sum(1), atol=0.05)
 
 
 def prices(objectives, quantities, limit):

@@ -57,13 +57,13 @@ class LocalOutputs(Outputs):
         notes = heard.new_zeros(self.n_own, heard.shape[1]).index_add_(0, self.readers, heard)
         if not with_own:
             return sums, notes
-        own = self.own(self.own_inputs(inputs), keep=False) * self._of_rows(self.targets.squares().sqrt()).T[..., None]
-        own_notes, by_agent = self._of_rows(self.targets.notes()), (self.n_own, self.scenes)
+        own = (
+            self.own(self.own_inputs(inputs), keep=False)
+            * self.targets.for_rows(self.targets.squares().sqrt()).T[..., None]
+        )
+        own_notes, by_agent = self.targets.for_rows(self.targets.notes()), (self.n_own, self.scenes)
         sums = sums + (own * self.shares).unflatten(1, by_agent).sum(2)
         return sums, notes + (own_notes * self.shares).unflatten(0, by_agent).sum(1)
-
-    def _of_rows(self, values: Tensor) -> Tensor:
-        return values.repeat_interleave(len(self.shares) // len(values), 0)
 
     def team_rewards(self, rewards: np.ndarray) -> np.ndarray:
         return rewards + self._affected @ rewards

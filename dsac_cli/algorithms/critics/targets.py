@@ -35,11 +35,10 @@ class Targets:
         self.scaled, self.residual, self.live_only = config.scale_targets, config.critic_residual, config.revision > 1
         # Revision 1 had no statistics to send unless it scaled.
         self.sent = self.scaled or self.live_only
-        self.trace = self.gamma * (config.trace_decay if config.baseline else 1.0)
+        self.trace_decay = config.trace_decay if config.baseline else 1.0
         # A constant changes no advantage, so an agent's mean stays with it. Revision 1 mixed those of local views.
         self.mean_is_common = parts.config.view.name == "local" and config.revision == 1
-        # The network's noise is in proportion to the scale, which therefore forgets with each fit, not each batch.
-        decay = config.scale_decay ** (config.critic_steps if self.live_only else 1)
+        decay = config.scale_decay
         self.mean = RunningMean(count if self.mean_is_common else rows, decay, device)
         self.scale, self.residual_scale = Scale(count, decay, device), Scale(count, decay, device)
         self.ending = RunningMean(count, ENDING_DECAY, device)
@@ -58,7 +57,7 @@ class Targets:
         mean, count = batch.mean if self.live_only else batch.observed_mean, now.k + 1
         if self.scaled:
             level = mean(rewards)
-            rewards = rewards - self._each(
+            rewards = rewards - self.for_rows(
                 self.mean.update(self.pooled(level) if self.mean_is_common else level, count)
             )
             self.scale.update(self.pooled(mean(rewards.square())), count)
@@ -90,16 +89,17 @@ class Targets:
         if (episodes := errors.shape[2]) > 1 and not batch.ragged:
             # What the other episodes have at the same step is a baseline, and takes away the model's drift.
             errors = (errors - errors.mean(2, keepdim=True)).mul_(episodes / (episodes - 1))
-        sums = tail_sums(batch, errors.flatten(1), self.gamma, trace_decay=self.trace / self.gamma)
+        sums = tail_sums(batch, errors.flatten(1), self.gamma, trace_decay=self.trace_decay)
         # At least the rewards' own scale, so that a good model's small errors do not stir the shared layers.
         self.residual_scale.update(self.pooled(batch.mean(sums.square())) + self.scale.value, count)
         return sums.div_(self._unit(self.residual_scale))
 
-    def _each(self, values: Tensor) -> Tensor:
-        return values if len(values) in (1, self.rows) else values.repeat_interleave(self.rows // len(values), 0)
+    def for_rows(self, values: Tensor) -> Tensor:
+        """Each copy's statistics for each of its rows."""
+        return values if len(values) == self.rows else values.repeat_interleave(self.rows // len(values), 0)
 
     def _unit(self, scale: Scale) -> Tensor:
-        return self._each(scale.root()) if self.scaled else torch.ones_like(scale.value[:1])
+        return self.for_rows(scale.root()) if self.scaled else torch.ones_like(scale.value[:1])
 
     def squares(self) -> Tensor:
         """(count, kinds): the square of what an output of 1 stands for."""
@@ -122,7 +122,7 @@ class Targets:
         if self.residual:
             residual, step = batch.at_steps(estimates[1] * batch.live_samples), batch.episodes.count
             rewards += residual
-            rewards[:, :-step].sub_(residual[:, step:], alpha=self.trace)
+            rewards[:, :-step].sub_(residual[:, step:], alpha=self.gamma * self.trace_decay)
         return rewards
 
     def statistics(self) -> dict[str, Tensor]:

@@ -71,9 +71,8 @@ class Parallel(Team):
     def _report(self, infos: Mapping[Any, Any], acted: Iterable[Any]) -> None:
         """An info under a key that is no agent is everyone's."""
         common = [info for key in NO_AGENTS if isinstance(info := infos.get(key), Mapping)]
-        for name in acted if common or any(infos.values()) else ():
-            if name not in self.done:
-                own = as_info(infos.get(name), name)
+        for name in acted:
+            if ((own := as_info(infos.get(name), name)) or common) and name not in self.done:
                 self.trace.infos.read(
                     ChainMap(dict(own), *map(dict, common)) if common else own, self.index[name], self.b
                 )

@@ -18,6 +18,8 @@ from dsac_cli.kernels.physics.gridworld import Physics
 MAPS = {
     # The short way to each goal is hazardous, and the two agents get in each other's way.
     "crossing": "1.!.2\n..!..\nB...A",
+    # To cover it, agent 2 must leave the near end to agent 1.
+    "hall": "1.2.......\n..........",
     # Agent 3 is paid only while agent 1, who has no reward, stands on the switch. Agent 2 only passes messages.
     "relay": "1..*...\n#######\n2#3...C",
     # Agent 1 has no way to its goal but over a hazard. Agent 2 has one, which is two steps longer.

@@ -6,6 +6,7 @@ train:
   steps: null
   batch_steps: 2048
   horizon: 12
+  start_from: null
   threads: 1
   compiled: true
   iterations: 8
@@ -23,7 +24,6 @@ algo:
   share_moments: true
   baseline: true
   scale_targets: true
-  scale_decay: 0.99
   smoothing: auto
   clip: 0.2
   novelty: 0.0001
@@ -41,6 +41,7 @@ algo:
   critic_pace: 3.0
   critic_sketch: 0
   trace_decay: 0.9
+  scale_decay: 0.99
   passes: 1
   minibatch: null
   discount_weights: true
@@ -70,6 +71,7 @@ local_state:
   features: 128
   bandwidth: 0.15
 log:
+  info: []
   figures: 0
   every: 1
 eval:
@@ -96,6 +98,7 @@ critic:
   name: mlp
 view:
   name: global
+  history: 1
 env:
   name: mountain_car
   n_agents: 1

@@ -6,6 +6,7 @@ train:
   steps: null
   batch_steps: 2048
   horizon: null
+  start_from: null
   threads: 1
   compiled: true
   iterations: 8
@@ -23,7 +24,6 @@ algo:
   share_moments: true
   baseline: true
   scale_targets: true
-  scale_decay: 0.99
   smoothing: auto
   clip: 0.2
   novelty: 0.0001
@@ -41,6 +41,7 @@ algo:
   critic_pace: 8.0
   critic_sketch: 16
   trace_decay: 0.9
+  scale_decay: 0.85
   passes: 10
   minibatch: 128
   discount_weights: false
@@ -70,6 +71,7 @@ local_state:
   features: 128
   bandwidth: 0.15
 log:
+  info: []
   figures: 0
   every: 1
 eval:
@@ -98,6 +100,7 @@ critic:
   name: mlp
 view:
   name: global
+  history: 1
 env:
   n_agents: null
   workers: 0

@@ -6,6 +6,7 @@ train:
   steps: null
   batch_steps: 2048
   horizon: 12
+  start_from: null
   threads: 1
   compiled: true
   iterations: 8
@@ -23,7 +24,6 @@ algo:
   share_moments: true
   baseline: true
   scale_targets: true
-  scale_decay: 0.99
   smoothing: auto
   clip: 0.2
   novelty: 0.0001
@@ -41,6 +41,7 @@ algo:
   critic_pace: 8.0
   critic_sketch: 0
   trace_decay: 0.0
+  scale_decay: 0.99
   passes: 2
   minibatch: null
   discount_weights: false
@@ -71,6 +72,7 @@ local_state:
   features: 128
   bandwidth: 0.15
 log:
+  info: []
   figures: 0
   every: 1
 eval:
@@ -88,6 +90,7 @@ utility:
   objective: return
   budget: 0.5
   per: discounted
+  shared: false
   constraints: {}
   stiffness: auto
   rate: auto
@@ -108,6 +111,7 @@ view:
   name: local
   hops: 1
   nearest: 3
+  history: 1
 env:
   name: wireless
   side: 3

@@ -1,0 +1,106 @@
+"""Trains teams on joint utilities beside their controls, and writes the tables and pictures of docs/teams.md.
+
+About 35 minutes of one core. Names each of our targets that a seed misses, and then exits with 1.
+"""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pandas as pd
+from budgets import exact_cost
+from learning_table import SEEDS, closed, measured
+from measuring import ROOT, arguments, dsac, missed, publish, seed_table
+
+CROWD = "env.n_agents=8 view=local train.horizon=12 train.iterations=1500"
+WIRELESS = "env=wireless view=local eval.episodes=2000"
+BUDGET = 0.3
+TOLLS = f"env=grid env.map=tolls utility=constrained utility.budget={BUDGET}"
+DISCS = "utility.prior=[{center:[-0.5,0],radius:0.35},{center:[0.5,0],radius:0.35}]"
+SWARM = (
+    f"utility=kl_prior {DISCS} env.n_agents=32 view=local env.radius=0.015 train.batch=4 train.actor_lr=0.004 "
+    "algo.trace_decay=0.9 algo.critic_steps=1 train.iterations=3000"
+)
+Finals = dict[str, pd.DataFrame]
+
+
+def written(name: str, common: str, settings: dict[str, str], results: Finals, shown: str) -> None:
+    rows = {text: (results[run], shown) for run, text in settings.items()}
+    publish("teams.md", name, f"Each run has `{common}`.\n\n{seed_table(rows)}")
+
+
+def trained(out: Path, common: str, settings: dict[str, str]) -> Finals:
+    return measured(out, {name: f"{common} {text}" for name, text in settings.items()})
+
+
+def drawn(out: Path, runs: list[str], figures: dict[str, str]) -> None:
+    dsac("report", *(out / name for name in runs), "--out", out / "report")
+    for figure, name in figures.items():
+        shutil.copy(out / f"report/{figure}.png", ROOT / f"docs/images/{name}.png")
+
+
+def coverage(out: Path) -> list[str]:
+    settings = {"team": "utility=coverage", "own": "utility=entropy", "alone": "utility=coverage mixing.rounds=0"}
+    results = trained(out, CROWD, settings)
+    written("coverage", CROWD, settings, results, "team_entropy entropy")
+    drawn(out, ["team", "own"], {"team_occupancy": "coverage", "trajectories": "coverage_paths"})
+    results["team"]["control"] = results["own"]["team_entropy"].combine(results["alone"]["team_entropy"], max)
+    return missed(results, {"team": "team_entropy >= 4.50, team_entropy >= control + 0.05"})
+
+
+def small_map(out: Path) -> list[str]:
+    common, settings = (
+        "env=grid env.map=hall train.horizon=8 utility=coverage",
+        {"team": "mixing.rounds=1", "alone": "mixing.rounds=0"},
+    )
+    results = trained(out, common, settings)
+    for final in results.values():
+        final["closed"] = closed(final, common)
+    written("small_map", common, settings, results, "closed")
+    return missed(results, {"team": "closed >= 0.98"})
+
+
+def fairness(out: Path) -> list[str]:
+    settings = {
+        "fair": "utility=fair",
+        "fairer": "utility=fair utility.alpha=2",
+        "sum": "utility=return",
+        "alone": "utility=fair mixing.rounds=0",
+    }
+    results = trained(out, WIRELESS, settings)
+    written("fairness", WIRELESS, settings, results, "least_return return")
+    drawn(out, ["fair", "fairer", "sum"], {"sorted_returns": "sorted_returns"})
+    return missed(results, {"fair": "least_return >= 4.0, return >= 5.0"})
+
+
+def shared_budget(out: Path) -> list[str]:
+    settings = {"shared": "utility.shared=true", "alone": "utility.shared=true mixing.rounds=0"}
+    results = trained(out, TOLLS, settings)
+    best, apart = (
+        json.loads(dsac("solve", "--json", *f"{TOLLS} utility.shared={s}".split()))["optimum"] for s in (1, 0)
+    )
+    for name, final in results.items():
+        final["of_optimum"] = final["exact_utility"] / best
+        final["of_budget"] = [exact_cost(out / name / str(seed)) / BUDGET for seed in SEEDS]
+    written("shared_budget", TOLLS, settings, results, "of_optimum of_budget")
+    publish(
+        "teams.md", "apart", f"The best that separate budgets of {BUDGET} allow is {apart / best:.3f} of that optimum."
+    )
+    return missed(results, {"shared": f"of_optimum >= 0.97, of_budget <= 1, of_optimum > {apart / best}"})
+
+
+def swarm(out: Path) -> list[str]:
+    settings = {"team": "utility.shared=true", "alone": "utility.shared=true mixing.rounds=0"}
+    results = trained(out, SWARM, settings | {"untrained": "utility.shared=true train.iterations=0"})
+    for name in settings:
+        results[name] = results[name].assign(KL=-results[name]["utility"], untrained=-results["untrained"]["utility"])
+    written("swarm", SWARM, settings, results, "KL untrained")
+    drawn(out, ["team"], {"team_occupancy": "swarm"})
+    return missed(results, {"team": "KL <= untrained / 10"})
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (coverage, small_map, fairness, shared_budget, swarm)}
+    args = arguments(__doc__, "team_utilities", list(parts))
+    sys.exit("\n".join(miss for name in args.parts for miss in parts[name](args.out / name)) or None)
