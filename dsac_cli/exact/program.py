@@ -100,17 +100,20 @@ def _over_mixtures(problem: Problem, pairs: list[np.ndarray]) -> tuple["TeamUtil
     matrix = sparse.vstack([sparse.kron(np.eye(rows)[[int(plain)]], m, "csr") for m, plain, _ in read])
 
     def search(weight: float, price: float) -> np.ndarray:
-        columns = utility.uniform[:rows].reshape(-1, 1)
+        columns, best = utility.uniform[:rows].reshape(-1, 1), -np.inf
         for _ in range(MAX_COLUMNS):
             shares = cp.Variable(columns.shape[1], nonneg=True)
             link = statistics == (matrix @ columns) @ shares
             value = utility.maximise([link, cp.sum(shares) == 1], weight, price)
             weights, prices = np.asarray(shares.value).clip(0), matrix.T @ link.dual_value
             sums, response = columns @ weights, problem.best_response(prices.reshape(rows, -1)).ravel()
-            if prices @ (response - sums) <= TOLERANCE * max(1.0, abs(value)):
+            if prices @ (response - sums) <= (accuracy := TOLERANCE * max(1.0, abs(value))):
                 return sums.reshape(rows, *problem.model.legal.shape)
-            # The uniform policy stays, so that no cell's share is forced to zero, where entropy has no gradient.
-            columns = np.column_stack([columns[:, 0], columns[:, 1:][:, weights[1:] > 1e-8], response])
+            # Unused policies go only after a gain. Until then they may be what settles the prices of several budgets.
+            if value > best + accuracy:
+                # The uniform policy stays, so that no cell's share is forced to zero, where entropy has no gradient.
+                columns, best = np.column_stack([columns[:, 0], columns[:, 1:][:, weights[1:] > 1e-8]]), value
+            columns = np.column_stack([columns, response])
         raise UserError(f"No optimum was found within {MAX_COLUMNS} rounds. Try a smaller map or train.horizon.")
 
     return utility, search

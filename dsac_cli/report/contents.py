@@ -15,11 +15,12 @@ def sections(groups: list[Group], wanted: Sequence[str] = ()) -> dict[str, Itera
     metrics = list(wanted) or _usual_metrics(groups)
     runs = [run for group in groups for run in group.runs]
     first = metrics if wanted else relevance.leading(runs, list(comparisons.swept(groups)), metrics)
+    rest = [metric for metric in metrics if metric not in first]
     return {
         "Outcomes": _outcomes(groups, first),
         "Training": (curves.curve(groups[:MAX_LINES], metric) for metric in first),
         "Where the agents go": _maps(groups),
-        "Other metrics": _others(groups, [metric for metric in metrics if metric not in first], not wanted),
+        "Other metrics": _others(groups, rest, not wanted and "return" in metrics and "least_return" not in first),
         "Combined figures": _combined(groups[:MAX_LINES], metrics),
     }
 
@@ -40,38 +41,31 @@ def _usual_metrics(groups: list[Group]) -> list[str]:
 
 
 def _outcomes(groups: list[Group], metrics: list[str]) -> Iterator[Chart]:
-    key, swept = comparisons.main_key(groups), comparisons.swept(groups)
-    if "least_return" in metrics and (chart := team.sorted_returns(groups[:MAX_LINES])):
-        yield chart
-    if key is None:
-        return
-    traded = [key for key in (PENALTY, BUDGET) if key in swept]
+    traded = [key for key in (PENALTY, BUDGET) if key in comparisons.swept(groups)]
     if traded and all(any(m in group.runs[0].outcome for group in groups) for m in ("cost", "return")):
         yield comparisons.frontier(groups, traded[0])
+    if "least_return" in metrics:
+        yield from team.sorted_returns(groups[:MAX_LINES])
+    yield from _against_keys(groups, metrics)
+
+
+def _others(groups: list[Group], metrics: list[str], with_returns: bool) -> Iterator[Chart]:
+    yield from _against_keys(groups, metrics)
+    yield from (curves.curve(groups[:MAX_LINES], metric) for metric in metrics)
+    if with_returns:
+        yield from team.sorted_returns(groups[:MAX_LINES])
+
+
+def _against_keys(groups: list[Group], metrics: list[str]) -> Iterator[Chart]:
+    key, swept = comparisons.main_key(groups), comparisons.swept(groups)
+    if key is None:
+        return
     yield from (comparisons.against(groups, metric, key) for metric in metrics)
     if ROUNDS in swept and key != ROUNDS:
         yield from (comparisons.against(groups, m, ROUNDS) for m in ("return", "consensus_error") if m in metrics)
     sending = [key for key in SENDING if key in swept]
     if sending and "return" in metrics and any(group.has("bytes_sent") for group in groups):
         yield comparisons.return_by_bytes(groups, sending[0])
-
-
-def _others(groups: list[Group], metrics: list[str], usual: bool) -> Iterator[Chart]:
-    key, swept = comparisons.main_key(groups), comparisons.swept(groups)
-    for metric in metrics:
-        if key is not None:
-            yield comparisons.against(groups, metric, key)
-        if metric == "return" and ROUNDS in swept and key != ROUNDS:
-            yield comparisons.against(groups, metric, ROUNDS)
-        yield curves.curve(groups[:MAX_LINES], metric)
-    shown = "least_return" in relevance.about([group.runs[0] for group in groups])
-    if (
-        usual
-        and not shown
-        and any(g.has("return") for g in groups)
-        and (chart := team.sorted_returns(groups[:MAX_LINES]))
-    ):
-        yield chart
 
 
 def _maps(groups: list[Group]) -> Iterator[Chart]:

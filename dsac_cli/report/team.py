@@ -8,8 +8,8 @@ from dsac_cli.report.statistics import interval, spread_words
 from dsac_cli.report.style import Chart, line_styles, panels, with_legend
 
 
-def sorted_returns(groups: list[Group]) -> Chart | None:
-    """None without a team. Runs of releases that did not keep each agent's return are left out."""
+def sorted_returns(groups: list[Group]) -> list[Chart]:
+    """One figure, or none without a team. Runs of releases that did not keep each agent's return are left out."""
     figure, (panel,) = panels()
     for group, style in zip(groups, line_styles([group.choices for group in groups]), strict=True):
         returns = [sorted(own) for run in group.runs if len(own := run.summary.get("returns", ())) > 1]
@@ -20,4 +20,4 @@ def sorted_returns(groups: list[Group]) -> Chart | None:
     panel.set(xlabel="agents, from the worst off to the best", ylabel="final return")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     caption = f"Each agent's return, sorted within its run. {spread_words(groups, 'Bands')}"
-    return Chart("sorted_returns", caption, with_legend(figure)) if panel.lines else None
+    return [Chart("sorted_returns", caption, with_legend(figure))] if panel.lines else []

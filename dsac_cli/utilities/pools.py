@@ -52,7 +52,7 @@ class Census:
 
 def _take_part(measures: list[Measure], keys: Iterable[str]) -> None:
     """An agent adds its part to a statistic even if its own utility has no use for it."""
-    for key in COMMON.keys() & keys:
+    for key in sorted(COMMON.keys() & keys):
         for measure in measures:
             getattr(measure.team, COMMON[key])
 

@@ -149,6 +149,14 @@ def test_solve_gives_a_shared_budget_to_the_agent_that_needs_it(build, shared, s
     assert solve(finite_problem(experiment)).optimum == pytest.approx((2 * share + 2) / 2, abs=1e-3)
 
 
+def test_solve_settles_the_prices_of_budgets_that_bind_alike(build):
+    """The two agents never meet, so the team's optimum is the mean of theirs."""
+    job = "env=grid utility=constrained utility.budget=0.3"
+    apart = [{"name": "grid", "map": rows} for rows in ("1.!.A\n", "1.!.A\n.....\n")]
+    alone = [solve(finite_problem(build(job, env=env))).optimum for env in apart]
+    assert solve(finite_problem(build(f"{job} env.map=tolls"))).optimum == pytest.approx(np.mean(alone), rel=1e-4)
+
+
 @pytest.mark.parametrize("alpha", [0, 0.5, 1, 3])
 def test_fairness_is_its_formula_in_the_log_and_in_solve(build, alpha):
     env = {"name": "grid", "map": "1.A\n###\n2B.\n", "slip": 0.0}

@@ -1,16 +1,14 @@
-"""Large teams, a second thread, and the main job's time to solution beside the first release's."""
+"""Large teams, a second thread, and the main job's time to solution."""
 
 import json
-import os
 import subprocess
-import sys
 import tempfile
 import timeit
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from measuring import DSAC, ROOT, each, hardware, publish, table
+from measuring import DSAC, each, hardware, publish, table
 
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.config.composition import compose
@@ -18,7 +16,6 @@ from dsac_cli.run.training import running
 from timings import interleaved
 from timings.costs import train
 
-FIRST_RELEASE = "832f55e"
 WIRELESS = "env=wireless view=local env.side={}"
 THREADED = {
     "env.n_agents=32 view=local": 60,
@@ -65,11 +62,11 @@ def thousand(repeats: int) -> None:
     publish("performance.md", "thousand", table([f"`{WIRELESS.format(32)}`, seed 0", "Measured"], rows))
 
 
-def time_to_solution(code: Path, seed: int) -> float:
+def time_to_solution(seed: int) -> float:
     """Until the training batches reach a success of 0.9 and a return of -23, as means over five logged rows."""
     with tempfile.TemporaryDirectory() as scratch:
         command = [*DSAC, "train", f"seed={seed}", f"hydra.run.dir={scratch}/run"]
-        subprocess.run(command, cwd=code, env=os.environ | {"PYTHONPATH": str(code)}, capture_output=True, check=True)
+        subprocess.run(command, capture_output=True, check=True)
         rows, summary = (
             pd.read_csv(f"{scratch}/run/metrics.csv"),
             json.loads(Path(scratch, "run/summary.json").read_text()),
@@ -79,13 +76,5 @@ def time_to_solution(code: Path, seed: int) -> float:
 
 
 def solution(repeats: int) -> None:
-    old = ROOT / "outputs" / FIRST_RELEASE
-    if not old.exists():
-        old.mkdir(parents=True)
-        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
-        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
-        warm_up = "import dsac_cli, tempfile; dsac_cli.train('train.iterations=2', tempfile.mkdtemp())"
-        subprocess.run([sys.executable, "-c", warm_up], cwd=old, check=True)
-    now, then = zip(*([time_to_solution(code, seed) for code in (ROOT, old)] for seed in range(repeats)), strict=True)
-    text = f"Seeds from 0 take {each(now, '.1f')} s. {FIRST_RELEASE}, in turn with it, takes {each(then, '.1f')} s."
-    publish("performance.md", "solution", f"{text} {hardware()}.")
+    seconds = [time_to_solution(seed) for seed in range(repeats)]
+    publish("performance.md", "solution", f"Seeds from 0 take {each(seconds, '.1f')} s. {hardware()}.")
