@@ -55,10 +55,9 @@ class Batch:
         """Whether the episodes differ in length."""
         return self.ends_early and bool((self.live != self.live[:, :1]).any())
 
-    @cached_property
-    def live_samples(self) -> Tensor:
-        """(samples,): False for those after an episode's end."""
-        return self.tensor(self.samples(self.live[None])[0])
+    def until_the_end(self, values: Tensor, after: Tensor | float) -> Tensor:
+        """(..., samples): the `values`, but `after` once an episode has ended."""
+        return values.where(self.tensor(self.samples(self.live[None])[0]), after) if self.ends_early else values
 
     def tensor(self, array: np.ndarray) -> Tensor:
         tensor = torch.from_numpy(array)

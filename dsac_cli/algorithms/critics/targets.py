@@ -64,7 +64,7 @@ class Targets:
         unit, after = self._unit(self.scale), self._after_the_end(batch, rewards, count)
         targets = [rewards / unit]
         if outputs is not None:
-            errors = rewards - (outputs[0] * unit).where(batch.live_samples, after)
+            errors = rewards - batch.until_the_end(outputs[0] * unit, after)
             if self.sketch:
                 self.sketch.add(batch, errors, now.rng)
             if self.residual:
@@ -85,7 +85,7 @@ class Targets:
         return after
 
     def _residual(self, batch: Batch, errors: Tensor, count: int) -> Tensor:
-        errors = batch.at_steps(errors).unflatten(1, (batch.episodes.horizon, -1))
+        errors = batch.at_steps(errors).reshape(len(errors), batch.episodes.horizon, -1)
         if (episodes := errors.shape[2]) > 1 and not batch.ragged:
             # What the other episodes have at the same step is a baseline, and takes away the model's drift.
             errors = (errors - errors.mean(2, keepdim=True)).mul_(episodes / (episodes - 1))
@@ -118,10 +118,10 @@ class Targets:
         """
         if not self.live_only:
             return batch.at_steps(estimates[0])
-        rewards = batch.at_steps(estimates[0].where(batch.live_samples, notes[:, :1]))
+        rewards = batch.at_steps(batch.until_the_end(estimates[0], notes[:, :1]))
         if self.residual:
-            residual, step = batch.at_steps(estimates[1] * batch.live_samples), batch.episodes.count
-            rewards += residual
+            residual, step = batch.at_steps(batch.until_the_end(estimates[1], 0.0)), batch.episodes.count
+            rewards = rewards + residual
             rewards[:, :-step].sub_(residual[:, step:], alpha=self.gamma * self.trace_decay)
         return rewards
 

@@ -11,6 +11,7 @@ from dsac_cli.algorithms.critics.inputs import Inputs
 from dsac_cli.algorithms.critics.outputs import Outputs
 from dsac_cli.algorithms.critics.targets import Targets
 from dsac_cli.mixing.post import Mail
+from dsac_cli.networks.heads import product
 
 
 class EachAgent(Outputs):
@@ -29,11 +30,15 @@ class EachAgent(Outputs):
             torch.zeros(self.copies.count, n * own.shape[1], device=device)
             for own in (self.targets.squares(), self.targets.notes())
         )
-        self._n = n
+        self._n, self._is_own = n, torch.eye(n, dtype=torch.bool, device=device)[self.agents, None]
+        self._same_kind = torch.eye(self.kinds, device=device)[:, None]
+        self._own_squares, self._own_notes = (
+            self._own(heard[:, None])[..., 0].T for heard in (self.squares, self.notes)
+        )
 
     def _own(self, values: Tensor) -> Tensor:
         """A view (kinds, agents, samples) of each agent's part of its own copy's (copies, samples, kinds · N)."""
-        values = values.unflatten(2, (-1, self._n))
+        values = values.view(*values.shape[:2], -1, self._n)
         return (values[0] if self.copies.central else values.diagonal(self.agents.start, 0, 3)).permute(1, 2, 0)
 
     def own(self, inputs: Tensor, keep: bool) -> Tensor:
@@ -45,8 +50,8 @@ class EachAgent(Outputs):
         return self.copies.stack.backward(spread)
 
     def publish(self) -> None:
-        for heard, own in ((self.squares, self.targets.squares()), (self.notes, self.targets.notes())):
-            self._own(heard[:, None]).copy_(own.T[..., None])
+        self._own_squares.copy_(self.targets.squares())
+        self._own_notes.copy_(self.targets.notes())
 
     def _heard(self) -> dict[str, Tensor]:
         return {"mean_square": self.squares} | ({"notes": self.notes} if self.targets.live_only else {})
@@ -55,17 +60,18 @@ class EachAgent(Outputs):
         return self.copies.mail(list(self._heard().values()) if self.targets.sent else [])
 
     def estimates(self, inputs: Tensor, with_own: bool) -> tuple[Tensor, Tensor]:
-        units = self.squares.sqrt() if self.targets.sent else torch.ones_like(self.squares)
-        units = self._with_own(units, self.targets.squares().sqrt() * with_own)
-        outputs = self.copies.stack.read(inputs).unflatten(2, (self.kinds, -1))
-        sums = (outputs * units[:, None]).sum(3).permute(2, 0, 1)
-        return sums, self._with_own(self.notes, self.targets.notes() * with_own).sum(2)
+        squares = self.squares if self.targets.sent else torch.ones_like(self.squares)
+        units = self._known(squares, self.targets.squares() if with_own else None).sqrt_()
+        notes = self._known(self.notes, self.targets.notes() if with_own else None).sum(2)
+        stack = self.copies.stack
+        # Output k · N + j enters sum k, in the units of agent j.
+        weights = (units[..., None] * self._same_kind).flatten(1, 2)
+        sums = product(stack.read(inputs).expand(self.n_own, -1, -1), weights, stack.compiled)
+        return sums.permute(2, 0, 1), notes
 
-    def _with_own(self, heard: Tensor, own: Tensor) -> Tensor:
-        """(agents, kinds, N): what each has heard of the others, and knows of itself."""
-        known = heard.unflatten(1, (-1, self._n)).expand(self.n_own, -1, -1).clone()
-        known.diagonal(self.agents.start, 0, 2).copy_(own.T)
-        return known
+    def _known(self, heard: Tensor, own: Tensor | None) -> Tensor:
+        """(agents, kinds, N): what each has heard of the others, and its `own`, or else zero."""
+        return torch.where(self._is_own, 0.0 if own is None else own[..., None], heard.view(len(heard), -1, self._n))
 
     def tensors(self) -> dict[str, Tensor]:
         return self._tensors(self._heard(), self.targets.statistics())
