@@ -1,6 +1,7 @@
 import copy
 import functools
 import gc
+import pickle
 import subprocess
 import sys
 import time
@@ -8,7 +9,9 @@ from pathlib import Path
 
 import pytest
 import torch
-import yaml
+from hydra._internal import defaults_list
+from hydra._internal.config_repository import ConfigRepository
+from hydra.core.object_type import ObjectType
 
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.cli.collector import collect_less
@@ -27,20 +30,26 @@ sys.path.append(str(HERE / "data"))
 
 @pytest.fixture(scope="session", autouse=True)
 def quicker_composing():
-    """Most short tests spend their time in Hydra: parsing dsac's own files anew, and in the garbage collector."""
-    parse, parsed = yaml.load, {}
+    """Most short tests spend their time in Hydra, which reads the same files anew and prepares for interpolations that
+    few defaults lists have, and in the garbage collector. Tests that spawn the command run Hydra as it is."""
+    read, prepare, kept = ConfigRepository.load_config, defaults_list._create_interpolation_map, {}
 
-    def load(stream, Loader):
-        if not str(name := getattr(stream, "name", "")).startswith(str(CONF)):
-            return parse(stream, Loader)
-        if name not in parsed:
-            parsed[name] = parse(stream, Loader)
-        return copy.deepcopy(parsed[name])
+    def load_config(self, config_path):
+        source = self._find_object_source(config_path, ObjectType.CONFIG)
+        if source is None or source.path.rstrip("/") not in (str(CONF), "hydra.conf"):
+            return read(self, config_path)
+        if (key := (source.provider, config_path)) not in kept:
+            kept[key] = pickle.dumps(read(self, config_path))
+        return pickle.loads(kept[key])
+
+    def interpolation_map(overrides, defaults, self_added):
+        return prepare(overrides, defaults, self_added) if any(entry.is_interpolation() for entry in defaults) else None
 
     collect_less()
     gc.freeze()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(yaml, "load", load)
+        patch.setattr(ConfigRepository, "load_config", load_config)
+        patch.setattr(defaults_list, "_create_interpolation_map", interpolation_map)
         yield
 
 
