@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from dsac_cli.algorithms.base import Parts
+from dsac_cli.algorithms.recall import less_the_foreseeable
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.kernels.batches import lambda_returns
@@ -67,6 +68,8 @@ class Baselined(MonteCarlo):
         self.uninformed = torch.ones(len(rngs), 1, dtype=torch.bool, device=architecture.device)
         self.mean_reward = parts.running(RunningMean)
         self.scale, self.keeps_values = parts.running(Scale), config.revision > 1
+        # The built-in envs' views are made to show what matters. An outside env's may hide anything.
+        self.recalls = config.revision > 1 and parts.config.view.name == "local" and not parts.spec.trusted_bounds
         self._last: tuple[Tensor, ...] = ()
 
     def __call__(self, batch: Batch, rewards: Tensor, now: Iteration, own: Tensor | None = None) -> Tensor:
@@ -86,7 +89,8 @@ class Baselined(MonteCarlo):
             errors, outputs = outputs - targets, None
             self.optimizer.descend(self.stack.backward((errors * weights)[..., None]), now.sizes.critic, count)
             self._last = errors, weights
-        return returns.sub_(values)
+        advantages = returns.sub_(values)
+        return less_the_foreseeable(batch, advantages, self.gamma * self.trace_decay) if self.recalls else advantages
 
     def _scale_for(self, batch: Batch, rewards: Tensor, now: Iteration) -> Tensor:
         """The network follows a scale that drifts. One that leaps, as at the first crash after many safe episodes,

@@ -35,7 +35,10 @@ TABLES = {
         },
     ),
     "wireless": ("env=wireless view=local", {"link=exact": 5, "link=thin": 5}),
-    "platoon": ("env=platoon view=local graph=path train.steps=300000", {"link=exact": 5, "link=thin": 5}),
+    "platoon": (
+        "env=platoon utility=return view=local graph=path train.steps=300000",
+        {"link=exact": 5, "link=thin": 5},
+    ),
     "noise": (f"{SHIFTED} graph=complete", {f"{NOISY} +link.clip=false": 1, f"{NOISY} +link.clip=true": 1}),
 }
 TIMED_ITERATIONS = 1000
