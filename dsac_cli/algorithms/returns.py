@@ -96,10 +96,10 @@ class Baselined(MonteCarlo):
         """The network follows a scale that drifts. One that leaps, as at the first crash after many safe episodes,
         would magnify all that it believed before, so its outputs are then kept as they were (van Hasselt et al., 2016).
         """
-        before = self.scale.root()
+        before, known = self.scale.root(), self.scale.value > 0
         self.scale.update(batch.mean(tail_sums(batch, rewards, self.gamma).square_()), now.k + 1)
         scale = self.scale.root()
-        if self.keeps_values and now.k and (leapt := scale > LEAP * before).any():
+        if self.keeps_values and (leapt := known & (scale > LEAP * before)).any():
             self.stack.shrink((before / scale).where(leapt, 1.0))
         return scale
 

@@ -201,3 +201,13 @@ def test_a_leap_in_the_rewards_does_not_magnify_what_the_baseline_had_learned(bu
     before = values()
     baseline(batch, 1000 * experiment.algorithm.shadow_rewards(batch), now)
     assert before.std() > 0.01 and torch.allclose(values(), before, rtol=1e-3, atol=1e-4) == kept
+
+
+def test_a_first_fit_is_no_leap_however_late_it_comes(build):
+    """MaxEnt measures its first member before it trains any."""
+    experiment = build("env.n_agents=1 utility=return train.horizon=6")
+    baseline = experiment.algorithm.critics.returns
+    now = Iteration(3, replace(experiment.step_sizes(0), critic=0.0), np.random.default_rng(0))
+    batch, before = experiment.algorithm.collect(now), baseline.stack.parameters.clone()
+    baseline(batch, experiment.algorithm.shadow_rewards(batch), now)
+    assert torch.equal(baseline.stack.parameters, before)
