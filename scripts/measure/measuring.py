@@ -50,19 +50,21 @@ def trained(folder: Path, overrides: str) -> dict[str, Any]:
     return json.loads(summary.read_text())
 
 
-def over_seeds(out: Path, settings: dict[str, str], seeds: list[int]) -> dict[str, list[dict[str, Any]]]:
-    """Each named setting's summaries. `{seed}` may appear in the overrides.
+def jobs() -> int:
+    """One run goes on each core, unless the environment variable JOBS says how many."""
+    return int(os.environ.get("JOBS", os.cpu_count()))
 
-    One run goes on each core, unless the environment variable JOBS says how many.
-    """
+
+def over_seeds(out: Path, settings: dict[str, str], seeds: list[int]) -> dict[str, list[dict[str, Any]]]:
+    """Each named setting's summaries. `{seed}` may appear in the overrides."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with ProcessPoolExecutor(int(os.environ.get("JOBS", os.cpu_count())), get_context("spawn")) as pool:
-        jobs = {
+    with ProcessPoolExecutor(jobs(), get_context("spawn")) as pool:
+        runs = {
             (name, s): pool.submit(trained, out / name / str(s), f"{text.replace('{seed}', str(s))} seed={s}")
             for s in seeds
             for name, text in settings.items()
         }
-        return {name: [jobs[name, s].result() for s in seeds] for name in settings}
+        return {name: [runs[name, s].result() for s in seeds] for name in settings}
 
 
 def finals(runs: list[dict[str, Any]]) -> pd.DataFrame:

@@ -4,7 +4,6 @@ Needs the `benchmarks` extra, and about two hours of one core. Writes its tables
 """
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -14,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import mean, median
 
-from measuring import ROOT, arguments, dsac, each, finals, hardware, over_seeds, publish, table
+from measuring import ROOT, arguments, dsac, each, finals, hardware, jobs, over_seeds, publish, table
 
 import dsac_cli
 
@@ -71,7 +70,7 @@ def ppo_returns(out: Path, name: str, steps: int) -> list[float]:
             path.write_text(json.dumps(ppo(name, steps, seed, EPISODES[name])))
         return json.loads(path.read_text())["return"]
 
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(jobs()) as pool:
         return list(pool.map(one, SEEDS))
 
 

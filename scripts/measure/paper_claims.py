@@ -3,13 +3,12 @@
 About 40 minutes of one core. Runs that are already in the folder are reused.
 """
 
-import os
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import ROOT, arguments, dsac, each, hardware, over_seeds, publish, table
+from measuring import ROOT, arguments, dsac, each, hardware, jobs, over_seeds, publish, table
 from PIL import Image
 
 from dsac_cli import load_runs
@@ -64,7 +63,7 @@ def cell(values: pd.Series, form: str) -> str:
 
 
 def experiment(name: str, folder: Path) -> None:
-    launcher = [] if os.environ.get("JOBS") == "1" else ["hydra/launcher=joblib"]
+    launcher = [] if jobs() == 1 else ["hydra/launcher=joblib"]
     dsac("train", "-m", f"experiment={name}", *launcher, f"hydra.sweep.dir={folder}")
     if name in FIGURES:
         dsac("report", folder)
