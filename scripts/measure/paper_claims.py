@@ -1,4 +1,4 @@
-"""Runs every experiment preset, and rewrites docs/paper.md's measurements and the pictures in docs/images.
+"""Runs the paper's presets, and rewrites docs/paper.md's measurements and the pictures in docs/images.
 
 About 40 minutes of one core. Runs that are already in the folder are reused.
 """
@@ -12,7 +12,6 @@ from measuring import ROOT, arguments, dsac, each, hardware, jobs, over_seeds, p
 from PIL import Image
 
 from dsac_cli import load_runs
-from dsac_cli.config.groups import options
 from dsac_cli.report.animation import animation, gif
 from dsac_cli.run.evaluation import fresh_episodes
 from dsac_cli.run.observer import Observer
@@ -96,7 +95,7 @@ def side_by_side(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, "paper", [*options("experiment"), "animation"])
+    args = arguments(__doc__, "paper", [*COLUMNS, "animation"])
     for part in args.parts:
         side_by_side(args.out / part) if part == "animation" else experiment(part, args.out / part)
     publish("paper.md", "hardware", f"Hardware: {hardware()}.")
