@@ -90,6 +90,15 @@ def against_ppo(out: Path) -> None:
     publish("results.md", "ppo", table(["Env", "Steps", "`dsac`, seeds 0 to 2 (mean)", "PPO"], rows))
 
 
+def scaling(out: Path, name: str = "InvertedDoublePendulum-v5") -> None:
+    """The env on which PPO is furthest ahead, without each of two defaults that might be to blame."""
+    job = f"{ours(name, STEPS[name])} {QUIET} eval.episodes={EPISODES[name]}"
+    changes = ["algo.normalize_inputs=false", "algo.time_input=false"]
+    found = returns(out / "scaling", {change: f"{job} {change}" for change in changes})
+    rows = [[f"`{change}`", with_mean(scores)] for change, scores in found.items()]
+    publish("results.md", "scaling", table([name, "Seeds 0 to 2 (mean)"], rows))
+
+
 def speed(out: Path, steps: int = 12_288, turns: int = 3) -> None:
     """Short runs that take turns, so that a noisy machine slows both alike."""
     rows = []
@@ -169,7 +178,7 @@ def ablations(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (against_ppo, speed, car, teams, history, foraging, ablations)}
+    parts = {part.__name__: part for part in (against_ppo, scaling, speed, car, teams, history, foraging, ablations)}
     args = arguments(__doc__, "outside", list(parts))
     for name in args.parts:
         parts[name](args.out)
