@@ -56,6 +56,11 @@ def ours(name: str, steps: int) -> str:
     return f"env=gymnasium env.id={name} train.steps={steps}"
 
 
+def compared(name: str) -> str:
+    """The run that stands beside PPO's in the table."""
+    return f"{ours(name, STEPS[name])} {QUIET} eval.episodes={EPISODES[name]}"
+
+
 def ppo(name: str, steps: int, seed: int, episodes: int) -> dict[str, float]:
     command = [sys.executable, ROOT / "scripts/measure/baselines/sb3_ppo.py", name, steps, f"--seed={seed}"]
     done = subprocess.run([*map(str, command), f"--episodes={episodes}"], capture_output=True, check=True)
@@ -83,7 +88,7 @@ def returns(out: Path, settings: dict[str, str]) -> dict[str, list[float]]:
 
 
 def against_ppo(out: Path) -> None:
-    settings = {name: f"{ours(name, steps)} {QUIET} eval.episodes={EPISODES[name]}" for name, steps in STEPS.items()}
+    settings = {name: compared(name) for name in STEPS}
     found = returns(out, settings | {"long": f"{ours('LunarLander-v3', 1_000_000)} {QUIET} eval.episodes=48"})
     rows = [[n, f"{s:,}", with_mean(found[n]), with_mean(ppo_returns(out, n, s))] for n, s in STEPS.items()]
     rows.append(["LunarLander-v3", "1,000,000", with_mean(found["long"]), ""])
@@ -92,9 +97,8 @@ def against_ppo(out: Path) -> None:
 
 def scaling(out: Path, name: str = "InvertedDoublePendulum-v5") -> None:
     """The env on which PPO is furthest ahead, without each of two defaults that might be to blame."""
-    job = f"{ours(name, STEPS[name])} {QUIET} eval.episodes={EPISODES[name]}"
     changes = ["algo.normalize_inputs=false", "algo.time_input=false"]
-    found = returns(out / "scaling", {change: f"{job} {change}" for change in changes})
+    found = returns(out / "scaling", {change: f"{compared(name)} {change}" for change in changes})
     rows = [[f"`{change}`", with_mean(scores)] for change, scores in found.items()]
     publish("results.md", "scaling", table([name, "Seeds 0 to 2 (mean)"], rows))
 
