@@ -1,5 +1,6 @@
 """Algorithm 1. Its forms, and the baselines that learn from shadow rewards, differ only in their `Critics`."""
 
+import torch
 from torch import Tensor
 
 from dsac_cli.algorithms.base import Algorithm, Parts
@@ -16,15 +17,19 @@ class Dsac(Algorithm):
         super().__init__(parts)
         self.critics, self.gossip = critics, parts.gossip
         self.last_lesson: Lesson | None = None  # for the log alone
+        # Autograd's bookkeeping is a twentieth of a small iteration. Kernels have no use for it; users' code may.
+        self._needs_no_autograd = parts.actor.on_kernels and parts.critic.on_kernels and not parts.gossip.link.protocol
 
     def improve(self, now: Iteration) -> Episodes:
         batch = self.collect(now)
-        lesson = self.critics.lesson(batch, self.shadow_rewards(batch), now)
-        for fit in range(self.critics.fits):
-            self.critics.fit(lesson, now, fit)
-            self.gossip.mix(self.mail(lesson), now.sizes.rounds, now.rng)
-        advantages = self.critics.advantages(lesson, now)
-        self.actors.ascend(batch, advantages, self.entropy_bonus(now), now.sizes.actor, now.k, now.rng)
+        rewards = self.shadow_rewards(batch)
+        with torch.inference_mode(self._needs_no_autograd):
+            lesson = self.critics.lesson(batch, rewards, now)
+            for fit in range(self.critics.fits):
+                self.critics.fit(lesson, now, fit)
+                self.gossip.mix(self.mail(lesson), now.sizes.rounds, now.rng)
+            advantages = self.critics.advantages(lesson, now)
+            self.actors.ascend(batch, advantages, self.entropy_bonus(now), now.sizes.actor, now.k, now.rng)
         self.last_lesson = lesson
         return batch.episodes
 

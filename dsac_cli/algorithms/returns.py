@@ -29,8 +29,8 @@ def tail_sums(
     """
     episodes = batch.episodes
     paid = rewards.contiguous().numpy(force=True).reshape(len(rewards), episodes.horizon, -1)
-    expected = np.zeros_like(paid) if values is None else batch.at_steps(values).cpu().numpy().reshape(paid.shape)
-    returns = lambda_returns(paid, expected, batch.live, episodes.observed, gamma, trace_decay)
+    expected = np.zeros(paid.shape, paid.dtype) if values is None else batch.at_steps(values).numpy(force=True)
+    returns = lambda_returns(paid, expected.reshape(paid.shape), batch.live, episodes.observed, gamma, trace_decay)
     return batch.tensor(batch.samples(returns))
 
 

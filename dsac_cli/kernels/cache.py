@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 
 @functools.cache
@@ -33,8 +34,10 @@ class KernelCache(FunctionCache):
         self._cache_file = _LabelledFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own would first import its whole compiler. Finished code needs only the memory manager."""
+        rtsys.initialize(target_context)
         try:
-            return super().load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # Reading a damaged file, or one that names a class since removed, can raise anything.
             with contextlib.suppress(OSError):
                 self.flush()

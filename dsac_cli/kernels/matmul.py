@@ -68,24 +68,33 @@ class _Vectors:
             self.call(f"llvm.masked.store.v{self.lanes}f32.p0", ir.VoidType(), value, pointer, align, self.mask)
 
 
-def _tile(rows: int, vectors: int, lanes: int = LANES) -> Any:
-    """An intrinsic that computes `rows` × `vectors`·`lanes` entries of `matmul`. A one-vector tile may be partial."""
+def _tile(rows: int, vectors: int, lanes: int = LANES, partial: bool = False) -> Any:
+    """An intrinsic that computes `rows` × `vectors`·`lanes` entries of `matmul`. A `partial` one has fewer columns."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: list[ir.Value]) -> Any:
         width, depth, a, a_row, a_column, b, c, stride, start, start_row, finish, gate = args
-        ops = _Vectors(builder, lanes, width if vectors == 1 else None)
+        ops = _Vectors(builder, lanes, width if partial else None)
         cells = [(_INDEX(r), _INDEX(v * lanes)) for r in range(rows) for v in range(vectors)]
         sums = [cgutils.alloca_once_value(builder, ops.zero) for _ in cells]
         with builder.if_then(builder.icmp_signed(">=", start_row, _INDEX(0))):
             for total, (row, column) in zip(sums, cells, strict=True):
                 builder.store(ops.load(ops.at(start, row, start_row, column)), total)
-        with cgutils.for_range(builder, depth) as loop:
-            right = [ops.load(ops.at(b, loop.index, stride, _INDEX(v * lanes))) for v in range(vectors)]
-            for r in range(rows):
-                left = ops.splat(builder.load(ops.at(a, _INDEX(r), a_row, builder.mul(loop.index, a_column))))
-                for vector, total in zip(right, sums[r * vectors :], strict=False):
-                    fused = ops.call(f"llvm.fmuladd.v{lanes}f32", ops.type, left, vector, builder.load(total))
-                    builder.store(fused, total)
+
+        def accumulate(reader: _Vectors, first: ir.Value, last: ir.Value) -> None:
+            with cgutils.for_range(builder, last, start=first) as loop:
+                right = [reader.load(ops.at(b, loop.index, stride, _INDEX(v * lanes))) for v in range(vectors)]
+                for r in range(rows):
+                    left = ops.splat(builder.load(ops.at(a, _INDEX(r), a_row, builder.mul(loop.index, a_column))))
+                    for vector, total in zip(right, sums[r * vectors :], strict=False):
+                        fused = ops.call(f"llvm.fmuladd.v{lanes}f32", ops.type, left, vector, builder.load(total))
+                        builder.store(fused, total)
+
+        if partial:
+            # A masked load is slow. Lanes past the width may read on into B's next rows, until those run out.
+            spare = builder.sub(depth, _INDEX(lanes))
+            unmasked = builder.select(builder.icmp_signed(">", spare, _INDEX(0)), spare, _INDEX(0))
+            accumulate(_Vectors(builder, lanes, None), _INDEX(0), unmasked)
+        accumulate(ops, unmasked if partial else _INDEX(0), depth)
         for mode in (IDENTITY, RELU, GATE):
             with builder.if_then(builder.icmp_signed("==", finish, _INDEX(mode))):
                 for total, (row, column) in zip(sums, cells, strict=True):
@@ -106,9 +115,11 @@ def _tile(rows: int, vectors: int, lanes: int = LANES) -> Any:
 
 _wide6, _wide4, _wide1 = (_tile(rows, VECTORS) for rows in (6, 4, 1))
 _half10, _half6, _half4, _half1 = (_tile(rows, VECTORS // 2) for rows in (10, 6, 4, 1))
-_narrow10, _narrow6, _narrow4, _narrow1 = (_tile(rows, 1) for rows in (10, 6, 4, 1))
+_narrow10, _narrow6, _narrow4, _narrow1 = (_tile(rows, 1, partial=True) for rows in (10, 6, 4, 1))
 # For a layer of a few outputs. Some processors take twice as long over a 16-lane vector, however few lanes are used.
-_slim10 = _tile(10, 1, SLIM)
+_slim10 = _tile(10, 1, SLIM, partial=True)
+# For a single row, such as a bias's gradient: with fewer sums at a time, each would wait for its own last addition.
+_line64, _line32 = _tile(1, 64 // LANES), _tile(1, 32 // LANES)
 
 
 @kernel("void(" + ", ".join(["int64"] * 12) + ")")
@@ -132,6 +143,12 @@ def matmul(
     `finish` is IDENTITY, RELU, or GATE, which zeroes C where the matrix at `gate` is not positive.
     """
     column = 0
+    while rows == 1 and columns - column >= 32:
+        width, offset = 64 if columns - column >= 64 else 32, FLOAT_BYTES * column
+        right, at, first, test = b + offset, c + offset, start + offset, gate + offset
+        args = (width, depth, a, a_row, a_column, right, at, columns, first, start_row, finish, test)
+        _line64(*args) if width == 64 else _line32(*args)
+        column += width
     while column < columns:
         wide, half = columns - column >= PANEL, PANEL > columns - column >= PANEL // 2
         width = PANEL if wide else PANEL // 2 if half else min(LANES, columns - column)

@@ -123,7 +123,10 @@ def backward(
                 weights = _row(gradient, k) + FLOAT_BYTES * offset
                 bias = weights + FLOAT_BYTES * fan_in * width
                 so_far = width if row else -1
-                matmul(fan_in, width, rows, source, 1, fan_in, delta, weights, weights, so_far, IDENTITY, 0)
+                if width == 1:  # One column is laid out as one row is, and a row fills the vectors.
+                    matmul(1, fan_in, rows, delta, 0, 1, source, weights, weights, so_far, IDENTITY, 0)
+                else:
+                    matmul(fan_in, width, rows, source, 1, fan_in, delta, weights, weights, so_far, IDENTITY, 0)
                 matmul(1, width, rows, _row(scratch, 3), 0, 0, delta, bias, bias, so_far, IDENTITY, 0)
                 if layer:
                     below, transposed = _row(scratch, layer % 2), _row(scratch, 2) + FLOAT_BYTES * offset

@@ -62,6 +62,11 @@ class Architecture:
             steps = dense.horizon if self.kind.per_step else 1
             self.encoder = Index(spec.state, coordinates or (), self.kind.bins, steps)
 
+    @property
+    def on_kernels(self) -> bool:
+        """Whether its networks are compiled, so that none of them uses autograd."""
+        return self.compiled and isinstance(self.kind, Mlp | Linear)
+
     def parameter_count(self, inputs: int, outputs: int) -> int:
         return sum((fan_in + 1) * width for fan_in, width in pairwise([inputs, *self.hidden, outputs]))
 
@@ -104,4 +109,4 @@ class Architecture:
         if callable(self.kind):
             return Modules(lambda: self.kind(inputs, outputs), rngs, self.device)
         sizes = [inputs, *self.hidden, outputs]
-        return CompiledMlp(sizes, rngs) if self.compiled else AutogradMlp(sizes, rngs, self.device)
+        return CompiledMlp(sizes, rngs) if self.on_kernels else AutogradMlp(sizes, rngs, self.device)

@@ -21,6 +21,8 @@ class SummedViews(Stack):
         rows = np.pad(trunk.parameters.cpu().numpy(), ((0, 0), (0, views * FEATURES * outputs)))
         super().__init__(list(rows), trunk.parameters.device)
         self._gradient = torch.zeros_like(self.parameters)
+        # Every copy reads every view.
+        self._pairs = np.arange(len(rows) + 1) * views, np.tile(np.arange(views), len(rows))
         self._trunks, self._weights = self._split(self.parameters)
         self._trunk_gradient, self._weight_gradient = self._split(self._gradient)
 
@@ -40,7 +42,7 @@ class SummedViews(Stack):
 
     def read(self, inputs: Tensor) -> Tensor:
         self.trunk.parameters.copy_(self._trunks)
-        return self._product(self._features(self.trunk.read(_side_by_side(inputs))), self._weights)
+        return self.trunk.sum_over_views(inputs, *self._pairs, self._weights.reshape(-1, FEATURES, self._shape[1]))
 
     def forward(self, inputs: Tensor) -> Tensor:
         self.trunk.parameters.copy_(self._trunks)

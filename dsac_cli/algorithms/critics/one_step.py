@@ -15,6 +15,7 @@ from dsac_cli.algorithms.critics.outputs import Outputs
 from dsac_cli.algorithms.critics.shared_errors import SharedSlope
 from dsac_cli.algorithms.returns import Units, make_returns
 from dsac_cli.algorithms.schedules import Iteration
+from dsac_cli.kernels.batches import less_the_steps_mean
 from dsac_cli.mixing.post import Mail
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.distributions import Advantages
@@ -59,8 +60,8 @@ class OneStepCritics(Critics[StepLesson]):
             rows = batch.tensor(now.rng.integers(len(weights), size=size))
             inputs, targets, weights, steps = inputs[:, rows], targets[..., rows], weights[rows], steps[rows]
         errors = (outputs.own(inputs, keep=True) if number or lesson.first is None else lesson.first) - targets
-        if self.config.critic_contrast:
-            errors -= self.config.critic_contrast * _mean_at_same_step(errors, steps, batch.episodes.horizon)
+        if share := self.config.critic_contrast:
+            errors = batch.tensor(less_the_steps_mean(errors.numpy(force=True), steps.numpy(force=True), share))
         rate, count = now.sizes.critic * self.config.critic_pace, now.k * self.fits + number + 1
         outputs.copies.descend(outputs.backward(errors * weights, rate, count), rate, count, errors[0], weights)
         outputs.publish()
@@ -103,8 +104,3 @@ class OneStepCritics(Critics[StepLesson]):
 
     def diagnostics(self) -> dict[str, Tensor]:
         return self.returns.diagnostics() | self.outputs.copies.diagnostics()
-
-
-def _mean_at_same_step(values: Tensor, steps: Tensor, horizon: int) -> Tensor:
-    sums = values.new_zeros(*values.shape[:-1], horizon).index_add_(-1, steps, values)
-    return sums.div_(steps.bincount(minlength=horizon)).index_select(-1, steps)
