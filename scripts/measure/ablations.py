@@ -19,6 +19,7 @@ CHANGES = {
     "mixing.rounds=0": "Shifted Relay",
     "algo.critic_residual=false": "Shifted Relay",
     "algo.critic_outputs=mean": "Shifted Relay",
+    "algo.critic_outputs=mean mixing.rounds=16": "Relay",
     "algo.critic_form=additive": "Shifted Relay",
     "algo.critic_form=joint": "Shifted",
     "algo.critic_steps=3": "Shifted",
