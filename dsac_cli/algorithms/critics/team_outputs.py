@@ -31,7 +31,7 @@ class EachAgent(Outputs):
             for own in (self.targets.squares(), self.targets.notes())
         )
         self._n, self._is_own = n, torch.eye(n, dtype=torch.bool, device=device)[self.agents, None]
-        self._same_kind, self._zero = torch.eye(self.kinds, device=device)[:, None], torch.zeros((), device=device)
+        self._same_kind = torch.eye(self.kinds, device=device)[:, None]
         self._own_squares, self._own_notes = (
             self._own(heard[:, None])[..., 0].T for heard in (self.squares, self.notes)
         )
@@ -72,7 +72,7 @@ class EachAgent(Outputs):
     def _known(self, heard: Tensor, own: Tensor | None) -> Tensor:
         """(agents, kinds, N): what each has heard of the others, and its `own`, or else zero."""
         heard = heard.view(len(heard), -1, self._n)
-        return torch.where(self._is_own, self._zero if own is None else own[..., None], heard)
+        return torch.where(self._is_own, 0.0 if own is None else own[..., None], heard)
 
     def tensors(self) -> dict[str, Tensor]:
         return self._tensors(self._heard(), self.targets.statistics())
