@@ -1,10 +1,11 @@
-"""Measures how well budgets are held, and writes the tables into docs/budgets.md."""
+"""Measures how well budgets are held, and writes the tables and the picture into docs/budgets.md."""
 
+import shutil
 from pathlib import Path
 from statistics import mean
 from typing import Any
 
-from measuring import arguments, each, finals, over_seeds, publish, table
+from measuring import ROOT, arguments, dsac, each, finals, jobs, over_seeds, publish, table
 
 from dsac_cli.run.ground_truth import finite_problem
 from dsac_cli.run.observer import Observer
@@ -93,8 +94,15 @@ def speed_limits(out: Path) -> None:
     publish("budgets.md", "speed_limits", table(["Runner", "Speed limit", "Return", "Cost of an episode"], rows))
 
 
+def frontier(out: Path) -> None:
+    launcher = ["hydra/launcher=joblib", f"hydra.launcher.n_jobs={jobs()}"]
+    dsac("train", "-m", "experiment=budgets", *launcher, f"hydra.sweep.dir={out}")
+    dsac("report", out)
+    shutil.copy(out / "report/frontier.png", ROOT / "docs/images/budgets.png")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (room, navigation, wireless, speed_limits)}
+    parts = {part.__name__: part for part in (room, navigation, wireless, speed_limits, frontier)}
     args = arguments(__doc__, "budgets", list(parts))
     for part in args.parts:
         parts[part](args.out / part)
