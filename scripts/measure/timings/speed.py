@@ -60,7 +60,7 @@ def plain_rate(n: int) -> float:
 def matmul_peak() -> float:
     """FLOP/s of torch's best single-precision product."""
     matrix = torch.randn(1024, 1024)
-    return 2 * 1024**3 / min(timeit.repeat(lambda: matrix @ matrix, number=1, repeat=60))
+    return 2 * 1024**3 / min(timeit.repeat(lambda: matrix @ matrix, number=1, repeat=20))
 
 
 def flop_per_step(n: int) -> int:
@@ -73,7 +73,7 @@ def with_range(ratios: pd.Series) -> str:
     return f"**{ratios.median():.2f}×** ({ratios.min():.2f} to {ratios.max():.2f})"
 
 
-def shape_row(n: int, batch: int, jax: Path, repeats: int, peak: float, plain: float) -> list[str]:
+def shape_row(n: int, batch: int, jax: Path, repeats: int, plain: float) -> list[str]:
     iterations = max(3, round(FLOP_PER_TURN / (flop_per_step(n) * batch * HORIZON)))
     # A run this short would otherwise draw as many figures as a whole one.
     ours, half = f"env.n_agents={n} train.batch={batch} log.figures=0 eval.episodes=10", max(2, iterations // 2)
@@ -83,18 +83,20 @@ def shape_row(n: int, batch: int, jax: Path, repeats: int, peak: float, plain: f
             dsac=partial(training_rate, f"{ours} train.iterations={half}"),
             paper=partial(training_rate, f"{ours} algo=dsac_paper train.iterations={iterations}"),
             jax=jax_rate,
+            peak=matmul_peak,
         )
     paper = rates["paper"]
     cells = [str(n), str(batch), f"{paper.median():,.0f}", f"{rates['jax'].median():,.0f}"]
-    cells += [with_range(paper / rates["jax"]), f"{plain:,.0f}", f"{paper.median() * flop_per_step(n) / peak:.0%}"]
+    of_peak = (paper * flop_per_step(n) / rates["peak"]).median()
+    cells += [with_range(paper / rates["jax"]), f"{plain:,.0f}", f"{of_peak:.0%} of {rates['peak'].median() / 1e9:.0f}"]
     print(cells, flush=True)
     return [*cells, f"{(rates['dsac'] / paper).median():.2f}"]
 
 
 def main(jax: Path | None, repeats: int) -> None:
-    jax, peak, rows = jax or jax_python(), matmul_peak(), []
+    jax, rows = jax or jax_python(), []
     for n, batches in SHAPES.items():
         plain = plain_rate(n)
-        rows += [shape_row(n, batch, jax, repeats, peak, plain) for batch in batches]
-    note = f"Steps a second, medians of {repeats} turns. {hardware()}; matrix-multiply peak {peak / 1e9:.0f} GFLOP/s."
+        rows += [shape_row(n, batch, jax, repeats, plain) for batch in batches]
+    note = f"Steps a second, medians of {repeats} turns. {hardware()}."
     publish("performance.md", "speed", f"{table(HEADER, rows)}\n\n{note}")
