@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from measuring import DSAC, each, hardware, publish, table
+from measuring import DSAC, publish, table
 
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.config.composition import compose
@@ -62,8 +62,8 @@ def thousand(repeats: int) -> None:
     publish("performance.md", "thousand", table([f"`{WIRELESS.format(32)}`, seed 0", "Measured"], rows))
 
 
-def time_to_solution(seed: int) -> float:
-    """Until the training batches reach a success of 0.9 and a return of -23, as means over five logged rows."""
+def until_solved(seed: int) -> tuple[float, float]:
+    """Steps and seconds until the batches reach a success of 0.9 and a return of -23, as means of five logged rows."""
     with tempfile.TemporaryDirectory() as scratch:
         command = [*DSAC, "train", f"seed={seed}", f"hydra.run.dir={scratch}/run"]
         subprocess.run(command, capture_output=True, check=True)
@@ -72,9 +72,10 @@ def time_to_solution(seed: int) -> float:
             json.loads(Path(scratch, "run/summary.json").read_text()),
         )
     recent = rows.rolling(5).mean()
-    return rows["env_steps"][(recent["success"] >= 0.9) & (recent["return"] >= -23)].min() / summary["steps_per_second"]
+    steps = rows["env_steps"][(recent["success"] >= 0.9) & (recent["return"] >= -23)].min()
+    return steps, steps / summary["steps_per_second"]
 
 
 def solution(repeats: int) -> None:
-    seconds = [time_to_solution(seed) for seed in range(repeats)]
-    publish("performance.md", "solution", f"Seeds from 0 take {each(seconds, '.1f')} s. {hardware()}.")
+    rows = [[str(seed), f"{s:,.0f}", f"{t:.1f} s"] for seed, (s, t) in enumerate(map(until_solved, range(repeats)))]
+    publish("performance.md", "solution", table(["Seed", "Steps", "Training time"], rows))
