@@ -1,11 +1,10 @@
 """Measures how well budgets are held, and writes the tables and the picture into docs/budgets.md."""
 
-import shutil
 from pathlib import Path
 from statistics import mean
 from typing import Any
 
-from measuring import ROOT, arguments, dsac, each, finals, jobs, over_seeds, publish, table
+from measuring import arguments, drawn, each, finals, over_seeds, publish, run_preset, table
 
 from dsac_cli.run.ground_truth import finite_problem
 from dsac_cli.run.observer import Observer
@@ -95,10 +94,8 @@ def speed_limits(out: Path) -> None:
 
 
 def frontier(out: Path) -> None:
-    launcher = ["hydra/launcher=joblib", f"hydra.launcher.n_jobs={jobs()}"]
-    dsac("train", "-m", "experiment=budgets", *launcher, f"hydra.sweep.dir={out}")
-    dsac("report", out)
-    shutil.copy(out / "report/frontier.png", ROOT / "docs/images/budgets.png")
+    run_preset("budgets", out)
+    drawn(out, {"frontier": "budgets"})
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import re
+import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ import pandas as pd
 import dsac_cli
 
 ROOT = Path(__file__).resolve().parents[2]
+IMAGES = ROOT / "docs/images"
 PROBLEMS = Path(__file__).resolve().parent / "problems"
 DSAC = [sys.executable, "-m", "dsac_cli"]
 FORMATS = {"return": ".2f", "least_return": ".2f"}
@@ -65,6 +67,11 @@ def over_seeds(out: Path, settings: dict[str, str], seeds: list[int]) -> dict[st
             for name, text in settings.items()
         }
         return {name: [runs[name, s].result() for s in seeds] for name in settings}
+
+
+def run_preset(name: str, out: Path) -> None:
+    launcher = [] if jobs() == 1 else ["hydra/launcher=joblib", f"hydra.launcher.n_jobs={jobs()}"]
+    dsac("train", "-m", f"experiment={name}", *launcher, f"hydra.sweep.dir={out}")
 
 
 def finals(runs: list[dict[str, Any]]) -> pd.DataFrame:
@@ -117,6 +124,13 @@ def hardware() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     return f"{model[1] if model else platform.processor()}, {os.cpu_count()} cores"
+
+
+def drawn(out: Path, figures: dict[str, str], runs: Sequence[str] = (".",)) -> None:
+    """Report on those folders of `out`, and copy each figure to the manual's picture of the given name."""
+    dsac("report", *(out / name for name in runs), "--out", out / "report")
+    for figure, name in figures.items():
+        shutil.copy(out / f"report/{figure}.png", IMAGES / f"{name}.png")
 
 
 def publish(page: str, name: str, text: str) -> None:

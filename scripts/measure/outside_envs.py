@@ -4,7 +4,6 @@ Needs the `benchmarks` extra, and about two hours of one core. Writes its tables
 """
 
 import json
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import mean, median
 
-from measuring import ROOT, arguments, dsac, each, finals, hardware, jobs, over_seeds, publish, table
+from measuring import ROOT, arguments, drawn, each, finals, hardware, jobs, over_seeds, publish, table
 
 import dsac_cli
 
@@ -129,8 +128,7 @@ def car(out: Path) -> None:
     ]
     rows.append(["PPO", each(ppo_returns(out, CAR, 300_000), ".1f"), ""])
     publish("sparse-task.md", "car", table(["Seeds 0 to 2", "Return", "Entropy"], rows))
-    dsac("report", out / "car")
-    shutil.copy(out / "car/report/final_occupancy.png", ROOT / "docs/images/car_occupancy.png")
+    drawn(out / "car", {"final_occupancy": "car_occupancy"})
 
 
 def teams(out: Path) -> None:

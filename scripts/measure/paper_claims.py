@@ -3,12 +3,11 @@
 About 40 minutes of one core. Runs that are already in the folder are reused.
 """
 
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import ROOT, arguments, dsac, each, hardware, jobs, over_seeds, publish, table
+from measuring import IMAGES, arguments, drawn, each, hardware, over_seeds, publish, run_preset, table
 from PIL import Image
 
 from dsac_cli import load_runs
@@ -18,7 +17,6 @@ from dsac_cli.run.observer import Observer
 from dsac_cli.run.training import restored
 from dsac_cli.storage.folder import RunFolder
 
-IMAGES = ROOT / "docs/images"
 FIGURES = {"mixing_rounds": {"consensus": "mixing_rounds"}, "cooperation": {"return_by_bytes": "return_by_bytes"}}
 SAFETY = {"return": ".1f", "cost": ".2f", "success": ".2f"}
 GRAPHS = SAFETY | {"rho": ".2f", "mean consensus error": ".0e", "last consensus error": ".0e"}
@@ -62,12 +60,9 @@ def cell(values: pd.Series, form: str) -> str:
 
 
 def experiment(name: str, folder: Path) -> None:
-    launcher = [] if jobs() == 1 else ["hydra/launcher=joblib"]
-    dsac("train", "-m", f"experiment={name}", *launcher, f"hydra.sweep.dir={folder}")
+    run_preset(name, folder)
     if name in FIGURES:
-        dsac("report", folder)
-        for figure, image in FIGURES[name].items():
-            shutil.copy(folder / f"report/{figure}.png", IMAGES / f"{image}.png")
+        drawn(folder, FIGURES[name])
     runs = measurements(folder)
     if name == "cooperation":  # Cen-R uses no graph, so one row tells all.
         runs = runs[~runs["group"].str.contains("cen_r") | runs["group"].str.contains("ring, mixing.rounds=0")]

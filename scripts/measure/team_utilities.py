@@ -4,14 +4,13 @@ About 35 minutes of one core. Names each of our targets that a seed misses, and 
 """
 
 import json
-import shutil
 import sys
 from pathlib import Path
 
 import pandas as pd
 from budgets import exact_cost
 from learning_table import SEEDS, closed, measured
-from measuring import ROOT, arguments, dsac, missed, publish, seed_table
+from measuring import arguments, drawn, dsac, missed, publish, seed_table
 
 CROWD = "env.n_agents=8 view=local train.horizon=12 train.iterations=1500"
 WIRELESS = "env=wireless view=local eval.episodes=2000"
@@ -34,17 +33,11 @@ def trained(out: Path, common: str, settings: dict[str, str]) -> Finals:
     return measured(out, {name: f"{common} {text}" for name, text in settings.items()})
 
 
-def drawn(out: Path, runs: list[str], figures: dict[str, str]) -> None:
-    dsac("report", *(out / name for name in runs), "--out", out / "report")
-    for figure, name in figures.items():
-        shutil.copy(out / f"report/{figure}.png", ROOT / f"docs/images/{name}.png")
-
-
 def coverage(out: Path) -> list[str]:
     settings = {"team": "utility=coverage", "own": "utility=entropy", "alone": "utility=coverage mixing.rounds=0"}
     results = trained(out, CROWD, settings)
     written("coverage", CROWD, settings, results, "team_entropy entropy")
-    drawn(out, ["team", "own"], {"team_occupancy": "coverage", "trajectories": "coverage_paths"})
+    drawn(out, {"team_occupancy": "coverage", "trajectories": "coverage_paths"}, ["team", "own"])
     results["team"]["control"] = results["own"]["team_entropy"].combine(results["alone"]["team_entropy"], max)
     return missed(results, {"team": "team_entropy >= 4.50, team_entropy >= control + 0.05"})
 
@@ -70,7 +63,7 @@ def fairness(out: Path) -> list[str]:
     }
     results = trained(out, WIRELESS, settings)
     written("fairness", WIRELESS, settings, results, "least_return return")
-    drawn(out, ["fair", "fairer", "sum"], {"sorted_returns": "sorted_returns"})
+    drawn(out, {"sorted_returns": "sorted_returns"}, ["fair", "fairer", "sum"])
     return missed(results, {"fair": "least_return >= 4.0, return >= 5.0"})
 
 
@@ -96,7 +89,7 @@ def swarm(out: Path) -> list[str]:
     for name in settings:
         results[name] = results[name].assign(KL=-results[name]["utility"], untrained=-results["untrained"]["utility"])
     written("swarm", SWARM, settings, results, "KL untrained")
-    drawn(out, ["team"], {"team_occupancy": "swarm"})
+    drawn(out, {"team_occupancy": "swarm"}, ["team"])
     return missed(results, {"team": "KL <= untrained / 10"})
 
 
