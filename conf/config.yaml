@@ -40,7 +40,6 @@ algo:
   critic_form: one_step
   critic_residual: true  # one_step: it also predicts the return of what its model of a step misses
   critic_outputs: each  # one_step: an output for each agent; or mean, one for the team's mean, as in the paper
-  critic_contrast: 0.0  # one_step: the share of an error common to all episodes at a step that the fit ignores
   critic_view_width: null  # one_step: the critic is a sum over agents' local views of a network this wide, not critic.hidden
   influence: true  # an agent counts another's rewards as far as it is seen to move them; false counts all in full
   own_returns: true  # an agent's effect on itself comes from its own rewards; false asks the critic about that too
@@ -63,6 +62,7 @@ algo:
 
   # Retired: no default uses these. They serve stored runs and the programs that set them.
   critic_correction: false  # one_step: an agent infers its copy's errors on others from that on itself
+  critic_contrast: 0.0  # one_step: the share of an error common to all episodes at a step that the fit ignores
   center_advantages: false  # subtract their mean over the batch
   revision: 3  # 1 and 2 keep the rules of earlier releases, where those have no key of their own
 

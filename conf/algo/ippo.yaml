@@ -5,5 +5,6 @@ defaults:
 
 algo:
   name: ippo
-  passes: 10
+  passes: 4
+  minibatch: 512
   entropy_bonus: 0.01  # constant

@@ -22,7 +22,6 @@ env:
 
 algo:
   critic_view_width: 32
-  critic_contrast: 0.9
 
 train:
   horizon: 50

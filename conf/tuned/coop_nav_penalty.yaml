@@ -7,9 +7,11 @@ train:
   critic_lr: 0.003
 
 algo:
-  smoothing: 0.2
+  smoothing: 0.6
   trace_decay: 1.0
-  critic_steps: 1
+  # The critic must learn what the square costs before a policy commits to the way through it.
+  critic_steps: 6
+  critic_minibatch: 48
   scale_decay: 0.95
   entropy_bonus: 0.15
 

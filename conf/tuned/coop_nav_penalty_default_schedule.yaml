@@ -1,4 +1,2 @@
 # @package _global_
-# A policy that commits to the straight way before the critic has learned what that costs the others may never leave it.
-schedule:
-  warmup: 0.1
+# Sets nothing: the main job needs no warm-up of its own. The option stays for the programs that name it.

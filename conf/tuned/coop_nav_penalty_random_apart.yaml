@@ -11,5 +11,6 @@ train:
 
 algo:
   critic_form: additive
+  critic_steps: 1
   smoothing: 0.0
   trace_decay: 0.8

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.losses import critic_error, mean_squared
+from dsac_cli.algorithms.losses import mean_squared
 from dsac_cli.algorithms.returns import RunningMean, RunningScale, discounted_returns, subtract_past_td_baseline
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.networks.batch import Batch
@@ -52,7 +52,7 @@ class ValueFunction:
             views, targets, weights = tensors
             if index or tensors is not whole:
                 outputs = self._outputs(views)
-            errors = critic_error(outputs, targets)
+            errors = outputs - targets
             grad_output = (errors * weights).view(len(self.stack.parameters), -1, errors.shape[1]).mT
             self.optimizer.descend(self.stack.backward(grad_output), now.sizes.critic, number)
             self._last = errors, weights

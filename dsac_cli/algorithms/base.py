@@ -16,14 +16,7 @@ from dsac_cli.algorithms.critics.inputs import GlobalState, Inputs, LocalViews, 
 from dsac_cli.algorithms.returns import RunningMean, RunningScale
 from dsac_cli.algorithms.rollout import Rollout
 from dsac_cli.algorithms.schedules import Iteration, StepSizes
-from dsac_cli.algorithms.sharing import (
-    Pooled,
-    SharedPolicies,
-    add_agent_index,
-    leaders_of,
-    lengthen_steps,
-    matrix_within_kinds,
-)
+from dsac_cli.algorithms.sharing import Pooled, SharedPolicies, add_agent_index, leaders_of, matrix_within_kinds
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.envs.base import Episodes
@@ -93,7 +86,6 @@ class Parts:
         if self.central:
             pooled = Pooled(self.optimizer(stack), self.leaders, private)
             return pooled, SharedPolicies(actors, pooled, self.leaders, private, None)
-        lengthen_steps(stack, np.bincount(self.leaders)[self.leaders][self.rollout.agents], private)
         optimizer = self.optimizer(stack)
         matrix = matrix_within_kinds(self.gossip.graph, self.leaders, self.config.mixing.weights)
         return optimizer, SharedPolicies(

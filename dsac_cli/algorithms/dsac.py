@@ -1,5 +1,7 @@
 """Algorithm 1. Its forms, and the baselines that learn from shadow rewards, differ only in their `Critics`."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -43,9 +45,8 @@ class Dsac(Algorithm):
                 self.critics.fit(data, now, now.k * self.critics.fits + fit + 1)
                 self.gossip.mix(self.message(data), now.sizes.rounds, now.rng)
             advantages = self.critics.advantages(data, now)
-            self.update_policies(batch, advantages, self.entropy_bonus(now), now)
-            if self.shared_policies:
-                self.shared_policies.mix(now)
+            with self.shared_policies.updated(now) if self.shared_policies else nullcontext():
+                self.update_policies(batch, advantages, self.entropy_bonus(now), now)
         self._last_data = data
         return batch.episodes
 

@@ -7,8 +7,6 @@ sizes. Each stands beside its loss here, and the tests hold the two together.
 import torch
 from torch import Tensor
 
-from dsac_cli.kernels.batches import less_the_steps_mean
-
 # One sample's probability ratio counts for at most the exponential of this.
 MAX_LOG_RATIO = 5.0
 
@@ -45,28 +43,12 @@ def surrogate_slope(
     return ratio.mul_(advantage).mul_(torch.where(inside_clip, 1.0, -rollback)), inside_clip
 
 
-def critic_loss(
-    prediction: Tensor, target: Tensor, weights: Tensor, steps: Tensor | None = None, contrast: float = 0.0
-) -> Tensor:
+def critic_loss(prediction: Tensor, target: Tensor, weights: Tensor) -> Tensor:
     """Half the weighted squared error: the loss of the mixed critic and of the value function.
 
-    An error that all episodes share at one step changes no advantage. With `contrast`, that share of it is let go, so
-    that the fit does not credit one agent with another's rewards merely because both progress with time. `steps`
-    (samples,) says which step of its episode each sample is.
+    Its derivative in `prediction` is the error times the weights.
     """
-    error = prediction - target
-    if steps is not None and contrast:
-        same_step = (steps[:, None] == steps).to(error)
-        error = error - contrast * (error.detach() @ same_step) / same_step.sum(0)
-    return (error.square() * weights).sum() / 2
-
-
-def critic_error(prediction: Tensor, target: Tensor, steps: Tensor | None = None, contrast: float = 0.0) -> Tensor:
-    """Times the weights, this is the derivative of `critic_loss` in `prediction`. With `contrast` it has three axes."""
-    error = prediction - target
-    if steps is None or not contrast:
-        return error
-    return torch.from_numpy(less_the_steps_mean(error.numpy(force=True), steps.numpy(force=True), contrast)).to(error)
+    return ((prediction - target).square() * weights).sum() / 2
 
 
 def mean_squared(errors: Tensor, weights: Tensor) -> Tensor:

@@ -1,5 +1,7 @@
 """One policy for all agents of a kind: by mixing it over the graph, or at a centre by pooling their gradients."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import networkx as nx
@@ -83,13 +85,6 @@ def add_agent_index(stack: Stack, rngs: list[np.random.Generator]) -> slice:
     return bias
 
 
-def lengthen_steps(stack: Stack, kind_sizes: np.ndarray, private: slice) -> None:
-    """Adam scales each agent's step by its own noise, and the mean of n such steps is √n times shorter."""
-    factors = torch.from_numpy(np.sqrt(kind_sizes)).to(stack.parameters)[:, None].repeat(1, stack.parameters.shape[1])
-    factors[:, private] = 1
-    stack.lr_scale = factors if stack.lr_scale is None else stack.lr_scale * factors
-
-
 class Pooled(Sgd):
     """An optimizer that gives each agent the mean gradient of its kind, so that equal networks stay equal."""
 
@@ -129,8 +124,25 @@ class SharedPolicies:
         self._mixed = [optimizer.parameters, *optimizer.moments]
         self._initial = optimizer.parameters[:1].clone()
         self._initial[:, private] = 0
+        kind_sizes = torch.from_numpy(np.bincount(leaders)[leaders][self.agents]).to(optimizer.parameters)
+        self._stretch = kind_sizes.sqrt()[:, None].repeat(1, optimizer.parameters.shape[1])
+        self._stretch[:, private] = 1
 
-    def mix(self, now: Iteration) -> None:
+    @contextmanager
+    def updated(self, now: Iteration) -> Iterator[None]:
+        """Around the update of the copies: stretches it, and then mixes them.
+
+        Adam scales each agent's update by its own noise, and the mean of n such updates is √n times shorter. A larger
+        step size would not do instead: over several passes it takes each copy to PPO's clip, and adds only noise.
+        """
+        parameters = self._mixed[0]
+        before = parameters.clone()
+        yield
+        if self.channel and now.sizes.rounds:
+            parameters.copy_(before.lerp_(parameters, self._stretch))
+        self._mix(now)
+
+    def _mix(self, now: Iteration) -> None:
         statistics = self.encoder.statistics.by_coordinate() if self.encoder.statistics else []
         # (N, size): each agent's statistics of the coordinates that it sees.
         tables = [np.hstack([values[self._seen] for values in statistics])] if statistics else []

@@ -26,12 +26,12 @@ ALGO_KEYS = {
     ),
     "Advanced": (
         "optimizer", "baseline", "own_returns", "share_moments", "critic_view_width", "critic_minibatch", "critic_pace",
-        "critic_contrast", "critic_sketch", "scale_targets", "scale_decay", "time_input", "normalize_inputs", "novelty",
-        "focus", "initial_deviation",
+        "critic_sketch", "scale_targets", "scale_decay", "time_input", "normalize_inputs", "novelty", "focus",
+        "initial_deviation",
     ),
     "For algo=maxent alone": ("members",),
     "For algo=vpg alone": ("inner_steps", "dual_step"),
-    "Retired": ("critic_correction", "center_advantages", "revision"),
+    "Retired": ("critic_correction", "critic_contrast", "center_advantages", "revision"),
 }  # fmt: skip
 MOST_KEYS_LISTED = 6
 _SPELLINGS = {"eta": "η", "lr": "η", "theta": "θ", "gamma": "γ", "discount": "γ"}

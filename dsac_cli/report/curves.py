@@ -29,7 +29,9 @@ def curve(groups: list[Group], metric: str, along: str = STEPS) -> Chart:
     draw_curves(panel, groups, metric, along)
     caption = [f"{heading(metric)} {PHRASES[along]}.", spread_words(groups, "Bands", metric in LOGARITHMIC)]
     if any(group.limits(metric) for group in groups):
-        caption.append("Thin level lines are the budgets.")
+        soft = {budget["soft"] for group in groups for run in group.runs for budget in run.budgets}
+        lines = " and ".join("penalties' thresholds" if each else "budgets" for each in sorted(soft))
+        caption.append(f"Thin level lines are the {lines}.")
     if along == BYTES and not all(group.has(BYTES) for group in groups):
         caption.append("A setting that sends nothing is a level line at its final value.")
     untimed = sum(SECONDS not in run.history for group in groups for run in group.runs)

@@ -81,7 +81,8 @@ def wireless(out: Path) -> None:
 
 def runner(name: str) -> str:
     env = f"env=speed_limit env.runner={name} env.limit={RUNNERS[name]}"
-    return f"{CONSTRAINED} {env} utility.per=episode utility.budget=25 train.steps=1000000"
+    plain_sums = "utility.per=episode utility.objective.per=episode"
+    return f"{CONSTRAINED} {env} {plain_sums} utility.budget=25 train.steps=1000000"
 
 
 def speed_limits(out: Path) -> None:

@@ -16,6 +16,16 @@ TOYS = ("FrozenLake-v1", "FrozenLake8x8-v1", "CliffWalking-v1", "Taxi-v4")
 RELAY = "env=grid env.map=relay graph=path utility=return"
 FAR = "env.n_agents=8 env.reward_shift=4"
 WIRELESS = "env=wireless view=local train.steps=144000"
+ALIKE = "env.layout=random view=local env.n_agents=8"
+WITHOUT = {
+    "z1": ("env=coop_nav graph=ring", {"untuned": "~tuned"}),
+    "shift": ("env.reward_shift=2", {"unfocused": "algo.focus=0", "contrast": "algo.critic_contrast=0.9"}),
+    "random": (
+        "env.layout=random",
+        {"untuned": "tuned=coop_nav_penalty", "additive": "tuned=coop_nav_penalty_random_apart"},
+    ),
+    "room": ("env=grid env.map=room utility=constrained utility.budget=0.3", {"untuned": "~tuned"}),
+}
 USUAL = "success return cost"
 Finals = dict[str, pd.DataFrame]
 
@@ -98,12 +108,13 @@ def harder(out: Path) -> list[str]:
         "far_one": f"{FAR} mixing.rounds=1",
         "far": f"{FAR} mixing.rounds=8",
         "sixteen": "env.n_agents=16 env.radius=0.025 env.reward_shift=8 mixing.rounds=4",
+        "thirty_two": "env.n_agents=32 env.radius=0.015 env.reward_shift=16 mixing.rounds=8",
         "random_shift": "env.layout=random env.reward_shift=2",
     }
     results = measured(out, settings)
     written("harder", settings, results, dict.fromkeys(settings, USUAL))
     targets = dict.fromkeys(settings, "success >= 0.9") | dict.fromkeys(("far", "far_one"), "cost <= 0.3")
-    return missed(results, targets)
+    return missed(results, targets | {"sixteen": "success >= 0.97, cost <= 0.3"})
 
 
 def scale(out: Path) -> list[str]:
@@ -121,7 +132,42 @@ def scale(out: Path) -> list[str]:
     return missed(results, {"side5": "return >= 4.95", "side10": "return >= 5.45", "crowd": "success >= 0.9"})
 
 
+def steps_until(run: Path, success: float) -> float:
+    """Until the batches reach it, as a mean of five logged rows."""
+    rows = pd.read_csv(run / "metrics.csv")
+    return rows["env_steps"][rows["success"].rolling(5).mean() >= success].min()
+
+
+def success_among_32(run: Path) -> float:
+    dsac("eval", run, "env.n_agents=32", "env.radius=0.015")
+    return json.loads((run / "eval.json").read_text())["team"]["success"]["mean"]
+
+
+def sharing(out: Path) -> list[str]:
+    settings = {"separate": ALIKE, "shared": f"{ALIKE} actor.shared=true"}
+    seeds = SEEDS[:3]
+    results = measured(out, settings, seeds)
+    for name, final in results.items():
+        final["steps_needed"] = [steps_until(out / name / str(seed), 0.95) for seed in seeds]
+    results["shared"]["among_32"] = [success_among_32(out / "shared" / str(seed)) for seed in seeds]
+    shown = {"separate": "steps_needed success cost", "shared": "steps_needed success cost among_32"}
+    written("sharing", settings, results, shown)
+    results["shared"]["separate"] = results["separate"]["steps_needed"]
+    return missed(results, {"shared": "steps_needed <= separate / 3, among_32 >= 0.9"})
+
+
+def defaults(out: Path) -> list[str]:
+    """Each default that serves only some tasks, beside a run without it."""
+    settings = {}
+    for task, (overrides, changes) in WITHOUT.items():
+        settings[task] = overrides
+        settings |= {f"{task}_{name}": f"{overrides} {change}" for name, change in changes.items()}
+    results = measured(out, settings)
+    written("defaults", settings, results, dict.fromkeys(settings, "utility"))
+    return []
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (navigation, exploration, cooperation, harder, scale)}
+    parts = {part.__name__: part for part in (navigation, exploration, cooperation, harder, scale, sharing, defaults)}
     args = arguments(__doc__, "learning", list(parts))
     sys.exit("\n".join(miss for name in args.parts for miss in parts[name](args.out)) or None)

@@ -23,7 +23,7 @@ ROOT = Path(__file__).resolve().parents[2]
 IMAGES = ROOT / "docs/images"
 PROBLEMS = Path(__file__).resolve().parent / "problems"
 DSAC = [sys.executable, "-m", "dsac_cli"]
-FORMATS = {"return": ".2f", "least_return": ".2f"}
+FORMATS = {"return": ".2f", "least_return": ".2f", "steps_needed": ",.0f"}
 WORDS = {
     "closed": "gap closed",
     "KL": "divergence",
@@ -32,6 +32,8 @@ WORDS = {
     "least_return": "least return",
     "of_optimum": "return / optimum",
     "of_budget": "cost / budget",
+    "steps_needed": "steps to a success of 0.95:",
+    "among_32": "success among 32 agents",
 }
 
 

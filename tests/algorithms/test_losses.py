@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from dsac_cli import policy_loss
-from dsac_cli.algorithms.losses import critic_error, critic_loss
+from dsac_cli.algorithms.losses import critic_loss
 from dsac_cli.algorithms.schedules import Iteration
 
 
@@ -21,19 +21,9 @@ def test_the_policy_loss_is_ppos_clipped_surrogate(ratio, advantage, rollback, s
     assert loss.item() == pytest.approx(-2 * (surrogate + 0.3))
 
 
-def test_the_critic_loss_lets_go_a_share_of_the_error_common_to_a_step():
-    prediction, target, steps = torch.tensor([[1.0, 3, 5]]), torch.zeros(1, 3), torch.tensor([0, 0, 1])
-    assert critic_loss(prediction, target, torch.tensor([1.0, 1, 2])).item() == (1 + 9 + 50) / 2
-    assert critic_loss(prediction, target, torch.ones(3), steps, contrast=0.5).item() == (0 + 4 + 2.5**2) / 2
-
-
-@pytest.mark.parametrize("contrast", [0.0, 0.9])
-def test_the_critics_error_is_the_gradient_of_its_loss(contrast):
-    torch.manual_seed(0)
-    prediction, target = torch.randn(2, 3, 40, requires_grad=True), torch.randn(2, 3, 40)
-    weights, steps = torch.rand(40), torch.randint(6, (40,))
-    critic_loss(prediction, target, weights, steps, contrast).backward()
-    torch.testing.assert_close(critic_error(prediction.detach(), target, steps, contrast) * weights, prediction.grad)
+def test_the_critic_loss_is_half_the_weighted_squared_error():
+    prediction, weights = torch.tensor([[1.0, 3, 5]]), torch.tensor([1.0, 1, 2])
+    assert critic_loss(prediction, torch.zeros(1, 3), weights).item() == (1 + 9 + 50) / 2
 
 
 PENDULUM = "env=gymnasium env.id=Pendulum-v1 algo.passes=3 algo.minibatch=16"

@@ -79,7 +79,6 @@ def _one_step_critics(parts: Parts) -> OneStepCritics:
         fits=algo.critic_steps,
         minibatch=algo.critic_minibatch,
         lr_scale=algo.critic_pace,
-        contrast=algo.critic_contrast,
     )
 
 

@@ -12,6 +12,7 @@ from dsac_cli.algorithms.critics.targets import RewardNormalizer
 from dsac_cli.algorithms.returns import RunningMean
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.config.schema import RunConfig
+from dsac_cli.kernels.batches import less_the_steps_mean
 from dsac_cli.mixing.messages import Message
 from dsac_cli.networks.batch import Batch
 
@@ -40,6 +41,17 @@ class CorrectedCritics(OneStepCritics):
         own = self.estimate(data, with_own=True).outputs[0] - others.outputs[0]
         others.outputs[0] = corrected(data.batch, others.outputs[0], own, data.step_rewards)
         return self.as_rewards(data.batch, others)
+
+
+def with_contrast(critics: type[OneStepCritics], contrast: float) -> type[OneStepCritics]:
+    """`algo.critic_contrast`: the fit lets go that share of the error which all episodes have at one step."""
+
+    def fitted_errors(_: OneStepCritics, errors: Tensor, batch: Batch, rows: Tensor | None) -> Tensor:
+        steps = batch.steps if rows is None else batch.steps[rows]
+        contrasted = less_the_steps_mean(errors.numpy(force=True), steps.numpy(force=True), contrast)
+        return torch.from_numpy(contrasted).to(errors)
+
+    return type(critics.__name__, (critics,), {"fitted_errors": fitted_errors})
 
 
 class FirstCritics(OneStepCritics):
@@ -130,4 +142,6 @@ def stand_in(todays: type[T], config: RunConfig) -> type[T]:
             RewardNormalizer: FirstLocalNormalizer if config.view.name == "local" else FirstNormalizer,
             PerAgentModel: FirstPerAgentModel if algo.scale_targets else FirstUnscaledModel,
         }
+    if algo.critic_contrast:
+        older[OneStepCritics] = with_contrast(older.get(OneStepCritics, OneStepCritics), algo.critic_contrast)
     return older.get(todays, todays)

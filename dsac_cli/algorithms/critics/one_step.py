@@ -15,7 +15,6 @@ from dsac_cli.algorithms.critics.base import CriticBatch, Critics, RewardFit
 from dsac_cli.algorithms.critics.influence import Influence
 from dsac_cli.algorithms.critics.reward_models import Estimate, RewardModel, RewardStatistics
 from dsac_cli.algorithms.critics.targets import ErrorCovariance, RewardNormalizer, modelled_rewards, residual_targets
-from dsac_cli.algorithms.losses import critic_error
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.mixing.messages import Message
 from dsac_cli.networks.batch import Batch
@@ -43,7 +42,6 @@ class OneStepCritics(Critics[OneStepBatch]):
     fits: int = 1
     minibatch: int | None = None
     lr_scale: float = 1.0
-    contrast: float = 0.0
 
     def __post_init__(self) -> None:
         self.team = self.estimator.team
@@ -82,16 +80,20 @@ class OneStepCritics(Critics[OneStepBatch]):
         inputs = model.fitted_inputs(data.inputs)
         targets = data.targets
         weights = self.normalizer.weights(data.batch)
-        steps = data.batch.steps
+        rows = None
         if size := self._minibatch_size(data.batch):
             rows = data.batch.tensor(now.rng.integers(len(weights), size=size))
-            inputs, targets, weights, steps = inputs[:, rows], targets[..., rows], weights[rows], steps[rows]
+            inputs, targets, weights = inputs[:, rows], targets[..., rows], weights[rows]
         outputs = model.predict(inputs, for_backward=True) if data.outputs is None else data.outputs
         data.outputs = None
-        errors = critic_error(outputs, targets, steps, self.contrast)
+        errors = self.fitted_errors(outputs - targets, data.batch, rows)
         lr = now.sizes.critic * self.lr_scale
         model.network.descend(model.backward(errors * weights, lr, step), lr, step, errors[0], weights)
         model.publish(self._statistics())
+
+    def fitted_errors(self, errors: Tensor, batch: Batch, rows: Tensor | None) -> Tensor:
+        """What the fit reduces, given the errors on those `rows` of the batch, or on all."""
+        return errors
 
     def _statistics(self) -> RewardStatistics:
         sketch = self.covariance.sketch if self.covariance else self._no_sketch

@@ -9,7 +9,6 @@ from torch import Tensor
 from dsac_cli.algorithms.advantages import MonteCarlo, prefixed
 from dsac_cli.algorithms.critics.base import CriticBatch, Critics, MixedNetwork
 from dsac_cli.algorithms.critics.inputs import GlobalState
-from dsac_cli.algorithms.losses import critic_error
 from dsac_cli.algorithms.returns import RunningScale
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.envs.spec import Spec
@@ -117,7 +116,7 @@ class QCritics(Critics[QBatch]):
     def fit(self, data: QBatch, now: Iteration, step: int) -> None:
         """One step down `losses.critic_loss`: ½ Σ_t γ^t (Q(s_t, a_t) - target_t)², averaged over episodes."""
         batch = data.batch
-        errors = critic_error(self.q.predict(batch, data.actions), self._targets(data))
+        errors = self.q.predict(batch, data.actions) - self._targets(data)
         gradient = self.q.backward(batch, data.actions, errors * batch.weights)
         self.q.network.descend(gradient, now.sizes.critic, step, errors, batch.weights)
 
