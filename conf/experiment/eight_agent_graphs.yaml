@@ -6,7 +6,7 @@ defaults:
 env:
   n_agents: 8
 train:
-  iterations: ${if_equal:${algo.name},dsac_paper,2000,1000}
+  iterations: 2000
 
 hydra:
   mode: MULTIRUN

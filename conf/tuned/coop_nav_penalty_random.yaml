@@ -13,5 +13,7 @@ train:
 algo:
   smoothing: 0.7
   trace_decay: 0.85
+  critic_steps: 2
+  critic_minibatch: 100
   passes: 2
   entropy_bonus: 0.2

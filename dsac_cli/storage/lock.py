@@ -24,6 +24,10 @@ class Busy(UserError):
         super().__init__(f"Another process is training {run}. Wait for it, or stop it.")
         self.run = run
 
+    def __reduce__(self) -> tuple[type["Busy"], tuple[Path]]:
+        """On its way out of a worker process, it would otherwise take its message for the run."""
+        return Busy, (self.run,)
+
 
 @contextlib.contextmanager
 def held(run: Path) -> Iterator[None]:

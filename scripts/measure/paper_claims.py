@@ -3,11 +3,12 @@
 About 40 minutes of one core. Runs that are already in the folder are reused.
 """
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import IMAGES, arguments, drawn, each, hardware, over_seeds, publish, run_preset, table
+from measuring import IMAGES, arguments, drawn, each, finals, hardware, over_seeds, publish, run_preset, table
 from PIL import Image
 
 from dsac_cli import load_runs
@@ -35,6 +36,13 @@ COLUMNS = {
         "thousand steps to ‖∇F‖² < 1e-4": ".0f",
         "exact_gap": ".4f",
     },
+}
+
+LADDER = {
+    "As written": "algo=dsac_paper gamma=0.9 train.iterations=6000 train.actor_lr=0.0001 train.critic_lr=0.003",
+    "With the usual details": "algo=dsac_paper gamma=0.9 train.iterations=6000 algo.baseline=true "
+    "algo.scale_targets=true algo.time_input=true algo.critic_steps=3 algo.entropy_bonus=0.1",
+    "The default": "algo=dsac",
 }
 
 
@@ -72,6 +80,17 @@ def experiment(name: str, folder: Path) -> None:
     publish(f"{name}_preset", f"`dsac train -m experiment={name}`\n\n{text}")
 
 
+def ladder(out: Path) -> None:
+    teams = (2, 4)
+    settings = {f"{n}/{rung}": f"env.n_agents={n} {text}" for rung, text in LADDER.items() for n in teams}
+    runs = over_seeds(out, settings, [0, 1, 2])
+    rows = [
+        [f"{rung}: `{text}`", *(each(finals(runs[f"{n}/{rung}"])["success"], ".2f") for n in teams)]
+        for rung, text in LADDER.items()
+    ]
+    publish("ladder", table(["Success, seeds 0 to 2", *(f"N = {n}" for n in teams)], rows))
+
+
 def side_by_side(out: Path) -> None:
     over_seeds(out, {"z0": "utility.z=0", "z10": "utility.z=10"}, [0])
     films = []
@@ -86,7 +105,8 @@ def side_by_side(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, "paper", [*COLUMNS, "animation"])
+    parts = {name: partial(experiment, name) for name in COLUMNS} | {"ladder": ladder, "animation": side_by_side}
+    args = arguments(__doc__, "paper", list(parts))
     for part in args.parts:
-        side_by_side(args.out / part) if part == "animation" else experiment(part, args.out / part)
+        parts[part](args.out / part)
     publish("hardware", f"Hardware: {hardware()}.")

@@ -39,6 +39,7 @@ JOBS = {
         "log.figures=0 env.n_agents=3 utility=coverage link=thin",
         "log.figures=0 env=gymnasium env.id=FrozenLake-v1 log.info=[prob]",
     ],
+    4: ["log.figures=1 env.n_agents=2 view=local_actor actor.shared=true"],
 }
 # The members of Measure that the manual has never offered.
 INTERNAL = {"by_episode", "density", "enter", "histogram"}

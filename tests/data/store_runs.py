@@ -56,6 +56,10 @@ RUNS = {
         "wrapped": f"env=blurred {NESTED} {LEDGE}",
         "plain_sum": f"env=ledge utility=plain_sum {LEDGE}",
     },
+    4: {
+        "shared": f"env=ledge view=local_actor actor.shared=true actor.agent_index=true {LEDGE}",
+        "mappo": f"algo=mappo env.layout=random actor.shared=true {NAVIGATION}",
+    },
 }
 USERS_CONFIGS = {
     "env/ledge": {"_target_": "stored_problem.Ledge", "continuous": False},

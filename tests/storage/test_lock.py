@@ -1,6 +1,7 @@
 import errno
 import fcntl
 import os
+import pickle
 import subprocess
 import sys
 
@@ -62,3 +63,8 @@ def test_a_lock_file_that_cannot_be_made_is_reported(run):
     (run.path / lock.LOCK).mkdir()
     with pytest.raises(UserError, match=r"Cannot write .*train\.lock"), run.locked():
         pass
+
+
+def test_a_refusal_keeps_its_words_on_the_way_out_of_a_worker(tmp_path):
+    refusal = lock.Busy(tmp_path)
+    assert str(pickle.loads(pickle.dumps(refusal))) == str(refusal)

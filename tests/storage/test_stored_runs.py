@@ -100,7 +100,6 @@ def test_a_resumed_run_computes_what_its_release_did(dsac, tmp_path, stored):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 @each_of(UNCORRECTED)
 def test_a_job_that_a_release_only_prepared_computes_what_it_would_have(dsac, tmp_path, stored):
     progress = shutil.ignore_patterns("checkpoints", "summary.json", "*.csv", "events*")

@@ -75,9 +75,9 @@ def mixing_seconds(n: int) -> float:
 
 
 def report_seconds() -> float:
-    """Over 1,000 copies of a run of the default's 121 rows, made to look like 100 settings with ten seeds each."""
+    """Over 1,000 copies of a run of the default's 61 rows, made to look like 100 settings with ten seeds each."""
     with tempfile.TemporaryDirectory() as scratch:
-        run = dsac_cli.train("train.iterations=121 log.every=1", run_dir=f"{scratch}/one").path
+        run = dsac_cli.train("train.iterations=61 log.every=1", run_dir=f"{scratch}/one").path
         manifest = RunFolder(run).manifest()
         for k in range(1000):
             copy = shutil.copytree(run, Path(scratch, "many", str(k)), ignore=shutil.ignore_patterns("*.pt", "events*"))
@@ -100,7 +100,7 @@ def main(repeats: int) -> None:
     )
     batch, horizon = ((10 * turns["base"] / turns[name]).median() for name in ("batch", "horizon"))
     rings = [(turns[f"ring{4 * n}"] / turns[f"ring{n}"]).median() for n in (32, 128)]
-    usual, long = (train(f"train.iterations={count}")["megabytes"] for count in (450, 4500))
+    usual, long = (train(f"train.iterations={count}")["megabytes"] for count in (300, 3000))
     many = train("env.n_agents=128 train.iterations=3 eval.episodes=10 log.figures=0")
     rows = [
         ["logging, figures, evaluation and checkpoints, default run", f"{recording_share(''):.1%}"],

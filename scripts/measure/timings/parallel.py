@@ -2,8 +2,12 @@
 
 import subprocess
 import tempfile
+import time
 import timeit
+from collections.abc import Callable
+from functools import partial
 
+import gymnasium
 import numpy as np
 from measuring import DSAC, publish, table
 from mpe2 import simple_spread_v4
@@ -12,26 +16,37 @@ from dsac_cli.config.composition import compose
 from dsac_cli.run.training import running
 from timings import interleaved
 
+FORAGING = "lbforaging:Foraging-10x10-3p-3f-v3"
+SHARED_FORAGING = f"env=gymnasium env.id={FORAGING} utility=return view=local_actor actor.shared=true"
 
-def adapter_share(repeats: int) -> float:
-    """Training on simple_spread, against stepping the bare env with actions drawn beforehand."""
-    env, rng = simple_spread_v4.parallel_env(), np.random.default_rng(0)
-    plan = [dict(zip(env.possible_agents, row, strict=True)) for row in rng.integers(5, size=(25, 3)).tolist()]
-    with running(compose(["env=pettingzoo"])) as experiment:
-        step = experiment.step_sizes(0)
 
-        def bare() -> None:
-            for seed in range(step.batch):
-                env.reset(seed=seed)
-                for actions in plan:
-                    env.step(actions)
+def share_of_bare_rate(overrides: str, bare: Callable[[int], None], repeats: int) -> float:
+    """Training's steps a second, against those of `bare`, which steps the env with actions drawn beforehand."""
+    with running(compose(overrides.split())) as experiment:
+        rng = np.random.default_rng(0)
+        shares = []
+        for k in range(5 * repeats):
+            started = time.perf_counter()
+            steps = experiment.algorithm.iterate(k, experiment.step_sizes(k), rng).steps
+            seconds = time.perf_counter() - started
+            shares.append(timeit.timeit(partial(bare, steps), number=1) / seconds)
+    return float(np.median(shares))
 
-        seconds = interleaved(
-            5 * repeats,
-            bare=lambda: timeit.timeit(bare, number=1),
-            ours=lambda: timeit.timeit(lambda: experiment.algorithm.iterate(0, step, rng), number=1),
-        )
-    return (seconds["bare"] / seconds["ours"]).median()
+
+def bare_spread(steps: int) -> None:
+    env = simple_spread_v4.parallel_env()
+    for row in np.random.default_rng(0).integers(5, size=(steps, 3)).tolist():
+        if not env.agents:
+            env.reset()
+        env.step(dict(zip(env.possible_agents, row, strict=True)))
+
+
+def bare_foraging(steps: int) -> None:
+    env = gymnasium.make(FORAGING, disable_env_checker=True)
+    env.reset(seed=0)
+    for row in np.random.default_rng(0).integers(6, size=(steps, 3)).tolist():
+        if env.step(row)[2]:
+            env.reset()
 
 
 def main(repeats: int) -> None:
@@ -50,8 +65,11 @@ def main(repeats: int) -> None:
 
     seconds = interleaved(repeats, serial=sweep, joblib=lambda: sweep("hydra/launcher=joblib"))
     gain = (seconds["serial"] / seconds["joblib"]).median()
+    spread = share_of_bare_rate("env=pettingzoo", bare_spread, repeats)
+    foraging = share_of_bare_rate(SHARED_FORAGING, bare_foraging, repeats)
     rows = [
         ["two runs of 2,500 iterations with joblib, against one after the other", f"{gain:.2f}×"],
-        ["training on `simple_spread`, against the bare env's step rate", f"{adapter_share(repeats):.0%}"],
+        ["training on `simple_spread`, against the bare env's step rate", f"{spread:.0%}"],
+        ["the same on foraging 10x10-3p-3f, with a shared policy", f"{foraging:.0%}"],
     ]
     publish("parallel", table(["Figure", "Measured"], rows))
