@@ -6,7 +6,7 @@ commands:
   resume: [--help, -h]
   eval: [--demonstrations, --episodes, --greedy, --help, --out, --seed, -h]
   solve: [--config-dir, --help, --json, -cd, -h]
-  report: [--help, -h, --group-by, --metrics, --out]
+  report: [--help, -h, --group-by, --metrics, --out, --order]
   list: [--help, -h]
   check: [--config-dir, --help, -cd, -h]
   export: [--help, --out, -h]
@@ -43,11 +43,16 @@ python:
   Measure.rewards_of: [name]
   Measure.team: []
   Measure.total: [values]
+  Critics: []
+  Dsac: []
+  Message: []
+  policy_loss: [log_prob, old_log_prob, advantage, entropy, weights, entropy_bonus, clip, rollback]
+  Measure.has_total: []
 keys:
   seed: 0
   gamma: 0.99
   device: cpu
-  train.iterations: 4500
+  train.iterations: 3000
   train.batch: 6
   train.horizon: 50
   train.actor_lr: 0.0025
@@ -61,8 +66,8 @@ keys:
   algo.trace_decay: 1.0
   algo.scale_targets: true
   algo.share_moments: true
-  algo.entropy_bonus: 0.3
-  algo.smoothing: 0.2
+  algo.entropy_bonus: 0.15
+  algo.smoothing: 0.6
   algo.time_input: true
   algo.focus: 3.0
   algo.members: 30
@@ -91,10 +96,10 @@ keys:
   exact.max_variables: 300000
   train.steps: null
   train.batch_steps: 2048
-  algo.critic_steps: 1
-  algo.critic_minibatch: 512
+  algo.critic_steps: 6
+  algo.critic_minibatch: 48
   algo.critic_pace: 3.0
-  algo.critic_contrast: 0.9
+  algo.critic_contrast: 0.0
   algo.critic_view_width: 32
   algo.critic_correction: false
   algo.center_advantages: false
@@ -109,9 +114,11 @@ keys:
   train.start_from: null
   algo.critic_residual: true
   algo.critic_outputs: each
-  algo.revision: 2
+  algo.revision: 3
   algo.critic_sketch: 0
   log.info: []
+  label: dsac
+  algo.influence: true
 options:
   env:
     coop_nav: [name, n_agents, layout, start_radius, start_noise, goal_radius, unsafe, unsafe_cost, collision_penalty,
@@ -160,9 +167,12 @@ options:
     maxent: []
     random: []
     vpg: []
+    ippo: []
+    mappo: []
+    selfish: []
   actor:
-    linear: [name]
-    mlp: [name, hidden]
+    linear: [name, shared, agent_index]
+    mlp: [name, hidden, shared, agent_index]
     tabular: [name, bins, per_step]
   critic:
     linear: [name]
@@ -180,16 +190,18 @@ options:
     cooperation: []
     budgets: []
     links: []
+    benchmark: []
   view:
     global: [name, history]
     local: [name, hops, nearest, history]
+    local_actor: [name, hops, nearest, history]
   link:
     exact: [code, every, delay, peers, name]
     thin: [code, every, delay, peers, name]
 written:
   log.figures=1 env.n_agents=2 utility=constrained:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, heatmaps, metrics.csv, occupancy.npy, run.json,
-      summary.json, train.log, inputs, train.lock]
+      summary.json, train.log, inputs, train.lock, timing.csv]
     summary: [env_steps, final, format_version, iterations, optimum, rho, seconds, status, steps_per_second, versions,
       budgets, returns]
     final: [consensus_error, cost, entropy, return, success, utility, episode_cost, least_return, team_entropy]
@@ -206,12 +218,12 @@ written:
       learner/policy_entropy, per_agent_0/explained, per_agent_0/relative_consensus_error, per_agent_1/explained,
       per_agent_1/relative_consensus_error, budget/cost/at_most, eval/episode_cost, eval/least_return, eval/team_entropy,
       maps/returns, maps/team_occupancy, per_agent_0/episode_cost, per_agent_1/episode_cost, team/episode_cost,
-      team/least_return, team/team_entropy]
+      team/least_return, team/team_entropy, label, learner/counted_agents, maps/influence]
     load_runs: [consensus_error, cost, entropy, env_steps, error, group, iterations, return, rho, run, seed, status,
-      steps_per_second, success, utility, repeats, episode_cost, least_return, team_entropy]
+      steps_per_second, success, utility, repeats, episode_cost, least_return, team_entropy, code, label]
   log.figures=0 env=grid actor=tabular critic=tabular utility=entropy exact.gradient=true:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, metrics.csv, occupancy.npy, run.json, summary.json,
-      train.log, inputs, train.lock]
+      train.log, inputs, train.lock, timing.csv]
     summary: [env_steps, final, format_version, iterations, optimum, rho, seconds, status, steps_per_second, versions,
       budgets, returns]
     final: [consensus_error, cost, entropy, exact_gap, exact_squared_gradient, exact_utility, return, success, utility,
@@ -227,13 +239,13 @@ written:
       learner/baseline_loss, learner/batch, learner/clipped_share, learner/critic_gradient_norm, learner/critic_loss,
       learner/critic_step_size, learner/policy_entropy, per_agent_0/relative_consensus_error, per_agent_1/relative_consensus_error,
       eval/episode_cost, eval/least_return, eval/team_entropy, per_agent_0/episode_cost, per_agent_1/episode_cost,
-      team/episode_cost, team/least_return, team/team_entropy]
+      team/episode_cost, team/least_return, team/team_entropy, label]
     load_runs: [consensus_error, cost, entropy, env_steps, error, exact_gap, exact_squared_gradient, exact_utility,
       group, iterations, return, rho, run, seed, status, steps_per_second, success, utility, repeats, episode_cost,
-      least_return, team_entropy]
+      least_return, team_entropy, code, label]
   log.figures=0 env=mountain_car algo=maxent algo.members=2:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, metrics.csv, occupancy.npy, run.json, summary.json,
-      train.log, inputs, train.lock]
+      train.log, inputs, train.lock, timing.csv]
     summary: [env_steps, final, format_version, iterations, optimum, rho, seconds, status, steps_per_second, versions,
       budgets, returns]
     final: [consensus_error, cost, entropy, return, success, utility, least_return, team_entropy]
@@ -244,12 +256,12 @@ written:
       run/env_steps, run/rho, run/steps_per_second, team/cost, team/entropy, team/return, team/success, team/utility,
       at_a_glance/1_entropy, at_a_glance/2_cost, at_a_glance/3_return, command, config, custom_scalars__config__,
       learner/actor_step_size, learner/batch, learner/critic_step_size, eval/least_return, eval/team_entropy, team/least_return,
-      team/team_entropy]
+      team/team_entropy, label]
     load_runs: [consensus_error, cost, entropy, env_steps, error, group, iterations, return, rho, run, seed, status,
-      steps_per_second, success, utility, repeats, least_return, team_entropy]
+      steps_per_second, success, utility, repeats, least_return, team_entropy, code, label]
   log.figures=0 env=gymnasium env.id=CartPole-v1:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, metrics.csv, occupancy.npy, run.json, summary.json,
-      train.log, inputs, train.lock]
+      train.log, inputs, train.lock, timing.csv]
     summary: [env_steps, final, format_version, iterations, optimum, rho, seconds, status, steps_per_second, versions,
       budgets, returns]
     final: [consensus_error, cost, entropy, return, utility, least_return, team_entropy]
@@ -259,12 +271,12 @@ written:
       team/cost, team/entropy, team/return, team/utility, at_a_glance/1_entropy, at_a_glance/2_cost, at_a_glance/3_return,
       command, config, custom_scalars__config__, learner/actor_gradient_norm, learner/actor_step_size, learner/baseline_loss,
       learner/batch, learner/clipped_share, learner/critic_step_size, learner/policy_entropy, eval/least_return,
-      eval/team_entropy, team/least_return, team/team_entropy]
+      eval/team_entropy, team/least_return, team/team_entropy, label]
     load_runs: [consensus_error, cost, entropy, env_steps, error, group, iterations, return, rho, run, seed, status,
-      steps_per_second, utility, repeats, least_return, team_entropy]
+      steps_per_second, utility, repeats, least_return, team_entropy, code, label]
   log.figures=0 env=wireless env.side=2 view=local:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, inputs, metrics.csv, occupancy.npy, run.json,
-      summary.json, train.log, train.lock]
+      summary.json, train.log, train.lock, timing.csv]
     summary: [env_steps, final, format_version, iterations, optimum, rho, seconds, status, steps_per_second, versions,
       budgets, returns]
     final: [consensus_error, cost, entropy, return, utility, episode_cost, least_return, team_entropy]
@@ -283,12 +295,12 @@ written:
       per_agent_3/utility, run/bytes_sent, run/env_steps, run/rho, run/steps_per_second, team/cost, team/entropy,
       team/return, team/utility, eval/episode_cost, eval/least_return, eval/team_entropy, per_agent_0/episode_cost,
       per_agent_1/episode_cost, per_agent_2/episode_cost, per_agent_3/episode_cost, team/episode_cost, team/least_return,
-      team/team_entropy]
+      team/team_entropy, label]
     load_runs: [consensus_error, cost, entropy, env_steps, error, group, iterations, repeats, return, rho, run,
-      seed, status, steps_per_second, utility, episode_cost, least_return, team_entropy]
+      seed, status, steps_per_second, utility, episode_cost, least_return, team_entropy, code, label]
   log.figures=0 env.n_agents=3 utility=coverage link=thin:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, inputs, metrics.csv, occupancy.npy, run.json,
-      summary.json, train.lock, train.log]
+      summary.json, train.lock, train.log, timing.csv]
     summary: [budgets, env_steps, final, format_version, iterations, optimum, returns, rho, seconds, status, steps_per_second,
       versions]
     final: [consensus_error, cost, entropy, episode_cost, least_return, return, success, team_entropy, utility]
@@ -306,12 +318,12 @@ written:
       per_agent_2/entropy, per_agent_2/episode_cost, per_agent_2/explained, per_agent_2/relative_consensus_error,
       per_agent_2/return, per_agent_2/success, per_agent_2/utility, run/bytes_sent, run/env_steps, run/rho, run/steps_per_second,
       team/cost, team/entropy, team/episode_cost, team/least_return, team/return, team/success, team/team_entropy,
-      team/utility]
+      team/utility, label, learner/counted_agents]
     load_runs: [consensus_error, cost, entropy, env_steps, episode_cost, error, group, iterations, least_return,
-      repeats, return, rho, run, seed, status, steps_per_second, success, team_entropy, utility]
+      repeats, return, rho, run, seed, status, steps_per_second, success, team_entropy, utility, code, label]
   log.figures=0 env=gymnasium env.id=FrozenLake-v1 log.info=[prob]:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, inputs, metrics.csv, occupancy.npy, run.json,
-      summary.json, train.lock, train.log]
+      summary.json, train.lock, train.log, timing.csv]
     summary: [budgets, env_steps, final, format_version, iterations, optimum, returns, rho, seconds, status, steps_per_second,
       versions]
     final: [consensus_error, cost, entropy, info.prob, info_last.prob, info_sum.prob, least_return, return, team_entropy,
@@ -325,6 +337,29 @@ written:
       per_agent_0/cost, per_agent_0/entropy, per_agent_0/info.prob, per_agent_0/info_last.prob, per_agent_0/info_sum.prob,
       per_agent_0/return, per_agent_0/utility, run/bytes_sent, run/env_steps, run/rho, run/steps_per_second, team/cost,
       team/entropy, team/info.prob, team/info_last.prob, team/info_sum.prob, team/least_return, team/return, team/team_entropy,
-      team/utility]
+      team/utility, label]
     load_runs: [consensus_error, cost, entropy, env_steps, error, group, info.prob, info_last.prob, info_sum.prob,
-      iterations, least_return, repeats, return, rho, run, seed, status, steps_per_second, team_entropy, utility]
+      iterations, least_return, repeats, return, rho, run, seed, status, steps_per_second, team_entropy, utility,
+      code, label]
+  log.figures=1 env.n_agents=2 view=local_actor actor.shared=true:
+    files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, heatmaps, inputs, metrics.csv, occupancy.npy,
+      run.json, summary.json, timing.csv, train.lock, train.log]
+    summary: [budgets, env_steps, final, format_version, iterations, optimum, returns, rho, seconds, status, steps_per_second,
+      versions]
+    final: [consensus_error, cost, entropy, episode_cost, least_return, return, success, team_entropy, utility]
+    columns: [iteration, env_steps, utility, entropy, return, cost, success, episode_cost, consensus_error, relative_consensus_error,
+      explained, bytes_sent, team_entropy, least_return]
+    tags: [at_a_glance/1_entropy, at_a_glance/2_cost, at_a_glance/3_return, budget/cost/at_most, command, config,
+      consensus/error, consensus/explained, consensus/graph, consensus/relative_error, custom_scalars__config__,
+      eval/cost, eval/entropy, eval/episode_cost, eval/least_return, eval/return, eval/success, eval/team_entropy,
+      eval/utility, label, learner/actor_gradient_norm, learner/actor_step_size, learner/baseline_loss, learner/batch,
+      learner/clipped_share, learner/counted_agents, learner/critic_gradient_norm, learner/critic_loss, learner/critic_step_size,
+      learner/policy_entropy, maps/influence, maps/occupancy, maps/returns, maps/shadow_reward, maps/team_occupancy,
+      maps/trajectories, per_agent_0/consensus_error, per_agent_0/cost, per_agent_0/entropy, per_agent_0/episode_cost,
+      per_agent_0/explained, per_agent_0/relative_consensus_error, per_agent_0/return, per_agent_0/success, per_agent_0/utility,
+      per_agent_1/consensus_error, per_agent_1/cost, per_agent_1/entropy, per_agent_1/episode_cost, per_agent_1/explained,
+      per_agent_1/relative_consensus_error, per_agent_1/return, per_agent_1/success, per_agent_1/utility, run/bytes_sent,
+      run/env_steps, run/rho, run/steps_per_second, team/cost, team/entropy, team/episode_cost, team/least_return,
+      team/return, team/success, team/team_entropy, team/utility]
+    load_runs: [code, consensus_error, cost, entropy, env_steps, episode_cost, error, group, iterations, label,
+      least_return, repeats, return, rho, run, seed, status, steps_per_second, success, team_entropy, utility]
