@@ -41,14 +41,15 @@ def test_one_agents_utility_reaches_exactly_m_hops(build, iterate, algo, rounds,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("overrides", "fits"), [("utility=return", 3), ("utility=return view=local", 3), ("", 1)])
+@pytest.mark.parametrize(("overrides", "fits"), [("utility=return", 3), ("utility=return view=local", 3), ("", 6)])
 def test_at_the_defaults_news_travels_m_hops_for_each_fit(build, iterate, overrides, fits):
     roles = [{"name": "roles", "agents": [role], "default": "return"} for role in ("return", "entropy")]
-    runs = [build(f"{RING} env.n_agents=16 {overrides} mixing.rounds=2", utility=utility) for utility in roles]
+    n = 4 * fits + 4
+    runs = [build(f"{RING} env.n_agents={n} {overrides} mixing.rounds=2", utility=utility) for utility in roles]
     assert runs[0].config.algo.critic_steps == fits
     for run in runs:
         iterate(run, 1)
-    hops = [min(agent, 16 - agent) for agents in changed_agents(*runs).values() for agent in agents]
+    hops = [min(agent, n - agent) for agents in changed_agents(*runs).values() for agent in agents]
     # A local view's features start to learn once its heads have left zero, which takes one fit.
     assert 2 * (fits - ("local" in overrides)) <= max(hops) <= 2 * fits
 
@@ -153,7 +154,7 @@ def test_the_papers_algorithm_on_a_complete_graph_equals_a_central_critic(build,
     ],
 )
 def test_the_critics_choices_combine(build, iterate, overrides):
-    experiment = build(f"train.batch=3 train.horizon=6 train.iterations=40 train.actor_lr=0 utility=return {overrides}")
+    experiment = build(f"train.batch=3 train.horizon=16 train.iterations=80 train.actor_lr=0 utility=return {overrides}")
     iterate(experiment, 1)
     before = cooperation_metrics(experiment.algorithm)["explained"].mean()
     iterate(experiment)

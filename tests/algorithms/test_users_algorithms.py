@@ -46,7 +46,8 @@ def test_an_extra_message_is_mixed_and_counted(build, iterate):
         iterate(run, 12)
     assert census.algorithm.inner.given_clip == 0.3
     assert census.algorithm.inner.level.ravel().tolist() == pytest.approx([3] * 4, abs=1e-3)
-    assert census.parts.gossip.bytes_sent - plain.parts.gossip.bytes_sent == 12 * 8 * 4
+    mixings = 12 * plain.config.algo.critic_steps
+    assert census.parts.gossip.bytes_sent - plain.parts.gossip.bytes_sent == mixings * 8 * 4
 
 
 @pytest.mark.slow
