@@ -81,11 +81,16 @@ class Loader(ConfigLoader):
         set_keys = []
         for file in files.defaults:
             path = file.config_path.removesuffix(".yaml")
-            if (file.package == "" and not file.primary and not path.startswith("hydra/")) or path == "width/narrow":
+            is_global = file.package == "" and not file.primary and not path.startswith("hydra/")
+            if (is_global or path == "width/narrow") and self._sets_keys(path):
                 layers.append(path)
             set_keys += [f"{file.package}.{key}".lstrip(".") for key in self._own_keys(path)]
         set_keys += [key_of(override) for override in overrides if not override.startswith("~")]
         return {"layers": list(dict.fromkeys(layers)), "set_keys": list(dict.fromkeys(set_keys))}
+
+    def _sets_keys(self, path: str) -> bool:
+        source = self._source_of(path)
+        return source is not None and bool(_keys_in(source, path))
 
     def _own_keys(self, path: str) -> list[str]:
         """Of a user's copy of one of our files, only those that differ from it."""

@@ -100,6 +100,7 @@ def origin_of(overrides, folder=None):
 @pytest.mark.parametrize(
     ("overrides", "layers"),
     [
+        ("graph=ring", "base/built_in env/coop_nav tuned/coop_nav_penalty"),
         ("utility=return view=local", "base/built_in width/narrow env/coop_nav"),
         ("env=gymnasium env.id=FrozenLake-v1", "base/built_in base/table env/shared/outside env/gymnasium"),
         ("env=gymnasium env.id=gymnasium:Taxi-v4", "base/built_in base/table env/shared/outside env/gymnasium"),
