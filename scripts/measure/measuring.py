@@ -94,6 +94,10 @@ def each(values: list[float], form: str) -> str:
     return ", ".join(format(value, form) for value in values)
 
 
+def with_mean(values: list[float], form: str = ".0f") -> str:
+    return f"{each(values, form)} (**{np.mean(values):{form}}**)"
+
+
 def table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows])
 

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import mean, median
 
-from measuring import ROOT, arguments, drawn, each, finals, hardware, jobs, over_seeds, publish, table
+from measuring import ROOT, arguments, drawn, each, finals, hardware, jobs, over_seeds, publish, table, with_mean
 
 import dsac_cli
 
@@ -34,7 +34,6 @@ TEAMS = {
     "spread_continuous": f"{SPREAD} env.kwargs.continuous_actions=true train.steps=50000",
     "vmas": "env=vmas env.id=navigation train.steps=200000",
 }
-FORAGING = "env=gymnasium env.id=lbforaging:Foraging-8x8-2p-2f-coop-v3 train.steps=3000000"
 ABLATED = {"Pendulum-v1": 60_000, "Acrobot-v1": 30_000}
 # Each change, and the envs on which it can matter.
 CHANGES = {
@@ -78,19 +77,13 @@ def ppo_returns(out: Path, name: str, steps: int) -> list[float]:
         return list(pool.map(one, SEEDS))
 
 
-def with_mean(values: list[float], form: str = ".0f") -> str:
-    return f"{each(values, form)} (**{mean(values):{form}}**)"
-
-
 def returns(out: Path, settings: dict[str, str]) -> dict[str, list[float]]:
     return {name: finals(runs)["return"].tolist() for name, runs in over_seeds(out, settings, SEEDS).items()}
 
 
 def against_ppo(out: Path) -> None:
-    settings = {name: compared(name) for name in STEPS}
-    found = returns(out, settings | {"long": f"{ours('LunarLander-v3', 1_000_000)} {QUIET} eval.episodes=48"})
+    found = returns(out, {name: compared(name) for name in STEPS})
     rows = [[n, f"{s:,}", with_mean(found[n]), with_mean(ppo_returns(out, n, s))] for n, s in STEPS.items()]
-    rows.append(["LunarLander-v3", "1,000,000", with_mean(found["long"]), ""])
     publish("ppo", table(["Env", "Steps", "`dsac`, seeds 0 to 2 (mean)", "PPO"], rows))
 
 
@@ -128,15 +121,13 @@ def teams(out: Path) -> None:
     settings = {
         f"{n}/{a}": f"{text} {more} {QUIET} eval.episodes=100" for n, text in TEAMS.items() for a, more in algos.items()
     }
-    settings["unsketched"] = f"{settings['vmas/dsac']} algo.critic_sketch=0"
     found, rows = returns(out, settings), []
     for name, text in TEAMS.items():
         floor, own, pooled = (mean(found[f"{name}/{algo}"]) for algo in algos)
         scores = [with_mean(found[f"{name}/{algo}"], ".2f") for algo in ("dsac", "cen_r")]
         rows.append([f"`{text}`", f"{floor:.2f}", *scores, f"{(own - floor) / (pooled - floor):.0%}"])
     header = ["Run", "`random`", "`dsac`, seeds 0 to 2 (mean)", "`cen_r`", "Gap closed"]
-    note = f"With `algo.critic_sketch=0`, `dsac` on VMAS ends at {with_mean(found['unsketched'], '.2f')}."
-    publish("teams", f"{table(header, rows)}\n\n{note}")
+    publish("teams", table(header, rows))
 
 
 def history(out: Path) -> None:
@@ -146,9 +137,12 @@ def history(out: Path) -> None:
     publish("history", table(["`view.history`", "Return after 200,000 steps, seeds 0 to 2 (mean)"], rows))
 
 
-def foraging(out: Path) -> None:
-    found = returns(out, {"foraging": f"{FORAGING} {QUIET} eval.episodes=300"})["foraging"]
-    publish("foraging", f"`{FORAGING}` ends with a team's sum of {with_mean([2 * r for r in found], '.2f')}.")
+def sketch(out: Path) -> None:
+    job = f"{TEAMS['vmas']} {QUIET} eval.episodes=100"
+    settings = {"vmas/dsac": job, "vmas/unsketched": f"{job} algo.critic_sketch=0"}
+    runs = over_seeds(out, settings, list(range(5)))
+    cells = [with_mean(finals(runs[name])["return"].tolist(), ".2f") for name in settings]
+    publish("sketch", table(["Seeds 0 to 4 (mean)", "The default", "`algo.critic_sketch=0`"], [["Return", *cells]]))
 
 
 def ablations(out: Path) -> None:
@@ -170,7 +164,7 @@ def ablations(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (against_ppo, speed, car, teams, history, foraging, ablations)}
+    parts = {part.__name__: part for part in (against_ppo, speed, car, teams, sketch, history, ablations)}
     args = arguments(__doc__, "outside", list(parts))
     for name in args.parts:
         parts[name](args.out)

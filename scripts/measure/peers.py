@@ -7,7 +7,7 @@ import sys
 from statistics import mean
 from typing import NamedTuple
 
-from measuring import arguments, each, over_seeds, publish, table
+from measuring import arguments, over_seeds, publish, table, with_mean
 
 SEEDS = [0, 1, 2]
 JOB = "utility=return actor.shared=true graph=ring log.figures=0 eval.every=0 eval.episodes=500"
@@ -59,7 +59,7 @@ if __name__ == "__main__":
         }
         runs = over_seeds(args.out / name.replace(" ", "_"), settings, SEEDS)
         scores = {method: [score(task, summary) for summary in runs[method]] for method in runs}
-        cells = [f"{each(scores[m], '.2f')} (**{mean(scores[m]):.2f}**)" if m in scores else "" for m in METHODS]
+        cells = [with_mean(scores[m], ".2f") if m in scores else "" for m in METHODS]
         rows.append([name, f"{task.steps:,}", *cells, task.published])
         met.append(mean(scores["dsac"]) >= max(mean(scores["mappo"]), 0.95 if task.is_foraging else -float("inf")))
     header = ["Task", "Steps", "`dsac`, seeds 0 to 2 (mean)", "`mappo`", "`ippo`", "MAPPO, published"]

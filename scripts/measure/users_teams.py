@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import mean
 
 import numpy as np
-from measuring import PROBLEMS, arguments, each, over_seeds, publish, table
+from measuring import PROBLEMS, arguments, over_seeds, publish, table, with_mean
 
 import dsac_cli
 
@@ -18,6 +18,7 @@ from random_team import HORIZON, RandomTeam
 
 TEAMS = range(30)  # The defaults were tuned on those from 100 up.
 SEEDS, GAMMA, QUIET = [0, 1, 2], 0.99, "utility=return log.figures=0 eval.every=0 eval.episodes=2"
+PLATOON = f"env=platoon view=local graph=path train.steps=300000 {QUIET}"
 
 
 def closed(number: int, run: Path) -> float:
@@ -62,17 +63,26 @@ def score(run: Path, scenario: str, episodes: int = 15) -> float:
 
 def platoon(out: Path) -> bool:
     learners, scenarios = {"dsac": "algo=dsac", "selfish": "algo=selfish"}, ("catch_up", "slow_down")
-    job = f"env=platoon view=local graph=path train.steps=300000 {QUIET}"
-    settings = {f"{name}/{s}": f"{job} env.scenario={s} {text}" for name, text in learners.items() for s in scenarios}
+    settings = {
+        f"{name}/{s}": f"{PLATOON} env.scenario={s} {text}" for name, text in learners.items() for s in scenarios
+    }
     over_seeds(out / "platoon", settings, SEEDS)
     found = {key: [score(out / "platoon" / key / str(s), key.split("/")[1]) for s in SEEDS] for key in settings}
     means = {key: mean(scores) for key, scores in found.items()}
-    rows = [
-        [f"`{text}`", *(f"{each(found[f'{name}/{s}'], '.0f')} (**{means[f'{name}/{s}']:.0f}**)" for s in scenarios)]
-        for name, text in learners.items()
-    ]
+    rows = [[f"`{text}`", *(with_mean(found[f"{name}/{s}"]) for s in scenarios)] for name, text in learners.items()]
     publish("platoon", table(["Seeds 0 to 2 (mean)", "Catch up", "Slow down"], rows))
     return means["dsac/catch_up"] >= -50 and means["dsac/slow_down"] >= means["selfish/slow_down"]
+
+
+def past_td(out: Path) -> bool:
+    """Whether the regression on past TD errors earns its place."""
+    seeds = list(range(5))
+    settings = {"dsac/catch_up": PLATOON, "ablated": f"{PLATOON} algo._target_=ablated.without_past_td_baseline"}
+    over_seeds(out / "platoon", settings, seeds)
+    default, without = ([score(out / "platoon" / name / str(s), "catch_up") for s in seeds] for name in settings)
+    header = ["Seeds 0 to 4 (mean)", "The default", "Without the regression"]
+    publish("past_td", table(header, [["Score", with_mean(default), with_mean(without)]]))
+    return mean(default) > mean(without)
 
 
 def patrol(out: Path) -> bool:
@@ -81,7 +91,7 @@ def patrol(out: Path) -> bool:
     settings = {f"{algo}/{steps}": f"{job} algo={algo} train.steps={steps}" for algo in learners for steps in lengths}
     runs = over_seeds(out / "patrol", settings, list(range(5)))
     found = {key: [run["final"]["utility"] for run in runs[key]] for key in runs}
-    cells = {key: f"{each(values, '.2f')} (**{mean(values):.2f}**)" for key, values in found.items()}
+    cells = {key: with_mean(values, ".2f") for key, values in found.items()}
     rows = [[f"`algo={algo}`", *(cells[f"{algo}/{steps}"] for steps in lengths)] for algo in learners]
     publish("patrol", table(["Utility, seeds 0 to 4 (mean)", *(f"{n:,} steps" for n in lengths)], rows))
     short, long = (mean(found[f"dsac/{steps}"]) - mean(found[f"selfish/{steps}"]) for steps in lengths)
@@ -89,7 +99,7 @@ def patrol(out: Path) -> bool:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (random_teams, platoon, patrol)}
+    parts = {part.__name__: part for part in (random_teams, platoon, past_td, patrol)}
     args = arguments(__doc__, "teams", list(parts))
     met = [parts[name](args.out) for name in args.parts]
     sys.exit(not all(met))
