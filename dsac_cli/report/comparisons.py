@@ -13,7 +13,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from dsac_cli.report import names
 from dsac_cli.report.curves import draw_curves, draw_level, scale_axis
-from dsac_cli.report.groups import Group, swept
+from dsac_cli.report.groups import Group, limit_name, swept
 from dsac_cli.report.metrics import LOGARITHMIC, file_name, metric_label
 from dsac_cli.report.names import LABEL
 from dsac_cli.report.statistics import Estimate, interval, outcomes, spread_words
@@ -105,7 +105,8 @@ def draw_against(panel: Axes, groups: list[Group], metric: str, key: str) -> Non
     limits = {(places[g.choices[key]], limit) for g in groups if key in g.choices for limit in g.limits(metric)}
     reach = 0.3 * spacing
     for place, limit in limits:
-        panel.plot([place - reach, place + reach], [limit, limit], color="0.2", gid="budget", **BUDGET_LINE)
+        ends = [place - reach, place + reach]
+        panel.plot(ends, [limit, limit], color="0.2", gid=limit_name(groups, metric), **BUDGET_LINE)
     when = "final" if outcome == metric else "mean"
     panel.set_ylabel(plain(f"{when} {metric_label(metric)}", LABEL_WIDTH))
     if means and (logarithmic or metric in ("success", "exact_gap")):
@@ -211,7 +212,7 @@ def frontier(groups: list[Group], key: str) -> Chart:
         panel.hlines(gain[0], cost[1], cost[2], style["color"], linewidth=0.8, alpha=0.7)
         costs.append(cost[0])
     for limit in {limit for group in groups for limit in group.limits(metric)} if key == BUDGET else ():
-        panel.axvline(limit, color="0.5", gid="budget", **BUDGET_LINE)
+        panel.axvline(limit, color="0.5", gid=limit_name(groups, metric), **BUDGET_LINE)
         costs.append(np.array([limit]))
     most = np.concatenate(costs).max()
     panel.set(xlabel=f"final {metric_label(metric)}", ylabel="final return", xlim=(-0.04 * most, 1.1 * most or 1))

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
-from dsac_cli.report.groups import Group
+from dsac_cli.report.groups import Group, limit_name
 from dsac_cli.report.metrics import LOGARITHMIC, file_name, heading, metric_label
 from dsac_cli.report.statistics import BYTES, SECONDS, STEPS, aligned, interval, outcomes, spread_words
 from dsac_cli.report.style import BUDGET_LINE, LABEL_WIDTH, Chart, line_styles, panels, plain, with_legend
@@ -29,9 +29,7 @@ def curve(groups: list[Group], metric: str, along: str = STEPS) -> Chart:
     draw_curves(panel, groups, metric, along)
     caption = [f"{heading(metric)} {PHRASES[along]}.", spread_words(groups, "Bands", metric in LOGARITHMIC)]
     if any(group.limits(metric) for group in groups):
-        soft = {budget["soft"] for group in groups for run in group.runs for budget in run.budgets}
-        lines = " and ".join("penalties' thresholds" if each else "budgets" for each in sorted(soft))
-        caption.append(f"Thin level lines are the {lines}.")
+        caption.append(f"A thin level line is a {limit_name(groups, metric)}.")
     if along == BYTES and not all(group.has(BYTES) for group in groups):
         caption.append("A setting that sends nothing is a level line at its final value.")
     untimed = sum(SECONDS not in run.history for group in groups for run in group.runs)
@@ -91,7 +89,7 @@ def draw_curves(
             colours[limit].add(style["color"])
     for limit, used in colours.items():
         colour = used.pop() if len(used) == 1 and len(colours) > 1 else "0.2"
-        panel.axhline(limit, color=colour, gid="budget" if colour == "0.2" else None, **BUDGET_LINE)
+        panel.axhline(limit, color=colour, gid=limit_name(groups, metric) if colour == "0.2" else None, **BUDGET_LINE)
         means.append(np.array([limit]))
     panel.set(xlabel=AXIS_LABELS[along], ylabel=plain(metric_label(metric), LABEL_WIDTH))
     panel.xaxis.set_major_locator(MaxNLocator(4))

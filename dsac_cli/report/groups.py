@@ -112,6 +112,12 @@ class Group:
         return sorted({budget["limit"] for run in self.runs for budget in run.budgets if budget["metric"] == metric})
 
 
+def limit_name(groups: list[Group], metric: str) -> str:
+    """What a figure calls the lines at the metric's limits. A penalty's is no budget, since it may be exceeded."""
+    budgets = [budget for group in groups for run in group.runs for budget in run.budgets if budget["metric"] == metric]
+    return " or ".join(sorted({"threshold" if budget["soft"] else "budget" for budget in budgets}))
+
+
 def counted_groups(runs: list[Run]) -> list[Group]:
     members = defaultdict(list)
     for run in runs:

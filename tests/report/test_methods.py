@@ -1,4 +1,5 @@
 import itertools
+import json
 
 import numpy as np
 import pytest
@@ -100,6 +101,21 @@ def test_a_seed_whose_env_never_spoke_of_success_counts_as_a_failure(write_run, 
 
 def lines_of(panel):
     return {line.get_gid(): line.get_xydata().T.tolist() for line in panel.lines}
+
+
+@pytest.mark.parametrize(("soft", "name"), [(True, "threshold"), (False, "budget")])
+def test_no_figure_calls_a_penaltys_threshold_a_budget(write_run, tmp_path, soft, name):
+    for limit in (1, 2):
+        run = tmp_path / str(limit)
+        write_run(run, {"utility": {"budget": limit}}, limit, cost=0.5)
+        budgets = [{"metric": "cost", "limit": 0.25, "soft": soft}]
+        summary = json.loads((run / "summary.json").read_text())
+        (run / "summary.json").write_text(json.dumps(summary | {"budgets": budgets}))
+    groups = groups_in(tmp_path)
+    charts = [curves.curve(groups, "cost"), *contents.sections(groups, ["return", "cost"])["Outcomes"]]
+    named = {chart.name: set(lines_of(chart.figure.axes[0])) & {"threshold", "budget"} for chart in charts}
+    assert [found for found in named.values() if found] == [{name}] * 3, named
+    assert f"is a {name}." in charts[0].caption
 
 
 def test_curves_against_time_leave_out_the_first_iteration_and_untimed_runs(write_run, tmp_path):
