@@ -11,6 +11,7 @@ import gymnasium
 import numpy as np
 from measuring import DSAC, publish, table
 from mpe2 import simple_spread_v4
+from pettingzoo import ParallelEnv
 
 from dsac_cli.config.composition import compose
 from dsac_cli.run.training import running
@@ -33,16 +34,15 @@ def share_of_bare_rate(overrides: str, bare: Callable[[int], None], repeats: int
     return float(np.median(shares))
 
 
-def bare_spread(steps: int) -> None:
-    env = simple_spread_v4.parallel_env()
+def bare_spread(env: ParallelEnv, steps: int) -> None:
+    env.reset(seed=0)
     for row in np.random.default_rng(0).integers(5, size=(steps, 3)).tolist():
         if not env.agents:
             env.reset()
         env.step(dict(zip(env.possible_agents, row, strict=True)))
 
 
-def bare_foraging(steps: int) -> None:
-    env = gymnasium.make(FORAGING, disable_env_checker=True)
+def bare_foraging(env: gymnasium.Env, steps: int) -> None:
     env.reset(seed=0)
     for row in np.random.default_rng(0).integers(6, size=(steps, 3)).tolist():
         if env.step(row)[2]:
@@ -63,10 +63,11 @@ def main(repeats: int) -> None:
             ]
             return timeit.timeit(lambda: subprocess.run(command, capture_output=True, check=True), number=1)
 
+    spread = share_of_bare_rate("env=pettingzoo", partial(bare_spread, simple_spread_v4.parallel_env()), repeats)
+    bare = partial(bare_foraging, gymnasium.make(FORAGING, disable_env_checker=True))
+    foraging = share_of_bare_rate(SHARED_FORAGING, bare, repeats)
     seconds = interleaved(repeats, serial=sweep, joblib=lambda: sweep("hydra/launcher=joblib"))
     gain = (seconds["serial"] / seconds["joblib"]).median()
-    spread = share_of_bare_rate("env=pettingzoo", bare_spread, repeats)
-    foraging = share_of_bare_rate(SHARED_FORAGING, bare_foraging, repeats)
     rows = [
         ["two runs of 2,500 iterations with joblib, against one after the other", f"{gain:.2f}×"],
         ["training on `simple_spread`, against the bare env's step rate", f"{spread:.0%}"],
