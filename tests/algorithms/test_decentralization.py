@@ -154,7 +154,8 @@ def test_the_papers_algorithm_on_a_complete_graph_equals_a_central_critic(build,
     ],
 )
 def test_the_critics_choices_combine(build, iterate, overrides):
-    experiment = build(f"train.batch=3 train.horizon=16 train.iterations=80 train.actor_lr=0 utility=return {overrides}")
+    settings = "train.batch=3 train.horizon=16 train.iterations=80 train.actor_lr=0 utility=return"
+    experiment = build(f"{settings} {overrides}")
     iterate(experiment, 1)
     before = cooperation_metrics(experiment.algorithm)["explained"].mean()
     iterate(experiment)
