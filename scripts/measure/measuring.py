@@ -1,6 +1,8 @@
 """What the measuring scripts share: running many trainings, and writing their tables into the docs."""
 
 import argparse
+import functools
+import hashlib
 import json
 import os
 import platform
@@ -8,8 +10,10 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import distributions
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -18,6 +22,7 @@ import numpy as np
 import pandas as pd
 
 import dsac_cli
+from dsac_cli.config.groups import CONF
 
 ROOT = Path(__file__).resolve().parents[2]
 IMAGES = ROOT / "docs/images"
@@ -44,14 +49,25 @@ def dsac(*arguments: object) -> str:
     return done.stdout
 
 
+@functools.cache
+def code_version() -> str:
+    """A digest of all that a run depends on beside its overrides: dsac, its defaults, the tasks and the libraries."""
+    folders = Path(dsac_cli.__file__).parent, CONF, PROBLEMS, ROOT / "docs/examples"
+    files = [file for folder in folders for file in sorted(folder.rglob("*")) if file.suffix in (".py", ".yaml")]
+    libraries = sorted(f"{library.name} {library.version}".encode() for library in distributions())
+    return hashlib.sha256(b"\0".join([*(file.read_bytes() for file in files), *libraries])).hexdigest()[:12]
+
+
 def trained(folder: Path, overrides: str) -> dict[str, Any]:
-    """The summary of that run. One that is already in the folder is finished, not repeated."""
-    summary = folder / "summary.json"
-    if not (folder / "run.json").exists():
+    """The summary of that run, with its `cpu_seconds`. Only a run of the same code and overrides is reused."""
+    receipt = folder / "measured.json"
+    wanted = {"code": code_version(), "overrides": overrides}
+    if not (receipt.exists() and wanted.items() <= json.loads(receipt.read_text()).items()):
+        shutil.rmtree(folder, ignore_errors=True)
+        start = time.process_time()
         dsac_cli.train(overrides, run_dir=folder, config_dir=PROBLEMS)
-    elif not summary.exists() or json.loads(summary.read_text())["status"] != "finished":
-        dsac_cli.resume(folder)
-    return json.loads(summary.read_text())
+        receipt.write_text(json.dumps(wanted | {"cpu_seconds": time.process_time() - start}))
+    return json.loads((folder / "summary.json").read_text()) | json.loads(receipt.read_text())
 
 
 def jobs() -> int:
@@ -59,10 +75,14 @@ def jobs() -> int:
     return int(os.environ.get("JOBS", os.cpu_count()))
 
 
+def workers() -> ProcessPoolExecutor:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    return ProcessPoolExecutor(jobs(), get_context("spawn"))
+
+
 def over_seeds(out: Path, settings: dict[str, str], seeds: list[int]) -> dict[str, list[dict[str, Any]]]:
     """Each named setting's summaries. `{seed}` may appear in the overrides."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with ProcessPoolExecutor(jobs(), get_context("spawn")) as pool:
+    with workers() as pool:
         runs = {
             (name, s): pool.submit(trained, out / name / str(s), f"{text.replace('{seed}', str(s))} seed={s}")
             for s in seeds
@@ -82,12 +102,14 @@ def finals(runs: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def arguments(description: str | None, folder: str, parts: Sequence[str] = ()) -> argparse.Namespace:
-    """`out`, where runs are kept and reused, and `parts`, the tables to rewrite."""
+    """`out`, where the runs of this code are kept, and `parts`, the tables to rewrite."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--out", type=Path, default=ROOT / "outputs" / folder, help="give a new one for new code")
+    parser.add_argument("--out", type=Path, default=ROOT / "outputs" / folder)
     if parts:
         parser.add_argument("--only", dest="parts", nargs="+", choices=parts, default=parts)
-    return parser.parse_args()
+    args = parser.parse_args()
+    args.out /= code_version()
+    return args
 
 
 def each(values: list[float], form: str) -> str:

@@ -1,0 +1,2 @@
+_target_: feeder.Feeder
+rating: 20.0  # kW
