@@ -36,11 +36,12 @@ train:
 algo:
   optimizer: adam  # or sgd
 
-  # The mixed critic learns: one_step, a step's shadow reward; additive, V(s) + Σ_j A_j(s, a_j); or joint, Q(s, a).
+  # The mixed critic learns: one_step, a step's shadow reward; or its return, as a term for each agent (additive)
+  # or as one network of the joint action (joint).
   critic_form: one_step
   critic_residual: true  # one_step: it also predicts the return of what its model of a step misses
   critic_outputs: each  # one_step: an output for each agent; or mean, one for the team's mean, as in the paper
-  critic_view_width: null  # one_step: the critic is a sum over agents' local views of a network this wide, not critic.hidden
+  critic_view_width: null  # the critic is a sum over agents' local views of networks this wide, not critic.hidden
   influence: true  # an agent counts another's rewards as far as it is seen to move them; false counts all in full
   own_returns: true  # an agent's effect on itself comes from its own rewards; false asks the critic about that too
   share_moments: true  # mix Adam's second moments along with the critic
@@ -60,11 +61,12 @@ algo:
   inner_steps: 8  # vpg: saddle-point steps on each batch
   dual_step: 0.05  # vpg: step size of the dual variable
 
-  # Retired: no default uses these. They serve stored runs and the programs that set them.
-  critic_correction: false  # one_step: an agent infers its copy's errors on others from that on itself
-  critic_contrast: 0.0  # one_step: the share of an error common to all episodes at a step that the fit ignores
-  center_advantages: false  # subtract their mean over the batch
-  revision: 3  # 1 and 2 keep the rules of earlier releases, where those have no key of their own
+  revision: 3  # with 1 or 2, policies read their inputs and act as those of earlier releases did
+
+  # Retired: these are accepted, and do nothing.
+  critic_correction: false
+  critic_contrast: 0.0
+  center_advantages: false
 
 mixing:
   rounds: 1  # the paper's m; 0 is no communication, auto the least m with ρ^m ≤ tolerance

@@ -4,9 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dsac_cli.algorithms.critics.base import Critics
+    from dsac_cli.algorithms.critics import Critics
     from dsac_cli.algorithms.dsac import Dsac
-    from dsac_cli.algorithms.losses import policy_loss
+    from dsac_cli.algorithms.ppo import policy_loss
     from dsac_cli.api import resume, train
     from dsac_cli.errors import UserError
     from dsac_cli.mixing.messages import Message
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from dsac_cli.utilities.measure import Measure
 
 # Each release needs its own, since a run records it to tell whose defaults it has.
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "Critics",
     "Dsac",
@@ -30,14 +30,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Critics": "algorithms.critics.base",
+    "Critics": "algorithms.critics",
     "Dsac": "algorithms.dsac",
     "Measure": "utilities.measure",
     "Message": "mixing.messages",
     "UserError": "errors",
     "load_policy": "run.policies.policy",
     "load_runs": "report.runs",
-    "policy_loss": "algorithms.losses",
+    "policy_loss": "algorithms.ppo",
     "resume": "api",
     "train": "api",
 }

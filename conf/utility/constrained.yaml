@@ -6,7 +6,8 @@ per: discounted  # what a budget on a cost bounds: its discounted sum; or episod
 shared: false  # true bounds the team's mean cost, and not each agent's
 constraints: {}  # more budgets, such as explore: {of: entropy, at_least: 2.5}
 
-# With auto the gains are measured, and suit any units. docs/internals.md says what numbers do.
+rate: auto  # the multiplier's step; auto suits any units and any length of run
+
+# Retired: these are accepted, and do nothing.
 stiffness: auto
-rate: auto
 adaptive: true

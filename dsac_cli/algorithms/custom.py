@@ -7,21 +7,23 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.advantages import AdvantageEstimator, prefixed
-from dsac_cli.algorithms.base import Algorithm, Parts
-from dsac_cli.algorithms.critics.base import Critics, MixedNetwork, RewardFit
+from dsac_cli.algorithms.base import Algorithm
+from dsac_cli.algorithms.build import Parts
+from dsac_cli.algorithms.critics import Critics, MixedNetwork, RewardFit
 from dsac_cli.algorithms.dsac import Dsac
+from dsac_cli.algorithms.gae import AdvantageEstimator
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.config.components import TARGET, custom, parameters
 from dsac_cli.envs.base import Episodes
 from dsac_cli.errors import UserError, require, warn
+from dsac_cli.networks.stacked import prefixed
 from dsac_cli.seeding import seeded_globals
 
 BLOCKS = (MixedNetwork, AdvantageEstimator, Critics)
 SAVED = (Tensor, np.ndarray, *BLOCKS)
 # The attributes that a subclass inherits from Dsac, and that Dsac itself saves or renews.
-SEEN_TO = ("critics", "episode_length", "_last_data")
+SEEN_TO = ("critics", "episode_length", "critics_since", "_last_data")
 
 
 def users_algorithm(parts: Parts) -> Algorithm:

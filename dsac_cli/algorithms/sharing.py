@@ -1,7 +1,5 @@
 """One policy for all agents of a kind: by mixing it over the graph, or at a centre by pooling their gradients."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import networkx as nx
@@ -10,15 +8,14 @@ import scipy.sparse
 import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require
-from dsac_cli.mixing.gossip import Gossip
 from dsac_cli.mixing.messages import Message
+from dsac_cli.mixing.ranks import Ranks
 from dsac_cli.mixing.weights import mixing_matrix
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.features import Dense
-from dsac_cli.networks.optimizers import Sgd
+from dsac_cli.networks.optimizers import Optimizer
 from dsac_cli.networks.stacked import AutogradMlp, Stack
 
 # Of the first weights from an agent's index, which tell the agents apart from the start.
@@ -85,10 +82,10 @@ def add_agent_index(stack: Stack, rngs: list[np.random.Generator]) -> slice:
     return bias
 
 
-class Pooled(Sgd):
+class Pooled(Optimizer):
     """An optimizer that gives each agent the mean gradient of its kind, so that equal networks stay equal."""
 
-    def __init__(self, optimizer: Sgd, leaders: np.ndarray, private: slice = slice(0)) -> None:
+    def __init__(self, optimizer: Optimizer, leaders: np.ndarray, private: slice = slice(0)) -> None:
         self.optimizer = optimizer
         self.parameters = optimizer.parameters
         self.private = private
@@ -108,71 +105,69 @@ class Pooled(Sgd):
 class SharedPolicies:
     """Each agent trains its copy on its own utility. After each update the copies are mixed (Chen, Li and Zhang, 2022).
 
-    Adam's second moments and the statistics that standardize the inputs go with them. Without a `channel`, a centre
-    has pooled the gradients, and only the statistics are left to average.
+    Adam's second moments and the statistics that standardize the inputs go with them. With a `central` learner the
+    gradients are pooled, and only the statistics are left to average.
     """
 
     def __init__(
-        self, actors: Actors, optimizer: Sgd, leaders: np.ndarray, private: slice, channel: Gossip | None
+        self, actors: Actors, optimizer: Optimizer, leaders: np.ndarray, private: slice, ranks: Ranks, central: bool
     ) -> None:
-        assert isinstance(actors.encoder, Dense)
+        assert isinstance(actors.encoder, Dense) and actors.encoder.view is not None
         self.encoder = actors.encoder
         self.agents = actors.agents
         self.leaders = leaders
         self.private = private
-        self.channel = channel
-        self._mixed = [optimizer.parameters, *optimizer.moments]
+        self.ranks = ranks
+        self.central = central
+        self._mixed = [] if central else [optimizer.parameters, *optimizer.moments]
+        self._seen = actors.encoder.view.seen
         self._initial = optimizer.parameters[:1].clone()
         self._initial[:, private] = 0
         kind_sizes = torch.from_numpy(np.bincount(leaders)[leaders][self.agents]).to(optimizer.parameters)
         self._stretch = kind_sizes.sqrt()[:, None].repeat(1, optimizer.parameters.shape[1])
         self._stretch[:, private] = 1
 
-    @contextmanager
-    def updated(self, now: Iteration) -> Iterator[None]:
-        """Around the update of the copies: stretches it, and then mixes them.
+    def note_parameters(self) -> None:
+        """Call it before the update, so that `message` can lengthen that."""
+        self._before = [rows.clone() for rows in self._mixed[:1]]
+
+    def message(self) -> Message:
+        """The copies, after an update that is √n times as long for n agents of a kind.
 
         Adam scales each agent's update by its own noise, and the mean of n such updates is √n times shorter. A larger
         step size would not do instead: over several passes it takes each copy to PPO's clip, and adds only noise.
+        The private parameters are set aside until `receive`.
         """
-        parameters = self._mixed[0]
-        before = parameters.clone()
-        yield
-        if self.channel and now.sizes.rounds:
-            parameters.copy_(before.lerp_(parameters, self._stretch))
-        self._mix(now)
-
-    def _mix(self, now: Iteration) -> None:
-        statistics = self.encoder.statistics.by_coordinate() if self.encoder.statistics else []
-        # (N, size): each agent's statistics of the coordinates that it sees.
-        tables = [np.hstack([values[self._seen] for values in statistics])] if statistics else []
-        if self.channel:
-            self._exchange(self.channel, [torch.from_numpy(table[self.agents]) for table in tables], now)
-        if statistics:
-            for values, part in zip(statistics, np.hsplit(self._of_all_agents(*tables), len(statistics)), strict=True):
-                values[self._seen[self._seen >= 0]] = part[self._seen >= 0]
-            self.encoder.refresh()
-
-    def _exchange(self, channel: Gossip, statistics: list[Tensor], now: Iteration) -> None:
-        kept = [rows[:, self.private].clone() for rows in self._mixed]
+        for rows, before in zip(self._mixed, self._before, strict=False):
+            rows.copy_(before.lerp_(rows, self._stretch))
+        self._kept = [rows[:, self.private].clone() for rows in self._mixed]
         for rows in self._mixed:
             rows[:, self.private] = 0
-        message = Message(self._mixed[:1], moments=self._mixed[1:], statistics=statistics, initial=[self._initial])
-        channel.mix(message, now.sizes.rounds, now.rng)
-        for rows, private in zip(self._mixed, kept, strict=True):
-            rows[:, self.private] = private
+        statistics = self.encoder.statistics.by_coordinate() if self.encoder.statistics else []
+        # (N, size): each agent's statistics of the coordinates that it sees.
+        self._table = np.hstack([values[self._seen] for values in statistics]) if statistics else None
+        if self.central:
+            return Message()
+        sent = [] if self._table is None else [torch.from_numpy(self._table[self.agents])]
+        return Message(self._mixed[:1], moments=self._mixed[1:], statistics=sent, initial=[self._initial])
 
-    @property
-    def _seen(self) -> np.ndarray:
-        assert self.encoder.view is not None
-        return np.asarray(self.encoder.view.seen)
+    def receive(self) -> None:
+        for rows, private in zip(self._mixed, self._kept, strict=True):
+            rows[:, self.private] = private
+        if self._table is None or not self.encoder.statistics:
+            return
+        statistics = self.encoder.statistics.by_coordinate()
+        seen = np.asarray(self._seen)
+        for values, part in zip(statistics, np.hsplit(self._of_all_agents(self._table), len(statistics)), strict=True):
+            values[seen[seen >= 0]] = part[seen >= 0]
+        self.encoder.refresh()
 
     def _of_all_agents(self, table: np.ndarray) -> np.ndarray:
-        if not self.channel:
+        if self.central:
             same_kind = self.leaders[:, None] == self.leaders
             return same_kind @ table / same_kind.sum(1, keepdims=True)
         # Every process keeps everyone's for the checkpoint. A policy reads its own agent's part alone.
         joined = np.zeros_like(table)
         joined[self.agents] = table[self.agents]
-        self.channel.ranks.share_actions(joined)
+        self.ranks.share_actions(joined)
         return joined

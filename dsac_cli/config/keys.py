@@ -27,11 +27,11 @@ ALGO_KEYS = {
     "Advanced": (
         "optimizer", "baseline", "own_returns", "share_moments", "critic_view_width", "critic_minibatch", "critic_pace",
         "critic_sketch", "scale_targets", "scale_decay", "time_input", "normalize_inputs", "novelty", "focus",
-        "initial_deviation",
+        "initial_deviation", "revision",
     ),
     "For algo=maxent alone": ("members",),
     "For algo=vpg alone": ("inner_steps", "dual_step"),
-    "Retired": ("critic_correction", "critic_contrast", "center_advantages", "revision"),
+    "Retired": ("critic_correction", "critic_contrast", "center_advantages"),
 }  # fmt: skip
 MOST_KEYS_LISTED = 6
 _SPELLINGS = {"eta": "η", "lr": "η", "theta": "θ", "gamma": "γ", "discount": "γ"}

@@ -26,6 +26,10 @@ def if_equal(first: Any, second: Any, then: Any, otherwise: Any) -> Any:
     return then if first == second else otherwise
 
 
+def if_stepped(then: Any, otherwise: Any, *, _root_: DictConfig) -> Any:
+    return then if base_for(_root_) == "stepped" else otherwise
+
+
 def job_folder(overrides: Sequence[str]) -> str:
     """A sweep job's folder, which also names it in TensorBoard: all of its overrides, sorted."""
     return _safe(",".join(sorted(override.lstrip("+") for override in _lasting(overrides))))
@@ -56,10 +60,6 @@ def _safe(name: str) -> str:
 
 def if_toy_text(env_id: str, then: Any, otherwise: Any) -> Any:
     return then if str(env_id).startswith(TOY_TEXT) else otherwise
-
-
-def if_stepped(then: Any, otherwise: Any, *, _root_: DictConfig) -> Any:
-    return then if base_for(_root_) == "stepped" else otherwise
 
 
 def critic_form(*, _root_: Any) -> str:

@@ -72,7 +72,6 @@ class AlgoConfig:
     critic_minibatch: int | None
     critic_view_width: int | None
     critic_pace: float
-    critic_contrast: float
     scale_decay: float
     passes: int
     minibatch: int | None
@@ -81,12 +80,14 @@ class AlgoConfig:
     normalize_inputs: bool
     initial_deviation: float
     novelty: float
-    center_advantages: bool
-    critic_correction: bool
     critic_residual: bool
     critic_outputs: str
     critic_sketch: int
     revision: int
+    # Retired: nothing reads these.
+    critic_correction: bool = False
+    critic_contrast: float = 0.0
+    center_advantages: bool = False
     name: str = "custom"
     # A user's algorithm: its `_target_`, and the keys beside it that are none of the above.
     custom: dict[str, Any] = field(default_factory=dict)
@@ -96,7 +97,7 @@ class AlgoConfig:
         require_choice("algo.critic_form", self.critic_form, ("one_step", "additive", "joint"))
         require_choice("algo.critic_outputs", self.critic_outputs, ("each", "mean"))
         self.rules = rules_for(self.revision)
-        fractions("algo", self, "trace_decay", "dual_step", "critic_contrast")
+        fractions("algo", self, "trace_decay", "dual_step")
         fractions("algo", self, "scale_decay", below_one=True)
         if self.smoothing != "auto":
             require(type(self.smoothing) in (int, float), "algo.smoothing is a number or auto.")
@@ -115,6 +116,12 @@ class AlgoConfig:
             "critic_view_width",
         )
         positive("algo", self, "critic_pace", "clip", "initial_deviation")
+        self.read: set[str] = set()
+
+    def __getattribute__(self, name: str) -> Any:
+        """Notes in `read` each key that is asked for. One that no part of a run has read has no effect on it."""
+        super().__getattribute__("__dict__").get("read", set()).add(name)
+        return super().__getattribute__(name)
 
 
 @dataclass

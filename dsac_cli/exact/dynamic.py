@@ -5,7 +5,7 @@ import scipy.sparse
 import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.base import Parts
+from dsac_cli.algorithms.build import Parts
 from dsac_cli.envs.builtin.finite import Model
 from dsac_cli.networks.actors import Actors
 from dsac_cli.utilities.functions import Utility

@@ -22,19 +22,6 @@ def lambda_returns(
 
 
 @kernel()
-def less_the_steps_mean(values: np.ndarray, steps: np.ndarray, share: float) -> np.ndarray:
-    """`values` (kinds, rows, samples), each less that `share` of its row's mean over the samples of the same step."""
-    counts, less = np.bincount(steps).astype(np.float32), np.empty(values.shape, np.float32)
-    for kind, row in np.ndindex(values.shape[:2]):
-        sums = np.zeros_like(counts)
-        for s, t in enumerate(steps):
-            sums[t] += values[kind, row, s]
-        for s, t in enumerate(steps):
-            less[kind, row, s] = values[kind, row, s] - np.float32(share) * (sums[t] / counts[t])
-    return less
-
-
-@kernel()
 def with_actions(
     inputs: np.ndarray,
     actions: np.ndarray,

@@ -12,7 +12,7 @@ from dsac_cli.kernels.jit import FAST, kernel
 def adam(
     state: tuple[np.ndarray, ...],
     gradient: np.ndarray,
-    pace: np.ndarray | None,
+    lr_scale: np.ndarray | None,
     constants: tuple[float, ...],
     first: int,
     last: int,
@@ -26,30 +26,30 @@ def adam(
             mean[k] += rate1 * (slope[k] - mean[k])
             square[k] += rate2 * (slope[k] * slope[k] - square[k])
             move = size * mean[k] / np.sqrt(square[k] + least)
-            parameters[k] -= move if pace is None else move * pace[i, k]
+            parameters[k] -= move if lr_scale is None else move * lr_scale[i, k]
 
 
 @kernel(fastmath=FAST)
 def logit_gradient(
     policy: np.ndarray,
     actions: np.ndarray,
-    taken: np.ndarray | None,
-    each: np.ndarray | None,
+    of_sample: np.ndarray | None,
+    per_action: np.ndarray | None,
     weights: np.ndarray,
     gradient: np.ndarray,
     first: int,
     last: int,
 ) -> None:
-    """Fill (agents, samples, choices), from a policy and `each` (agents, choices, samples)."""
+    """Fill (agents, samples, choices), from a policy and `per_action` (agents, choices, samples)."""
     _, choices, samples = policy.shape
     for i in range(first, last):
         for s in range(samples):
-            sampled = np.float32(0) if taken is None else taken[i, s]
+            sampled = np.float32(0) if of_sample is None else of_sample[i, s]
             mean = sampled
-            if each is not None:
+            if per_action is not None:
                 for a in range(choices):
-                    mean += policy[i, a, s] * each[i, a, s]
+                    mean += policy[i, a, s] * per_action[i, a, s]
             for a in range(choices):
-                value = np.float32(0) if each is None else each[i, a, s]
+                value = np.float32(0) if per_action is None else per_action[i, a, s]
                 gradient[i, s, a] = weights[i, s] * policy[i, a, s] * (value - mean)
             gradient[i, s, actions[i, s]] += weights[i, s] * sampled

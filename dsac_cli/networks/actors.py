@@ -1,4 +1,4 @@
-"""The policies, one for each agent. `algorithms.policy_update` trains them."""
+"""The policies, one for each agent. `algorithms.ppo` trains them."""
 
 from collections.abc import Mapping
 
@@ -27,7 +27,7 @@ class Actors:
             self.distribution = Gaussian(spec, list(rngs), config.initial_deviation, self.device)
         else:
             self.distribution = Categorical(spec, architecture.compiled)
-        self.stack = architecture.private_stack(self.distribution.width, rngs, config.focus)
+        self.stack = architecture.private_stack(self.distribution.width, list(rngs), list(rngs.values()), config.focus)
 
     def _inputs(self, states: np.ndarray, t: int) -> Tensor:
         return views_of(self.encoder(states, np.full(len(states), t)), self.agents).to(self.device)

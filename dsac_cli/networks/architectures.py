@@ -88,10 +88,12 @@ class Architecture:
         """Roughly how many a network holds: as parameters, and for each sample while it is fitted."""
         return self.parameter_count(inputs, outputs), sum(self.hidden) + 3 * outputs
 
-    def private_stack(self, outputs: int, rngs: Mapping[int, np.random.Generator], focus: float) -> Stack:
-        """A network of the view for each agent in `rngs`, which starts out on that agent's coordinates."""
-        stack = self.stack(self.encoder.width, outputs, list(rngs.values()))
-        for row, (agent, rng) in enumerate(rngs.items()):
+    def private_stack(
+        self, outputs: int, agents: Sequence[int], rngs: Sequence[np.random.Generator], focus: float
+    ) -> Stack:
+        """A network of the view for each of the `agents`, which starts out on that agent's coordinates."""
+        stack = self.stack(self.encoder.width, outputs, rngs)
+        for row, (agent, rng) in enumerate(zip(agents, rngs, strict=True)):
             self.focus(stack, slice(row, row + 1), [agent], focus, rng)
         return stack
 

@@ -112,17 +112,15 @@ class Batch:
         """(all agents, samples, parts)."""
         return self.tensor(self.samples(self.episodes.actions))
 
-    def joined(
-        self, inputs: Tensor, members: np.ndarray, spec: Spec, levels: bool = False, idle: bool = True
-    ) -> Tensor:
+    def joined(self, inputs: Tensor, members: np.ndarray, spec: Spec, idle: bool = True) -> Tensor:
         """`inputs` (views, samples, width), followed by the actions of each view's `members`, (views, agents).
 
-        An action is its controls, or one-hot if it has none or with `levels`. Without `idle`, that of an agent which is
-        not acting is all zeros.
+        An action is its controls, or one-hot if it has none. Without `idle`, that of an agent which is not
+        acting is all zeros.
         """
         episodes = self.episodes
         start = inputs.contiguous().numpy(force=True)
-        actions = episodes.actions if levels or episodes.controls is None else episodes.controls
+        actions = episodes.actions if episodes.controls is None else episodes.controls
         choices = spec.choices if actions is episodes.actions else 0
         joined = np.empty(
             (*start.shape[:2], start.shape[2] + members.shape[1] * spec.parts * max(choices, 1)), np.float32
@@ -160,10 +158,6 @@ class Batch:
     def mean(self, values: Tensor) -> Tensor:
         """(agents, 1): the weighted mean of (agents, samples)."""
         return (values * self._shares).sum(1, keepdim=True)
-
-    def observed_mean(self, values: Tensor) -> Tensor:
-        """As `mean`, with terminal states included."""
-        return (values * self.observed_weights).sum(1, keepdim=True) / self.observed_weights.sum()
 
     @cached_property
     def _shares(self) -> Tensor:

@@ -44,7 +44,9 @@ class Minibatches:
             yield from enumerate(map(list, zip(*shuffled, strict=True)), done + 1)
 
 
-class Sgd:
+class Optimizer:
+    """Plain gradient descent."""
+
     def __init__(self, stack: Stack) -> None:
         self.parameters = stack.parameters
         self.lr_scale = stack.lr_scale
@@ -63,7 +65,7 @@ class Sgd:
         return {"parameters": self.parameters, **self._buffers}
 
 
-class Adam(Sgd):
+class Adam(Optimizer):
     """With ε under the root. torch.optim's takes seconds to import, and hides its moments from gossip."""
 
     BETAS = (0.9, 0.999)
@@ -97,4 +99,4 @@ class Adam(Sgd):
         return super().tensors() | {"first_moment": self.first, "second_moment": self.second}
 
 
-OPTIMIZERS = {"sgd": Sgd, "adam": Adam}
+OPTIMIZERS = {"sgd": Optimizer, "adam": Adam}

@@ -19,6 +19,10 @@ def padded_rows(rows: int, size: int, device: torch.device | str = "cpu") -> Ten
     return torch.zeros(rows, -(-size // CACHE_LINE_FLOATS) * CACHE_LINE_FLOATS, device=device)
 
 
+def prefixed(prefix: str, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
+    return {f"{prefix}.{name}": tensor for name, tensor in tensors.items()}
+
+
 class Stack(ABC):
     """Maps inputs (views, samples, ...) to outputs (networks, samples, width).
 
@@ -130,3 +134,28 @@ class Table(Stack):
 
     def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
         return parameters[:, : self.size].unflatten(1, self.shape).index_select(1, inputs[0])
+
+
+class Grouped(Stack):
+    """The networks of another stack in consecutive groups, with each group's parameters as one row."""
+
+    def __init__(self, networks: Stack, groups: int) -> None:
+        self.networks = networks
+        self.compiled = networks.compiled
+        self.parameters = networks.parameters.view(groups, -1)
+        self.lr_scale = None if networks.lr_scale is None else networks.lr_scale.view(groups, -1)
+
+    def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
+        return self.networks.apply(parameters.view_as(self.networks.parameters), inputs)
+
+    def read(self, inputs: Tensor) -> Tensor:
+        return self.networks.read(inputs)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return self.networks.forward(inputs)
+
+    def backward(self, grad_output: Tensor) -> Tensor:
+        return self.networks.backward(grad_output).view_as(self.parameters)
+
+    def buffers(self) -> dict[str, Tensor]:
+        return {name: rows.unflatten(0, (len(self.parameters), -1)) for name, rows in self.networks.buffers().items()}

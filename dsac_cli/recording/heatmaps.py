@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from dsac_cli.algorithms.base import Parts
+from dsac_cli.algorithms.build import Parts
 from dsac_cli.envs.base import Episodes
 from dsac_cli.envs.builtin.wireless import Wireless
 from dsac_cli.recording.plane import Plane, landmarks

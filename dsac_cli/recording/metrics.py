@@ -3,7 +3,8 @@
 import numpy as np
 import torch
 
-from dsac_cli.algorithms.base import Algorithm, Parts
+from dsac_cli.algorithms.base import Algorithm
+from dsac_cli.algorithms.build import Parts
 from dsac_cli.envs.base import Episodes
 from dsac_cli.recording.budgets import own_budgets
 from dsac_cli.recording.infos import info_samples, known_mean

@@ -16,6 +16,7 @@ from dsac_cli.run.observer import Observer
 from dsac_cli.run.policies.transfer import start_from
 from dsac_cli.run.recorder import Recorder
 from dsac_cli.run.signals import HeldSignals
+from dsac_cli.storage.checkpoint_files import KEPT_ASIDE, copy_latest
 from dsac_cli.storage.checkpoints import Checkpoints
 from dsac_cli.storage.folder import RunFolder
 from dsac_cli.storage.format_versions import PADDING_NOTICE, counts_padding
@@ -48,7 +49,13 @@ class Loop:
         self.saved = self.checkpoints.load(observer.warn, experiment.parts.rollout.agents)
         self.progress = Progress()
         if self.saved:
-            restore(experiment, self.saved)
+            if (afresh := restore(experiment, self.saved)) and self.ranks.rank == 0:
+                copy_latest(folder.path, kept := folder.path / KEPT_ASIDE)
+                for part in afresh:
+                    observer.warn(
+                        f"This run's {part} is of a kind that dsac no longer has, so a new one starts now. "
+                        f"The policies go on as they were, and {kept} keeps the last checkpoint of the old one."
+                    )
             self.progress = Progress(self.saved["iteration"], self.saved["env_steps"], self.saved["seconds"])
         elif source := self.config.train.start_from:
             copy = folder.manifest()["inputs"].get(START_FROM)

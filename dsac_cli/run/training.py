@@ -108,7 +108,7 @@ def _check(experiment: Experiment, origin: Mapping[str, Any]) -> None:
     """Before the first iteration."""
     try_utilities(experiment)
     check_setup(experiment)
-    for message in notices(experiment.config, experiment.env, origin):
+    for message in notices(experiment, origin):
         warn(message)
 
 

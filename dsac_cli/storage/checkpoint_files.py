@@ -9,6 +9,7 @@ from pathlib import Path
 from dsac_cli.storage.writing import MANIFEST, write_atomically
 
 FOLDER = "checkpoints"
+KEPT_ASIDE = "earlier_release"
 _NAME = re.compile(r"(\d+)(?:\.rank\d+of(\d+))?\.pt")
 
 

@@ -13,7 +13,7 @@ MAX_HASHED_BYTES = 2**30
 _NOT_INPUTS = {"run.json", "multirun.yaml", "pyvenv.cfg", "conda-meta", "CACHEDIR.TAG"}
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_LEARNER = ("algorithms", "networks", "utilities", "mixing", "kernels")
+_LEARNER = ("algorithms", "networks", "utilities", "mixing", "kernels", "envs", "run/experiment", "config/compat.py")
 # Strings, so that a # in one is not taken for a comment. Python's own parser is far slower, and differs by version.
 _STRING = rb"""\"{3}.*?\"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'"""
 _STRING_OR_COMMENT = re.compile(rb"(%b)|#[^\n]*" % _STRING, re.DOTALL)

@@ -66,13 +66,14 @@ class RunFolder:
     def record_learner(self) -> list[str]:
         """Adds today's learner to those that have trained the run, joined by +, and warns if it is another."""
         manifest, today = self.manifest(), self._learner()
-        if manifest["learner"] is None or manifest["learner"].endswith(today):
+        before = manifest["learner"] or manifest["release"]  # Formats 1 to 3 have no fingerprint.
+        if before.endswith(today):
             return []
         trained = bool(checkpoint_sets(self.path))
-        self.record(manifest | {"learner": f"{manifest['learner']}+{today}" if trained else today})
+        self.record(manifest | {"learner": f"{before}+{today}" if trained else today})
         return [
             f"The learner's code has changed since dsac {manifest['release']} began {self.path}. "
-            "The run goes on with today's code, so its numbers may differ from those that the earlier code would give."
+            "The run goes on with its own settings and today's learner, so it may not end as it would have."
         ]
 
     def record(self, manifest: dict[str, Any]) -> None:

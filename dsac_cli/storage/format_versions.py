@@ -10,7 +10,7 @@ from dsac_cli.errors import require
 if TYPE_CHECKING:
     from torch import Tensor
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # What both of the releases that wrote versions 1 and 2 called themselves.
 UNRECORDED_RELEASE = "0.1.0"
 # Their runs have no file for the lock, and one of their trainers may still be holding this.
@@ -19,6 +19,14 @@ PADDING_NOTICE = (
     "This run was begun in format version 1, so train.steps and env_steps count B × H steps for each iteration, "
     "those after an episode's end included."
 )
+SECTIONS = ("agents", "public")
+# The parts of a learner that may have a successor of another shape, and how the names of their tensors begin.
+REPLACEABLE = {
+    "critic": ("critic.", "rewards.", "influence."),
+    "value function": ("baseline.", "returns.", "critic_inputs."),
+}
+# The critics of formats 1 and 2 knew nothing of terminal states.
+ADDED_AT_ZERO = ("critic.notes", "rewards.ending")
 
 
 def require_version(values: Any, path: Path) -> None:
@@ -47,7 +55,7 @@ def migrated_manifest(manifest: dict[str, Any], path: Path) -> dict[str, Any]:
         manifest |= {"format_version": 3, "release": UNRECORDED_RELEASE}
     if manifest["format_version"] == 3:
         manifest |= {"format_version": 4, "bundles": _bundles(manifest, path.parent)}
-    return {"watched": {}, "learner": None} | manifest
+    return {"watched": {}, "learner": None} | manifest | {"format_version": FORMAT_VERSION}
 
 
 def _read_as_in_version_1(env: dict[str, Any]) -> dict[str, Any]:
@@ -73,8 +81,8 @@ def counts_padding(manifest: dict[str, Any]) -> bool:
 
 
 def migrated_checkpoint(state: dict[str, Any], read_config: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    """The tensors that later versions added belong to parts that an earlier run's config leaves off."""
-    state = state | {"has_buffers": state["format_version"] > 1}
+    """`written_in` is the format that the file has. Its critics may not fit today's, which `carried_over` sees to."""
+    state = state | {"written_in": state["format_version"]}
     if state["format_version"] == 1:
         # It kept each agent's memory apart, and did not say from how many episodes `final` came.
         memory = [
@@ -92,6 +100,41 @@ def migrated_checkpoint(state: dict[str, Any], read_config: Callable[[], dict[st
     return state | {"format_version": FORMAT_VERSION}
 
 
+def carried_over(old: dict[str, Any], new: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """An earlier release's checkpoint as today's learner can take it, and the names of the parts that start afresh.
+
+    `new` is what an untrained learner of the same config would save. A part that still fits keeps every stored tensor.
+    """
+    since = {"critics_since": new["public"]["critics_since"].clone()} if "critics_since" in new["public"] else {}
+    added = {name: new["agents"][name] for name in ADDED_AT_ZERO if name in new["agents"]}
+    state = old | {"agents": added | old["agents"], "public": since | old["public"]}
+    afresh = []
+    for part, prefixes in REPLACEABLE.items():
+        wanted = [(section, name) for section in SECTIONS for name in new[section] if name.startswith(prefixes)]
+        if all(name in state[each] and state[each][name].shape == new[each][name].shape for each, name in wanted):
+            continue
+        afresh.append(part)
+        state["public"]["critics_since"].fill_(old["iteration"])
+        for section, name in wanted:
+            state[section][name] = new[section][name]
+    if "critic" in afresh:  # What the links remember is of the old critic's messages.
+        policies = [{name: saved for name, saved in agent.items() if name == "channel.policy"} for agent in old["link"]]
+        state["link"] = [fresh | kept for fresh, kept in zip(new["link"], policies, strict=True)]
+    state["memory"] = [_without_old_controller(memory) for memory in old["memory"]]
+    if list(map(len, state["memory"])) != list(map(len, old["memory"])):
+        afresh.append("budgets' controller")
+    return state, afresh
+
+
+def _without_old_controller(memory: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
+    """The augmented Lagrangian kept no variance, and its multipliers were in other units."""
+    budgets = [name.removeprefix("multiplier.") for name in memory if name.startswith("multiplier.")]
+    stale = {
+        f"{entry}.{name}" for name in budgets if f"variance.{name}" not in memory for entry in ("multiplier", "size")
+    }
+    return {name: value for name, value in memory.items() if name not in stale}
+
+
 def _maxent_progress(weights: "Tensor", iteration: int, total: int) -> "Tensor":
     """The member in training, and the share of its weight that has been measured, by version 1's timetable."""
     phases = len(weights) - 1
@@ -105,6 +148,6 @@ def _maxent_progress(weights: "Tensor", iteration: int, total: int) -> "Tensor":
 
 def unstored_buffers(state: dict[str, Any], new: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
     """Version 1 stored no buffers, and trained all agents with those that the seed gives the last of `new`."""
-    if state["has_buffers"]:
+    if state["written_in"] > 1:
         return {}
     return {name: rows[-1].clone().expand_as(rows) for name, rows in new.items() if ".buffer." in name}

@@ -9,13 +9,12 @@ from typing import Any
 
 import torch
 
-from dsac_cli.config.compat import TODAY, Rules
 from dsac_cli.config.components import TARGET, accepts, build, construct, custom, is_custom
 from dsac_cli.config.schema import fractions, positive
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require, require_choice
 from dsac_cli.files.demonstrations.columns import Columns
-from dsac_cli.utilities.constrained import Budget, Constrained, Controller, terms_of
+from dsac_cli.utilities.constrained import Budget, Constrained, terms_of
 from dsac_cli.utilities.functions import (
     PER,
     Cost,
@@ -33,14 +32,10 @@ from dsac_cli.utilities.functions import (
     Utility,
 )
 from dsac_cli.utilities.local_state import LocalState
-from dsac_cli.utilities.multipliers import AugmentedLagrangian, PiController
+from dsac_cli.utilities.multipliers import PiController
 from dsac_cli.utilities.priors import kl_prior, region_cells
 from dsac_cli.utilities.shadow import Utilities
 from dsac_cli.utilities.steps import Steps, name_of, plain_sums_are_practical
-
-# Of the augmented Lagrangian, where `constrained` leaves one of them at auto.
-STIFFNESS = 2.0
-RATE = 0.005
 
 
 @dataclass
@@ -80,24 +75,16 @@ class _Constrained:
     constraints: dict[str, Any] = field(default_factory=dict)
     per: str = "discounted"
     shared: bool = False
-    stiffness: Any = "auto"
     rate: Any = "auto"
+    # Retired with the controller that they set.
+    stiffness: Any = "auto"
     adaptive: bool | None = True
 
     def __post_init__(self) -> None:
         require_choice("utility.per", self.per, PER)
-        for name in ("stiffness", "rate"):
-            if (value := getattr(self, name)) != "auto":
-                require(type(value) in (int, float), f"utility.{name} must be a number or auto, not {value!r}.")
-                positive("utility", self, name)
-
-    @property
-    def controller(self) -> Controller:
-        rate = None if self.rate == "auto" else self.rate
-        if self.stiffness == "auto" and self.adaptive is not False:
-            return PiController(rate)
-        stiffness = STIFFNESS if self.stiffness == "auto" else self.stiffness
-        return AugmentedLagrangian(stiffness, rate or RATE, bool(self.adaptive))
+        if self.rate != "auto":
+            require(type(self.rate) in (int, float), f"utility.rate must be a number or auto, not {self.rate!r}.")
+            positive("utility", self, "rate")
 
 
 @dataclass
@@ -138,7 +125,6 @@ class Catalogue:
     spec: Spec
     local: LocalState
     gamma: float
-    rules: Rules = TODAY
     _any_custom: bool = False
     _any_steep: bool = False
     # A table over the cells has a row for every agent, so roles share it rather than each making its own.
@@ -156,13 +142,11 @@ class Catalogue:
         else:
             function = self._whole_utility(config, "utility")
             functions = [function] * self.spec.n_agents if self._any_custom else function
-        return Utilities(
-            functions, agents, smoothing, central, steep=self._any_steep, centred_totals=self.rules.exact_plain_sums
-        )
+        return Utilities(functions, agents, smoothing, central, steep=self._any_steep)
 
     def need_discounted_weights(self, utilities: Utilities) -> bool:
         """Whether the learner should weigh step t by γ^t, which is what makes the gradient of a plain sum exact."""
-        if not (self.rules.exact_plain_sums and plain_sums_are_practical(self.gamma, self.spec.horizon)):
+        if not plain_sums_are_practical(self.gamma, self.spec.horizon):
             return False
         try:
             return utilities.read_a_total(torch.ones(1), Steps.blank(self.spec, self.local))
@@ -187,8 +171,7 @@ class Catalogue:
 
     def _scope(self, settings: Any) -> str:
         """A name that terms share if their settings are equal, and by which agents refer to their sums."""
-        identity = _hashable(settings) if self.rules.distinct_terms else re.sub(r"[^'\"]*/", "", repr(settings))
-        return str(self._scopes.setdefault(identity, len(self._scopes)))
+        return str(self._scopes.setdefault(_hashable(settings), len(self._scopes)))
 
     def _of_team(self, utility: Utility, settings: Any) -> Utility:
         return utility if isinstance(utility, OfTeam) else OfTeam(utility, self._scope(("team", settings)))
@@ -208,15 +191,12 @@ class Catalogue:
             return self._custom(config, key)
         if isinstance(config, str) and config.startswith(("return.", "cost.")):
             config = dict(zip(("name", "of"), config.split(".", 1), strict=True))
-        is_constrained = isinstance(config, Mapping) and config.get("name") == "constrained"
-        if is_constrained and not self.rules.unit_free_nested_budgets:
-            config = {"stiffness": STIFFNESS, "adaptive": None, **config}
         with _faults_under(key):
             made: Any = build(OPTIONS, config, key)
         match made:
             case Penalty() | Cost():
                 self._require_costs(key)
-            case Fair() if made.steep and self.rules.rescaled_fairness:
+            case Fair() if made.steep:
                 self._any_steep = True
                 made = SteepFair(**vars(made))
             case _Coverage():
@@ -234,7 +214,9 @@ class Catalogue:
                 return Mix(tuple((w, self.utility(terms.get(name, name), f"{key}.terms.{name}")) for name, w in used))
             case _Constrained():
                 objective = self.utility(_objective(made.objective), f"{key}.objective")
-                return Constrained(objective, self._budgets(made, key), made.controller)
+                return Constrained(
+                    objective, self._budgets(made, key), PiController(None if made.rate == "auto" else made.rate)
+                )
             case _Roles():
                 raise UserError(f"{key}: roles cannot be nested in another utility. Put them at the top.")
         return replace(made, of=name_of(self.spec, made.kind, made.of)) if isinstance(made, Sum) else made
@@ -255,9 +237,7 @@ class Catalogue:
             return TimeIn(torch.from_numpy(region_cells(settings.region, self.local, f"{key}.region")))
         columns = Columns.from_config(settings.columns, f"{key}.columns")
         with_actions = settings.over == "state_actions"
-        near = kl_prior(
-            settings.prior, columns, with_actions, settings.floor, self.spec, self.local, self.gamma, self.rules
-        )
+        near = kl_prior(settings.prior, columns, with_actions, settings.floor, self.spec, self.local, self.gamma)
         return self._of_team(near.for_a_team(), settings) if settings.shared else near
 
     def _budgets(self, settings: _Constrained, key: str) -> tuple[Budget, ...]:
@@ -314,7 +294,7 @@ class Catalogue:
         """`wanted`, or `wanted_2` and so on, such that no other budget of the agent has it with any of the endings."""
         name = wanted
         number = 1
-        while self.rules.distinct_terms and any(name + ending in self._taken for ending in endings):
+        while any(name + ending in self._taken for ending in endings):
             number += 1
             name = f"{wanted}_{number}"
         self._taken.update(name + ending for ending in endings)

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 from torch import Tensor
 
 from dsac_cli.utilities.functions import Entropy, Mix, OfTeam, Penalty, Sum, Utility
 from dsac_cli.utilities.measure import Measure
+from dsac_cli.utilities.multipliers import PiController
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,20 +44,13 @@ class Budget:
         return f"constraint.{self.name}"
 
 
-class Controller(Protocol):
-    """Sets the Lagrange multiplier of a budget."""
-
-    def charge(self, measure: Measure, budget: Budget, objective: Tensor, excess: Tensor) -> Tensor:
-        """What to subtract from the objective, for an `excess` over the budget. It also moves the multiplier."""
-
-
 @dataclass(frozen=True, eq=False)
 class Constrained:
     """In training, the objective less a charge for each budget. The value that is reported is the objective alone."""
 
     objective: Utility
     budgets: tuple[Budget, ...]
-    controller: Controller
+    controller: PiController
 
     def __call__(self, measure: Measure) -> Tensor:
         objective = self.objective(measure)
@@ -65,7 +58,8 @@ class Constrained:
             return objective
         lagrangian = objective
         for budget in self.budgets:
-            lagrangian = lagrangian - self.controller.charge(measure, budget, objective, budget.excess(measure))
+            excess = budget.excess(measure)
+            lagrangian = lagrangian - self.controller.charge(measure, budget.key, budget.shared, objective, excess)
         return lagrangian
 
 

@@ -1,4 +1,4 @@
-"""The controllers of a budget's Lagrange multiplier μ."""
+"""The controller of a budget's Lagrange multiplier μ."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from dsac_cli.utilities.constrained import Budget
-from dsac_cli.utilities.measure import TINY, Measure
+from dsac_cli.utilities.measure import Measure
 from dsac_cli.utilities.memory import Memory
 
 
@@ -45,12 +44,13 @@ class PiController:
     # The share of recent batches in which an objective must have varied for its spread to count in full.
     OFTEN = 0.4
 
-    def charge(self, measure: Measure, budget: Budget, objective: Tensor, excess: Tensor) -> Tensor:
+    def charge(self, measure: Measure, key: str, shared: bool, objective: Tensor, excess: Tensor) -> Tensor:
+        """What to subtract from the objective, for an `excess` over a budget. It also moves the multiplier."""
         assert measure.memory is not None
         objectives = measure.by_episode(objective)
         quantities = measure.by_episode(excess)
-        team_mean = measure.team.mean_size if budget.shared else None
-        return self.price(measure.memory, budget.key, objectives, quantities, excess.detach(), team_mean) * excess
+        team_mean = measure.team.mean_size if shared else None
+        return self.price(measure.memory, key, objectives, quantities, excess.detach(), team_mean) * excess
 
     def price(
         self,
@@ -112,45 +112,3 @@ def _deviations(memory: Memory, key: str, values: Tensor) -> Tensor:
 
 def _ratio(numerator: Tensor, denominator: Tensor) -> Tensor:
     return (numerator / denominator).where(denominator > 0, 0.0)
-
-
-@dataclass(frozen=True)
-class AugmentedLagrangian:
-    """An augmented Lagrangian with a stiffness ρ in the objective's units.
-
-    For the excess g, relative to the limit, it charges max(0, μ + ρ g)² / 2ρ, and μ ← max(0, μ + rate · ρ g).
-    """
-
-    stiffness: float  # ρ, or the least that it may be if it is adaptive
-    rate: float
-    adaptive: bool
-
-    STIFFNESS_PER_WORTH = 16
-    MAX_STIFFENING = 50
-    MOVEMENT_DECAY = 0.98
-    SIZE_DECAY = 0.99
-
-    def charge(self, measure: Measure, budget: Budget, objective: Tensor, excess: Tensor) -> Tensor:
-        assert measure.memory is not None
-        memory = measure.memory
-        excess = excess / max(abs(budget.limit), 0.1)
-        multiplier = memory.values.get(f"multiplier.{budget.key}", torch.zeros_like(excess))
-        stiffness, step = self._gains(memory, budget.key, objective.detach(), excess.detach())
-        memory.values[f"multiplier.{budget.key}"] = (multiplier + self.rate * stiffness * step).relu()
-        return (multiplier + stiffness * excess).relu().square() / (2 * stiffness)
-
-    def _gains(self, memory: Memory, name: str, objective: Tensor, excess: Tensor) -> tuple[Tensor | float, Tensor]:
-        """ρ, and the excess as the multiplier sees it: limited, so that a far-off start does not wind it up."""
-        if not self.adaptive:
-            return self.stiffness, excess.clamp(-1, 1)
-        # How far the objective moves for a move of the excess is about what the budget is worth. A stiffness far
-        # below that lets the policy settle over the budget before the multiplier has caught up.
-        gained = self._movement(memory, f"objective.{name}", objective)
-        worth = gained / (self._movement(memory, f"excess.{name}", excess) + TINY)
-        stiffness = (self.STIFFNESS_PER_WORTH * worth).clamp(self.stiffness, self.MAX_STIFFENING * self.stiffness)
-        # Clipping would hide most of a rare, large cost. Dividing by the usual size keeps the mean's sign.
-        return stiffness, excess / memory.average(f"size.{name}", excess.abs(), self.SIZE_DECAY).clamp(min=1)
-
-    def _movement(self, memory: Memory, key: str, now: Tensor) -> Tensor:
-        """The usual size of a change from one iteration to the next."""
-        return memory.average(f"movement.{key}", memory.change(key, now).abs(), self.MOVEMENT_DECAY)

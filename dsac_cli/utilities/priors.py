@@ -11,7 +11,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dsac_cli.config.compat import TODAY, Rules
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require
 from dsac_cli.files.demonstrations.columns import Columns
@@ -49,7 +48,6 @@ def kl_prior(
     spec: Spec,
     local: LocalState,
     gamma: float,
-    rules: Rules = TODAY,
 ) -> KlPrior:
     """`floor` is the share of the prior that is spread evenly, which keeps the divergence finite everywhere."""
     require(not local.gridless, "utility=kl_prior needs a grid: set local_state.estimator=grid.")
@@ -66,7 +64,7 @@ def kl_prior(
         prior = _stored(expanded(str(source)), shape, local, with_actions)
     else:
         rows = _rows(str(source), columns, spec, with_actions)
-        if rules.demonstrations_by_name and spec.interface:
+        if spec.interface:
             rows = matched_by_name(rows, spec.interface["agents"], str(source))
         prior = demonstrated(rows, str(source), spec, local, gamma, with_actions)
     if not with_actions:

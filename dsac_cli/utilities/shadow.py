@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import torch
@@ -28,7 +27,6 @@ class Utilities:
 
     `agents` are those of this process, and in training it calls theirs alone. Weights are (agents, samples).
     If they are `steep`, the shadow rewards of training are taken in double precision and then rescaled.
-    `centred_totals` is that of `Steps`.
     """
 
     def __init__(
@@ -38,10 +36,8 @@ class Utilities:
         smoothing: float | str,
         central: bool = False,
         steep: bool = False,
-        centred_totals: bool = True,
     ) -> None:
         self.steep = steep
-        self.centred_totals = centred_totals
         self.functions = functions
         self.agents = agents
         self.groups = _groups(functions, agents)
@@ -125,7 +121,6 @@ class Utilities:
     def _training_rewards(self, weights: Tensor, steps: Steps) -> Tensor:
         if self.tracker.keys is None:
             self.agree(weights, steps)
-        steps = replace(steps, centred_totals=self.centred_totals)
         leaf = weights.expand(self._count, -1).requires_grad_()
         evaluate = partial(_evaluate, self.groups, leaf, steps, self.tracker, self.memories)
         return self.tracker.gradient(evaluate, leaf)

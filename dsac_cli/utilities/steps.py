@@ -40,8 +40,6 @@ class Steps:
     episodes: Episodes | None = None
     gamma: float = 1.0
     learning_discount: float = 1.0
-    # Whether a learner is paid a plain sum's values less their mean.
-    centred_totals: bool = False
 
     @classmethod
     def of(cls, episodes: Episodes, spec: Spec, local: LocalState, gamma: float, learning_discount: float) -> "Steps":
@@ -92,7 +90,7 @@ class Steps:
                 f"The utility counts every step of an episode, but with gamma={self.gamma:g} the learner all but "
                 f"ignores the last of {episodes.horizon:,}. Set algo.discount_weights=false, or raise gamma.",
             )
-            return _with_centred_gradient(counts, episodes) if self.centred_totals else counts
+            return _with_centred_gradient(counts, episodes)
         factor = float(episodes.live.sum() / (discounts * episodes.live).sum())
         return counts.detach() + factor * (weights - weights.detach())
 

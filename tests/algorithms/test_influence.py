@@ -5,7 +5,7 @@ import pytest
 import scipy.stats
 import torch
 
-from dsac_cli.algorithms.critics import influence
+from dsac_cli.algorithms.reward_model import influence
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.run.evaluation.ground_truth import finite_problem
 from dsac_cli.run.evaluation.scores import fresh_episodes

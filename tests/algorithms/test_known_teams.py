@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 
-from dsac_cli.algorithms.critics.targets import modelled_rewards
+from dsac_cli.algorithms.reward_model.targets import modelled_rewards
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.recording.metrics import cooperation_metrics
 from dsac_cli.run.evaluation.scores import fresh_episodes

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from dsac_cli import policy_loss
-from dsac_cli.algorithms.losses import critic_loss
+from dsac_cli.algorithms.ppo import critic_loss
 from dsac_cli.algorithms.schedules import Iteration
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from dsac_cli.algorithms.returns import discounted_returns, subtract_past_td_baseline
+from dsac_cli.algorithms.gae import discounted_returns, subtract_past_td_baseline
 
 GAMMA, HORIZON, EPISODES = 0.9, 40, 1000
 

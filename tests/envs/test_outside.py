@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import torch
 
-from dsac_cli.algorithms.returns import discounted_returns
+from dsac_cli.algorithms.gae import discounted_returns
 from dsac_cli.envs.builtin.finite import TableEnv
 from dsac_cli.errors import UserError
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from dsac_cli.algorithms.returns import discounted_returns
+from dsac_cli.algorithms.gae import discounted_returns
 from dsac_cli.envs.base import Episodes
 from dsac_cli.envs.spec import Space, Spec
 from dsac_cli.kernels.batches import less_the_steps_mean

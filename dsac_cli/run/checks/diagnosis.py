@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsac_cli.algorithms.base import Parts
+from dsac_cli.algorithms.build import Parts
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.envs.base import Env, Episodes, Finding
 from dsac_cli.run.experiment.assembly import Experiment

@@ -38,7 +38,7 @@ def _check_link(experiment: Experiment) -> None:
     if copies is None or len(copies) < len(experiment.parts.own) or not (sizes.rounds and len(gossip.edges)):
         return
     tracked = torch.empty(len(copies), experiment.parts.utilities.tracker.message_size, device="meta")
-    moments = [copies] if algo.share_moments else []
+    moments = [copies] if algo.optimizer == "adam" and algo.share_moments else []
     gossip.check(Message([copies], moments=moments, tracked=[tracked]), sizes.rounds)
 
     link = gossip.link

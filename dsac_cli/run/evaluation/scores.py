@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from dsac_cli.algorithms.base import Parts
+from dsac_cli.algorithms.build import Parts
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.envs.base import Episodes
 from dsac_cli.errors import warn

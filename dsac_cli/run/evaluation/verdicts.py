@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from dsac_cli.algorithms.base import Parts
+from dsac_cli.algorithms.build import Parts
 from dsac_cli.envs.base import Episodes
 from dsac_cli.recording.budgets import Limit, own_budgets
 from dsac_cli.run.evaluation.intervals import jackknife_interval, left_out_in_turn, sum_interval

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import networkx as nx
 import torch
 
-from dsac_cli.algorithms.base import Algorithm, Parts
+from dsac_cli.algorithms.base import Algorithm
+from dsac_cli.algorithms.build import Parts
 from dsac_cli.algorithms.catalogue import make_algorithm, recipe_for
 from dsac_cli.algorithms.rollout import Rollout
 from dsac_cli.algorithms.schedules import SCHEDULES, Schedule, Setting, StepSizes
@@ -80,8 +81,9 @@ def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | No
     )
     # A shared policy standardizes its inputs by statistics that its agents mix, and their critics by each one's own.
     mixes_statistics = actor.sharing.shared and dense.statistics and not recipe.central
-    if config.view.name == "local_actor" or mixes_statistics:
-        view = dense.view if config.view.name == "local" else None
+    reads_state = config.view.name != "local" if recipe.values_read_state is None else recipe.values_read_state
+    if (reads_state and dense.view is not None) or mixes_statistics:
+        view = None if reads_state else dense.view
         dense = Dense(spec.state, horizon, algo.time_input, dense.statistics is not None, view, algo.rules)
     critic = Architecture(config.critic, "critic", spec, dense, device, train.compiled)
     rollout = Rollout(env, ranks, config.gamma if algo.discount_weights else 1.0, device)
@@ -106,14 +108,14 @@ def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | No
     )
 
     local = LocalState(spec, config.local_state)
-    catalogue = Catalogue(replace(spec, horizon=horizon), local, config.gamma, algo.rules)
+    catalogue = Catalogue(replace(spec, horizon=horizon), local, config.gamma)
     utilities = catalogue.utilities(config.utility, rollout.agents, algo.smoothing, recipe.central)
     if rollout.discount != config.gamma and catalogue.need_discounted_weights(utilities):
         rollout.discount = config.gamma
     entropy = (config.seed, Stream.LINK.value)
     directed = graph.is_directed()
     gossip = Gossip(matrix, config.mixing.drop, ranks, actor.compiled, link=link, directed=directed, entropy=entropy)
-    parts = Parts(config, rollout, local, utilities, gossip, actor, critic, recipe.central)
+    parts = Parts(config, rollout, local, utilities, gossip, actor, critic, recipe.central, recipe.plain_ppo)
     return Experiment(config, env, graph, schedule, setting, parts, make_algorithm(parts))
 
 
@@ -135,7 +137,7 @@ def encoder_for(config: RunConfig, spec: Spec, horizon: int, env: Env | None = N
         env = env or (make_env(config.env) if is_built_in(config.env) else None)
         view = env.local_view(config.view) if env else LocalView.of_own_coordinates(spec)
     algo = config.algo
-    normalize = algo.normalize_inputs and not spec.trusted_bounds
+    normalize = not spec.trusted_bounds and algo.normalize_inputs
     return Dense(spec.state, horizon, algo.time_input, normalize, view, algo.rules)
 
 

@@ -6,7 +6,8 @@ from functools import partial
 
 import torch
 
-from dsac_cli.algorithms.catalogue import critic_floats
+from dsac_cli.algorithms.build import mixed_critic_floats
+from dsac_cli.algorithms.catalogue import recipe_for
 from dsac_cli.algorithms.rollout import Rollout
 from dsac_cli.cgroups import GIGABYTE, available_memory
 from dsac_cli.config.schema import RunConfig
@@ -21,8 +22,10 @@ def require_memory(config: RunConfig, rollout: Rollout, actor: Architecture, cri
     agents = rollout.agents.stop - rollout.agents.start
     horizon = actor.horizon
     choices = spec.parts * spec.choices
-    parameters, working = critic_floats(config, critic, rollout.env)
-    parameters += actor.parameter_count(actor.encoder.width, choices) + critic.parameter_count(critic.encoder.width, 1)
+    recipe = recipe_for(config.algo)
+    parameters, working = mixed_critic_floats(config, critic, rollout.env) if recipe.mixed_critic else (0, 0)
+    parameters += actor.parameter_count(actor.encoder.width, choices)
+    parameters += recipe.learns * critic.parameter_count(critic.encoder.width, 1)
     # For each step: the floats that any episode records, and those of one that is trained on.
     recorded = agents * (24 + 4 * max(map(len, spec.observations))) + 4 * len(spec.state)
     if config.local_state.estimator == "kernel":

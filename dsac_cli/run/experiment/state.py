@@ -2,7 +2,6 @@
 
 import torch
 
-from dsac_cli.algorithms.advantages import prefixed
 from dsac_cli.algorithms.base import input_tensors
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.config.schema import RunConfig
@@ -10,9 +9,10 @@ from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import require
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.architectures import Architecture
+from dsac_cli.networks.stacked import prefixed
 from dsac_cli.run.experiment.assembly import Experiment, encoder_for
 from dsac_cli.storage.checkpoints import State
-from dsac_cli.storage.format_versions import unstored_buffers
+from dsac_cli.storage.format_versions import FORMAT_VERSION, carried_over, unstored_buffers
 
 
 def capture(experiment: Experiment) -> State:
@@ -30,9 +30,13 @@ def capture(experiment: Experiment) -> State:
     }
 
 
-def restore(experiment: Experiment, state: State) -> None:
+def restore(experiment: Experiment, state: State) -> list[str]:
+    """Returns the parts of the learner that start afresh, since those of an earlier release no longer exist."""
     algorithm = experiment.algorithm
     algorithm.make_room(state["public"])
+    afresh: list[str] = []
+    if state["written_in"] < FORMAT_VERSION:
+        state, afresh = carried_over(state, capture(experiment))
     copy_rows(algorithm.tensors(), state)
     copy_into(algorithm.public_tensors(), state["public"])
     experiment.parts.actor.dense.reframe()
@@ -40,6 +44,7 @@ def restore(experiment: Experiment, state: State) -> None:
     experiment.parts.utilities.restore(state["memory"])
     experiment.parts.gossip.bytes_sent = state["bytes_sent"]
     experiment.parts.gossip.restore(state["link"])
+    return afresh
 
 
 def stored_actors(config: RunConfig, state: State, name: str) -> Actors:

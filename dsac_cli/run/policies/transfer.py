@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from dsac_cli.algorithms.advantages import prefixed
 from dsac_cli.algorithms.base import input_tensors
 from dsac_cli.algorithms.catalogue import recipe_for
 from dsac_cli.algorithms.sharing import leaders_of
-from dsac_cli.config.compat import Rules, override_for
+from dsac_cli.config.compat import Rules
 from dsac_cli.config.components import construct
 from dsac_cli.config.keys import flattened
 from dsac_cli.config.schema import RunConfig
@@ -22,6 +21,7 @@ from dsac_cli.errors import UserError, require
 from dsac_cli.kernels.views import Surroundings
 from dsac_cli.networks.architectures import split_sharing
 from dsac_cli.networks.features import Dense, Index, InputStatistics
+from dsac_cli.networks.stacked import prefixed
 from dsac_cli.run.experiment.assembly import Experiment, encoder_for
 from dsac_cli.run.experiment.state import copy_into, copy_rows, restore
 from dsac_cli.run.policies.policy import is_mixture
@@ -162,7 +162,7 @@ def _fitting_encoder(experiment: Experiment, trained: RunConfig, state: State, r
         )
     require(
         not _read_otherwise(encoder, spec, trained.algo.rules, experiment.config.algo.rules),
-        f"{refusal}: they need {override_for(trained.algo.rules)}. Set that here too.",
+        f"{refusal}: they need algo.revision={trained.algo.revision}. Set that here too.",
     )
     return encoder
 

@@ -1,7 +1,7 @@
 """DSAC less a part that has no config key, for `algo._target_`."""
 
 import dsac_cli
-from dsac_cli.algorithms.base import Parts
+from dsac_cli.algorithms.build import Parts
 
 
 def without_past_td_baseline(parts: Parts) -> dsac_cli.Dsac:

@@ -93,10 +93,10 @@ class Neighbourhoods(Inputs):
 
     Where the env says whose actions enter a reward, an agent has one scene, its view with those actions, which all of
     those agents read. Otherwise it has one for each neighbour on the graph, which that neighbour reads: the views and
-    the actions of the two. Neither grows with the team. Without `paired`, neighbours read the agent's view alone.
+    the actions of the two. Neither grows with the team.
     """
 
-    def __init__(self, views: LocalViews, edges: np.ndarray, paired: bool = True) -> None:
+    def __init__(self, views: LocalViews, edges: np.ndarray) -> None:
         super().__init__(views.architecture)
         n = views.spec.n_agents
         self.views = views
@@ -108,7 +108,7 @@ class Neighbourhoods(Inputs):
         readers = views.members[scenes, places]
         if not len(scenes):
             scenes, readers = np.unique(np.vstack([edges, edges[:, ::-1]]), axis=0).T
-            if len(scenes) and paired:
+            if len(scenes):
                 places = np.arange(len(scenes)) - np.searchsorted(scenes, scenes)
                 self.width = 2 * views.width
                 self.scenes = int(places.max()) + 1

@@ -1,21 +1,59 @@
-"""The actors' gradient steps on a batch."""
+"""The actors' update: the paper's policy gradient, and PPO's further steps on the same batch.
+
+Tensors are (agents, samples), and a loss is a sum over agents, who share no parameter. The built-in algorithms step
+along gradients derived by hand, which is up to twice as fast as autograd. The tests hold them to `policy_loss`.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.losses import surrogate_slope
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.errors import require
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.distributions import Advantages, Gaussian
-from dsac_cli.networks.optimizers import Minibatches, Sgd
+from dsac_cli.networks.optimizers import Minibatches, Optimizer
 
-# Takes the first six arguments of `losses.policy_loss`.
+# One sample's probability ratio counts for at most the exponential of this.
+MAX_LOG_RATIO = 5.0
+# Takes the first six arguments of `policy_loss`.
 PolicyLoss = Callable[[Tensor, Tensor, Tensor, Tensor, Tensor, float], Tensor]
+
+
+def policy_loss(
+    log_prob: Tensor,
+    old_log_prob: Tensor,
+    advantage: Tensor,
+    entropy: Tensor,
+    weights: Tensor,
+    entropy_bonus: float,
+    clip: float = 0.2,
+    rollback: float = 0.0,
+) -> Tensor:
+    """PPO's clipped surrogate (Schulman et al., 2017). On a batch's first step it gives the plain policy gradient.
+
+    Beyond the clip its slope is `-rollback` times that within, where PPO's is zero (Wang, He and Tan, 2019). Momentum
+    otherwise carries a policy far past the clip, and off the only path that it knows to a reward.
+    """
+    log_ratio = log_prob - old_log_prob
+    ratio = (log_ratio - (log_ratio.detach() - MAX_LOG_RATIO).relu()).exp()
+    unclipped = ratio * advantage
+    clipped = ratio.clamp(1 - clip, 1 + clip) * advantage
+    surrogate = torch.minimum(unclipped, clipped - rollback * (unclipped - clipped))
+    return -((surrogate + entropy_bonus * entropy) * weights).sum()
+
+
+def surrogate_slope(
+    log_prob: Tensor, old_log_prob: Tensor, advantage: Tensor, clip: float, rollback: float
+) -> tuple[Tensor, Tensor]:
+    """The derivative of `policy_loss`'s surrogate in `log_prob`, and whether each sample is within the clip."""
+    ratio = (log_prob - old_log_prob).clamp_(max=MAX_LOG_RATIO).exp_()
+    inside_clip = (ratio - 1).mul_(advantage.sign()) < clip
+    return ratio.mul_(advantage).mul_(torch.where(inside_clip, 1.0, -rollback)), inside_clip
 
 
 class Minibatch(NamedTuple):
@@ -35,28 +73,18 @@ class _Step(NamedTuple):
     grad_output: Tensor  # the way up, in the networks' outputs
 
 
-_ALL_INSIDE = torch.ones(1, 1, dtype=torch.bool)
-
-
+@dataclass
 class PolicyUpdate:
-    """Descends `losses.policy_loss` by its hand-derived gradient, or another `loss` by autograd."""
+    """Descends `policy_loss` by its hand-derived gradient, or another `loss` by autograd."""
 
-    def __init__(
-        self,
-        actors: Actors,
-        optimizer: Sgd,
-        minibatches: Minibatches,
-        clip: float,
-        rollback: float,
-        loss: PolicyLoss | None = None,
-    ) -> None:
-        self.actors = actors
-        self.optimizer = optimizer
-        self.minibatches = minibatches
-        self.clip = clip
-        self.rollback = rollback
-        self.loss = loss
-        self._last: tuple[_Step, Tensor, Tensor] | None = None
+    actors: Actors
+    optimizer: Optimizer
+    minibatches: Minibatches
+    clip: float
+    rollback: float
+    entropy_scale: float  # a factor on the entropy bonus
+    loss: PolicyLoss | None = None
+    _last: tuple[_Step, Tensor, Tensor] | None = None
 
     def __call__(self, batch: Batch, advantages: Tensor | Advantages, entropy_bonus: float, now: Iteration) -> None:
         stack = self.actors.stack
@@ -71,20 +99,17 @@ class PolicyUpdate:
         advantage, per_action = self._usable(advantages, old_policy, batch)
         one_plain_step = self.minibatches.single and not self.loss
         old_log_prob = None if one_plain_step else distribution.log_prob(old_policy, actions)
-        entropy_bonus *= distribution.entropy_scale
+        entropy_bonus *= self.entropy_scale
 
         whole = [inputs, actions, batch.masks, batch.actor_weights, advantage, old_log_prob]
         for index, (number, tensors) in enumerate(self.minibatches(now.k, whole, now.rng)):
             samples = Minibatch(*tensors)
             if self.loss:
                 step = self._by_autograd(self.loss, samples, entropy_bonus)
-            elif index == 0 and tensors is whole:
-                # The ratio is 1, and the networks still hold the activations behind `old_policy`.
-                first = Advantages(advantage, per_action)
-                grad_output = distribution.gradient(old_policy, actions, first, entropy_bonus, samples.weights)
-                step = _Step(old_policy, _ALL_INSIDE, grad_output)
+            elif index == 0 and tensors is whole:  # The networks still hold the activations behind `old_policy`.
+                step = self._policy_gradient(samples, old_policy, per_action, entropy_bonus)
             else:
-                step = self._by_hand(samples, entropy_bonus)
+                step = self._clipped_gradient(samples, entropy_bonus)
             gradient = stack.backward(step.grad_output)
             self.optimizer.descend(gradient, -now.sizes.actor * distribution.lr_scale, number)
             self._last = step, samples.weights, gradient
@@ -106,7 +131,16 @@ class PolicyUpdate:
         centred = of_action - (distribution.probabilities(policy) * per_action).sum((1, 3))
         return Advantages(centred if sampled is None else centred + sampled)
 
-    def _by_hand(self, samples: Minibatch, entropy_bonus: float) -> _Step:
+    def _policy_gradient(self, samples: Minibatch, policy: Tensor, per_action: Tensor | None, bonus: float) -> _Step:
+        """The paper's step, Σ_t γ^t Q(s_t, a_t) ∇ log π(a_t | s_t).
+
+        Values `per_action` enter as Σ_t γ^t Σ_a Q(s_t, a) ∇π(a | s_t), which has the same mean and less noise.
+        """
+        values = Advantages(samples.advantage, per_action)
+        grad_output = self.actors.distribution.gradient(policy, samples.actions, values, bonus, samples.weights)
+        return _Step(policy, samples.weights.new_ones(1, 1, dtype=torch.bool), grad_output)
+
+    def _clipped_gradient(self, samples: Minibatch, entropy_bonus: float) -> _Step:
         distribution = self.actors.distribution
         policy = distribution.policy(self.actors.stack.forward(samples.inputs), samples.masks)
         log_prob = distribution.log_prob(policy, samples.actions)

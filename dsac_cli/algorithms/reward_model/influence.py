@@ -19,8 +19,7 @@ from torch import Tensor
 
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.envs.spec import Spec
-from dsac_cli.mixing.gossip import Gossip
-from dsac_cli.mixing.messages import Message, RoutedRows
+from dsac_cli.mixing.messages import RoutedRows
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.features import Dense
 
@@ -86,6 +85,11 @@ class ActionScores:
         freedom = np.stack(ranks, 1) * _effective_rank((residuals * weights).mT @ residuals)[:, None]
         return np.einsum("nsf,nsa->nsfa", weighted, residuals).reshape(n, len(shares), -1), freedom
 
+    @staticmethod
+    def floats(action_width: int) -> int:
+        """About the most that it holds for an agent and a sample."""
+        return 2 * (1 + OWN_FEATURES + RANDOM_FEATURES) * action_width
+
     def by_block(self, values: np.ndarray) -> np.ndarray:
         """(..., blocks): the sums of values (..., size) within each block."""
         return np.add.reduceat(values, self._edges[:-1] * self._action_width, -1)
@@ -135,19 +139,20 @@ def certainty(ratio: np.ndarray, freedom: np.ndarray) -> np.ndarray:
     return ((z - DOUBT) / (CERTAINTY - DOUBT)).clip(0, 1)
 
 
+def _stride(now: Iteration) -> int:
+    return 1 + min(now.k // SLOWER_AFTER, MOST_SKIPPED)
+
+
 class Influence:
     """`owners` (N, count) lists those whose rewards each agent could count: itself first, and -1 for none.
 
-    `weights` says how far each of this process's `agents` does. Without a `channel`, a centre carries the evidence.
+    `weights` says how far each of this process's `agents` does.
     """
 
-    def __init__(
-        self, owners: np.ndarray, scores: ActionScores, agents: slice, graph: nx.Graph, channel: Gossip | None
-    ) -> None:
+    def __init__(self, owners: np.ndarray, scores: ActionScores, agents: slice, graph: nx.Graph) -> None:
         self.owners = owners
         self.scores = scores
         self.agents = agents
-        self.channel = channel
         readers, places = np.nonzero(owners >= 0)
         writers = owners[readers, places]
         # An owner has a row for each of its readers, in their order.
@@ -169,25 +174,25 @@ class Influence:
         self._read = np.zeros((2, *self._exists.shape, self._table.shape[2]), np.float32)
         self.weights = torch.from_numpy(self._exists.astype(np.float32))
 
-    def update(self, batch: Batch, advantages: Tensor, now: Iteration) -> None:
-        """Test on each agent's advantages of its own rewards, send the evidence, and weigh what has arrived."""
-        stride = 1 + min(now.k // SLOWER_AFTER, MOST_SKIPPED)
-        if now.k % stride:
-            return
-        scores, freedom = self.scores(batch)
-        self._test(batch, scores, advantages.numpy(force=True))
-        if self.channel:
-            self.channel.mix(Message(routed=self.routed), now.sizes.rounds, now.rng)
-        else:
-            self.routed.deliver_at_once()
+    def due(self, now: Iteration) -> bool:
+        return now.k % _stride(now) == 0
+
+    def test(self, batch: Batch, advantages: Tensor) -> RoutedRows:
+        """The evidence that each agent sends, from its advantages of its own rewards."""
+        scores, self._freedom = self.scores(batch)
+        self._add_evidence(batch, scores, advantages.numpy(force=True))
+        return self.routed
+
+    def weigh(self, now: Iteration) -> None:
+        """By the evidence that has arrived."""
         total = now.sizes.iterations
-        evidence = self._received(decay=1 - 1 / max(RECENT * total / stride, 10))
+        evidence = self._received(decay=1 - 1 / max(RECENT * total / _stride(now), 10))
         window = max(WINDOW * total, LEAST_WINDOW) / max(1 - now.k / total, 1e-3)
         self.weights.numpy()[:] = (
-            self._weights(evidence, freedom[self.agents, None], window, min(PATIENCE, total / 3)) * self._exists
+            self._weights(evidence, self._freedom[self.agents, None], window, min(PATIENCE, total / 3)) * self._exists
         )
 
-    def _test(self, batch: Batch, scores: np.ndarray, advantages: np.ndarray) -> None:
+    def _add_evidence(self, batch: Batch, scores: np.ndarray, advantages: np.ndarray) -> None:
         live = batch.by_episode((batch.weights > 0).numpy(force=True)[None])
         advantages = batch.by_episode(advantages) * live
         # What all episodes have at a step follows the clock, as the actions may, and is nobody's doing.

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.returns import RunningMean, RunningScale, discounted_returns
+from dsac_cli.algorithms.gae import RunningMean, RunningScale, discounted_returns
 from dsac_cli.networks.batch import Batch
 
 # How much lasts to the next iteration: of a terminal state's reward, of a sketch, and of the products of sketches.
@@ -57,14 +57,14 @@ class RewardNormalizer:
     def __init__(
         self,
         rows: int,
-        kinds: int,
+        predictions: int,
         decay: float,
         scaled: bool,
         device: torch.device,
         per_copy: Callable[[Tensor], Tensor] | None = None,
     ) -> None:
         self.rows = rows
-        self.kinds = kinds
+        self.predictions = predictions
         self.scaled = scaled
         self.per_copy = per_copy or (lambda values: values)
         self.mean = RunningMean(rows, decay, device)
@@ -72,10 +72,6 @@ class RewardNormalizer:
         self.scale = RunningScale(holders, decay, device)
         self.residual_scale = RunningScale(holders, decay, device)
         self.terminal_reward = RunningMean(holders, TERMINAL_DECAY, device)
-
-    def weights(self, batch: Batch) -> Tensor:
-        """(samples,): how much each counts in the fit."""
-        return batch.weights
 
     def centred(self, batch: Batch, rewards: Tensor, count: int) -> Tensor:
         """The rewards less their running mean. This updates their scale too."""
@@ -114,14 +110,16 @@ class RewardNormalizer:
         return values if len(values) == self.rows else values.repeat_interleave(self.rows // len(values), 0)
 
     def squared_units(self) -> Tensor:
-        """(rows or copies, kinds): the square of what an output of 1 stands for."""
-        squares = self.scale.value if self.kinds == 1 else torch.cat([self.scale.value, self.residual_scale.value], 1)
+        """(rows or copies, predictions): the square of what an output of 1 stands for."""
+        squares = (
+            self.scale.value if self.predictions == 1 else torch.cat([self.scale.value, self.residual_scale.value], 1)
+        )
         return squares if self.scaled else torch.ones_like(squares)
 
     def statistics(self) -> dict[str, Tensor]:
         """What it takes to read the outputs."""
         statistics = {"mean_square": self.scale.value, "ending": self.terminal_reward.value}
-        return statistics | ({"residual_square": self.residual_scale.value} if self.kinds > 1 else {})
+        return statistics | ({"residual_square": self.residual_scale.value} if self.predictions > 1 else {})
 
 
 class ErrorCovariance:

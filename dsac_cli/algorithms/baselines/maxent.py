@@ -7,8 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.base import Parts
-from dsac_cli.algorithms.critics.base import Critics
+from dsac_cli.algorithms.build import Parts
 from dsac_cli.algorithms.dsac import Dsac
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.algorithms.streams import Stream
@@ -47,8 +46,8 @@ class MaxEnt(Dsac):
     A finished run that is extended trains one more member.
     """
 
-    def __init__(self, parts: Parts, critics: Critics) -> None:
-        super().__init__(parts, critics)
+    def __init__(self, parts: Parts) -> None:
+        super().__init__(parts, parts.central_returns())
         utilities = parts.utilities
         n = parts.spec.n_agents
         if isinstance(utilities.groups[0][1], Entropy) and len(utilities.groups) == 1:

@@ -1,11 +1,11 @@
-"""The baselines with no mixed critic, whose actors follow sampled returns."""
+"""Stand-ins for the mixed critic, under which the actors follow sampled returns."""
 
 from dataclasses import dataclass
 
 from torch import Tensor
 
-from dsac_cli.algorithms.advantages import AdvantageEstimator
-from dsac_cli.algorithms.critics.base import CriticBatch, Critics, Data
+from dsac_cli.algorithms.critics import CriticBatch, Critics, Data
+from dsac_cli.algorithms.gae import AdvantageEstimator
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.mixing.messages import Message
 from dsac_cli.networks.batch import Batch
@@ -34,7 +34,7 @@ class CentralReturns(SampledReturns[SampledBatch]):
     """Cen-R: each agent estimates the advantages of its own rewards, and a centre takes the exact mean."""
 
     def prepare(self, batch: Batch, rewards: Tensor, now: Iteration) -> SampledBatch:
-        return SampledBatch(batch, rewards, self.estimator.returns(batch, rewards, now))
+        return SampledBatch(batch, rewards, self.estimator.raw(batch, rewards, now))
 
     def advantages(self, data: SampledBatch, now: Iteration) -> Tensor:
         return self.estimator.normalized(data.batch, data.advantages.mean(0).expand_as(data.advantages), now)
@@ -48,3 +48,17 @@ class MixedReturns(CentralReturns):
 
     def advantages(self, data: SampledBatch, now: Iteration) -> Tensor:
         return self.estimator.normalized(data.batch, data.advantages, now)
+
+
+class OwnRewards(SampledReturns[CriticBatch]):
+    """The selfish learner's: each agent follows its own shadow rewards."""
+
+    def advantages(self, data: CriticBatch, now: Iteration) -> Tensor:
+        return self.estimator(data.batch, data.step_rewards, now)
+
+
+class TeamReward(SampledReturns[CriticBatch]):
+    """IPPO's and MAPPO's: a centre pays every agent the team's mean shadow reward."""
+
+    def advantages(self, data: CriticBatch, now: Iteration) -> Tensor:
+        return self.estimator(data.batch, data.step_rewards.mean(0).expand_as(data.step_rewards), now)

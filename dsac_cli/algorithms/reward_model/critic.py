@@ -6,26 +6,33 @@ learning. Each agent reads the team's rewards off its mixed copy along the batch
 
 from dataclasses import dataclass
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.advantages import AdvantageEstimator, prefixed
-from dsac_cli.algorithms.critics.base import CriticBatch, Critics, RewardFit
-from dsac_cli.algorithms.critics.influence import Influence
-from dsac_cli.algorithms.critics.reward_models import Estimate, RewardModel, RewardStatistics
-from dsac_cli.algorithms.critics.targets import ErrorCovariance, RewardNormalizer, modelled_rewards, residual_targets
+from dsac_cli.algorithms.critics import CriticBatch, Critics, RewardFit
+from dsac_cli.algorithms.gae import AdvantageEstimator
+from dsac_cli.algorithms.reward_model.influence import Influence
+from dsac_cli.algorithms.reward_model.models import Estimate, RewardModel, RewardStatistics
+from dsac_cli.algorithms.reward_model.targets import (
+    ErrorCovariance,
+    RewardNormalizer,
+    modelled_rewards,
+    residual_targets,
+)
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.mixing.messages import Message
 from dsac_cli.networks.batch import Batch
+from dsac_cli.networks.stacked import prefixed
 
 
 @dataclass
 class OneStepBatch(CriticBatch):
     inputs: Tensor
-    targets: Tensor  # (kinds, rows, samples)
+    targets: Tensor  # (predictions, rows, samples)
     # The outputs behind the targets, while the network still holds their activations for the first fit.
     outputs: Tensor | None
+    # Of each agent's own rewards, for the test of influence.
+    own_advantages: Tensor | None = None
 
 
 @dataclass
@@ -58,42 +65,31 @@ class OneStepCritics(Critics[OneStepBatch]):
         terminal_reward = normalizer.after_the_end(batch, centred, now.k + 1)
         unit = normalizer.unit()
         targets = [centred / unit]
-        if model.kinds == 1 and not self.covariance:
+        if model.predictions == 1 and not self.covariance:
             return OneStepBatch(batch, rewards, inputs, torch.stack(targets), None)
 
-        whole = self._minibatch_size(batch) is None
+        whole = not self.minibatch or self.minibatch >= len(batch.weights)
         outputs = model.predict(model.fitted_inputs(inputs), for_backward=whole)
         errors = centred - batch.until_the_end(outputs[0] * unit, terminal_reward)
         if self.covariance:
             self.covariance.observe(batch, errors, now.rng)
-        if model.kinds > 1:
+        if model.predictions > 1:
             residual = residual_targets(batch, errors, self.gamma, self.gae_lambda)
             targets.append(normalizer.normalized_residual(batch, residual, now.k + 1))
         return OneStepBatch(batch, rewards, inputs, torch.stack(targets), outputs if whole else None)
 
-    def _minibatch_size(self, batch: Batch) -> int | None:
-        return self.minibatch if self.minibatch and self.minibatch < len(batch.weights) else None
-
     def fit(self, data: OneStepBatch, now: Iteration, step: int) -> None:
-        """One step down `losses.critic_loss`, on the batch or on a minibatch of it."""
+        """One step down ½ Σ_t γ^t (output - target)², on the batch or on a minibatch of it."""
         model = self.model
-        inputs = model.fitted_inputs(data.inputs)
-        targets = data.targets
-        weights = self.normalizer.weights(data.batch)
-        rows = None
-        if size := self._minibatch_size(data.batch):
-            rows = data.batch.tensor(now.rng.integers(len(weights), size=size))
-            inputs, targets, weights = inputs[:, rows], targets[..., rows], weights[rows]
-        outputs = model.predict(inputs, for_backward=True) if data.outputs is None else data.outputs
-        data.outputs = None
-        errors = self.fitted_errors(outputs - targets, data.batch, rows)
+        chosen = data.minibatch(self.minibatch, now.rng)
+        weights = data.batch.weights[chosen]
+        outputs, data.outputs = data.outputs, None
+        if outputs is None:
+            outputs = model.predict(model.fitted_inputs(data.inputs)[:, chosen], for_backward=True)
+        errors = outputs - data.targets[..., chosen]
         lr = now.sizes.critic * self.lr_scale
         model.network.descend(model.backward(errors * weights, lr, step), lr, step, errors[0], weights)
         model.publish(self._statistics())
-
-    def fitted_errors(self, errors: Tensor, batch: Batch, rows: Tensor | None) -> Tensor:
-        """What the fit reduces, given the errors on those `rows` of the batch, or on all."""
-        return errors
 
     def _statistics(self) -> RewardStatistics:
         sketch = self.covariance.sketch if self.covariance else self._no_sketch
@@ -103,17 +99,19 @@ class OneStepCritics(Critics[OneStepBatch]):
         return self.model.message(list(self.normalizer.statistics().values()) if self.model.common_outputs else [])
 
     def advantages(self, data: OneStepBatch, now: Iteration) -> Tensor:
+        batch = data.batch
+        own = data.step_rewards
         if self.own_returns:
-            team_rewards = data.step_rewards * (
-                self.influence.weights[:, :1] if self.influence else 1
-            ) + self.others_rewards(data, now)
+            counted = own * self.influence.weights[:, :1].to(own) if self.influence else own
+            rewards = (counted + self.others_rewards(data, now)) / self.team
         else:
-            team_rewards = self.as_rewards(data.batch, self.estimate(data, with_own=True))
+            rewards = self.as_rewards(batch, self.estimate(data, with_own=True)) / self.team
         if not self.influence:
-            return self.estimator(data.batch, team_rewards / self.team, now, data.step_rewards)
-        advantages, own = self.estimator.with_own(data.batch, team_rewards / self.team, data.step_rewards, now)
-        self.influence.update(data.batch, own, now)
-        return advantages
+            return self.estimator(batch, rewards, now, own)
+        # The value function then has a second output, for the agent's own rewards.
+        both = self.estimator.raw(batch, torch.stack([rewards, own], 1).flatten(0, 1), now, own)
+        data.own_advantages = both[1::2]
+        return self.estimator.normalized(batch, both[::2], now)
 
     def others_rewards(self, data: OneStepBatch, now: Iteration) -> Tensor:
         """(agents, steps · episodes): each agent's estimate of the sum of the others' rewards."""
@@ -139,10 +137,7 @@ class OneStepCritics(Critics[OneStepBatch]):
 
     def reward_fit(self, data: OneStepBatch) -> RewardFit:
         estimates = self.model.estimate(data.inputs, self._statistics(), True, None).outputs[0]
-        return RewardFit(data.rewards, estimates, self.normalizer.weights(data.batch), self.model.team_rewards)
-
-    def influence_matrix(self) -> np.ndarray | None:
-        return self.influence.matrix() if self.influence else None
+        return RewardFit(data.rewards, estimates, data.batch.weights, self.model.team_rewards)
 
     def tensors(self) -> dict[str, Tensor]:
         """What is mixed stands under `critic`, and what is private under `rewards`."""

@@ -10,17 +10,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.advantages import prefixed
-from dsac_cli.algorithms.critics.base import MixedNetwork
-from dsac_cli.algorithms.critics.inputs import Inputs
+from dsac_cli.algorithms.critic_inputs import Inputs
+from dsac_cli.algorithms.critics import MixedNetwork
 from dsac_cli.mixing.messages import Message
 from dsac_cli.networks.heads import product
+from dsac_cli.networks.stacked import prefixed
 
 
 class RewardStatistics(NamedTuple):
     """What a reader needs beside the network. It has a row for each that is fitted, or for each copy."""
 
-    squared_units: Tensor  # (rows, kinds)
+    squared_units: Tensor  # (rows, predictions)
     terminal_reward: Tensor  # (rows, 1)
     sketch: Tensor  # (rows, size); the size may be 0
 
@@ -33,7 +33,7 @@ class RewardStatistics(NamedTuple):
 class Estimate(NamedTuple):
     """Each agent's estimate of a sum of agents' rewards, up to a constant, with the like sums of their statistics."""
 
-    outputs: Tensor  # (kinds, agents, samples), in the rewards' units
+    outputs: Tensor  # (predictions, agents, samples), in the rewards' units
     terminal_reward: Tensor  # (agents, 1)
     sketch: Tensor  # (agents, size)
 
@@ -46,7 +46,10 @@ class Estimate(NamedTuple):
 
 
 class RewardModel(ABC):
-    """Each of the `agents` fits `scenes` consecutive *rows* to its own reward, each with `kinds` outputs."""
+    """Each of the `agents` fits `scenes` consecutive *rows* to its own reward, each with so many `predictions`.
+
+    Those are the step's reward and, if there are two, the residual.
+    """
 
     scenes = 1
     # Whether all agents fit the same outputs. Their statistics are then mixed along with the network.
@@ -54,12 +57,12 @@ class RewardModel(ABC):
     # Whether an agent's own reward can be told from the others', so that the true one may take its place.
     separable = True
 
-    def __init__(self, inputs: Inputs, network: MixedNetwork, agents: slice, kinds: int) -> None:
+    def __init__(self, inputs: Inputs, network: MixedNetwork, agents: slice, predictions: int) -> None:
         self.inputs = inputs
         self.network = network
         self.agents = agents
         self.n_agents = agents.stop - agents.start
-        self.kinds = kinds
+        self.predictions = predictions
         # How many agents' rewards an estimate of the team's is the sum of.
         self.team = float(inputs.spec.n_agents)
 
@@ -69,7 +72,7 @@ class RewardModel(ABC):
 
     @abstractmethod
     def predict(self, inputs: Tensor, for_backward: bool) -> Tensor:
-        """(kinds, rows, samples): each agent's outputs for its own reward, on `fitted_inputs`."""
+        """(predictions, rows, samples): each agent's outputs for its own reward, on `fitted_inputs`."""
 
     @abstractmethod
     def backward(self, grad_output: Tensor, lr: float, step: int) -> Tensor:
@@ -107,21 +110,23 @@ class PerAgentModel(RewardModel):
     however slowly the graph mixes, no agent counts for more than its share.
     """
 
-    def __init__(self, inputs: Inputs, network: MixedNetwork, agents: slice, kinds: int, sketch_size: int) -> None:
-        super().__init__(inputs, network, agents, kinds)
+    def __init__(
+        self, inputs: Inputs, network: MixedNetwork, agents: slice, predictions: int, sketch_size: int
+    ) -> None:
+        super().__init__(inputs, network, agents, predictions)
         n = self._n = inputs.spec.n_agents
         device = network.stack.parameters.device
         # What each copy has received of every agent's statistics, (copies, size · N).
-        self.squared_units = torch.zeros(network.copies, kinds * n, device=device)
+        self.squared_units = torch.zeros(network.copies, predictions * n, device=device)
         self.additive = torch.zeros(network.copies, (1 + sketch_size) * n, device=device)
         self._own_squared_units = self._own(self.squared_units[:, None])[..., 0].T
         self._own_additive = self._own(self.additive[:, None])[..., 0].T
         self._is_own = torch.eye(n, dtype=torch.bool, device=device)[agents, None]
         self._places = torch.from_numpy(self.owners()[agents].argsort(1)).to(device)
-        self._same_kind = torch.eye(kinds, device=device)[:, None]
+        self._same_prediction = torch.eye(predictions, device=device)[:, None]
 
     def _own(self, values: Tensor) -> Tensor:
-        """A view (kinds, agents, samples) of each agent's part of its own copy's (copies, samples, kinds · N)."""
+        """Each agent's part of its own copy's (copies, samples, size · N), as a view (size, agents, samples)."""
         values = values.view(*values.shape[:2], -1, self._n)
         return (values[0] if self.network.central else values.diagonal(self.agents.start, 0, 3)).permute(1, 2, 0)
 
@@ -129,7 +134,7 @@ class PerAgentModel(RewardModel):
         return self._own(self.network.outputs(inputs, for_backward))
 
     def backward(self, grad_output: Tensor, lr: float, step: int) -> Tensor:
-        of_all_outputs = grad_output.new_zeros(self.network.copies, grad_output.shape[2], self.kinds * self._n)
+        of_all_outputs = grad_output.new_zeros(self.network.copies, grad_output.shape[2], self.predictions * self._n)
         self._own(of_all_outputs).copy_(grad_output)
         return self.network.stack.backward(of_all_outputs)
 
@@ -150,7 +155,7 @@ class PerAgentModel(RewardModel):
             units *= by_owner
             additive *= by_owner
         # Output k · N + j enters sum k, in the units of agent j.
-        summing = (units[..., None] * self._same_kind).flatten(1, 2)
+        summing = (units[..., None] * self._same_prediction).flatten(1, 2)
         outputs = self.network(inputs).expand(self.n_agents, -1, -1)
         return Estimate.of(product(outputs, summing, self.network.stack.compiled).permute(2, 0, 1), additive.sum(2))
 

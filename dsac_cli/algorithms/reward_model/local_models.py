@@ -1,6 +1,7 @@
 """The one-step critic's network under `view=local`. An agent applies its copy to the scenes of those it affects."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 
 import networkx as nx
 import numpy as np
@@ -8,20 +9,20 @@ import scipy.sparse
 import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.advantages import prefixed
-from dsac_cli.algorithms.critics.base import MixedNetwork
-from dsac_cli.algorithms.critics.inputs import Neighbourhoods
-from dsac_cli.algorithms.critics.reward_models import Estimate, RewardModel, RewardStatistics
+from dsac_cli.algorithms.critic_inputs import Neighbourhoods
+from dsac_cli.algorithms.critics import MixedNetwork
+from dsac_cli.algorithms.reward_model.models import Estimate, RewardModel, RewardStatistics
 from dsac_cli.mixing.messages import Message, RoutedRows
 from dsac_cli.networks.heads import FEATURES, Heads
-from dsac_cli.networks.optimizers import Sgd
+from dsac_cli.networks.optimizers import Optimizer
+from dsac_cli.networks.stacked import Stack, prefixed
 
 
 class LocalModel(RewardModel):
     """A *reading* is one agent's use of one scene of another's."""
 
-    def __init__(self, inputs: Neighbourhoods, network: MixedNetwork, agents: slice, kinds: int) -> None:
-        super().__init__(inputs, network, agents, kinds)
+    def __init__(self, inputs: Neighbourhoods, network: MixedNetwork, agents: slice, predictions: int) -> None:
+        super().__init__(inputs, network, agents, predictions)
         n = inputs.spec.n_agents
         self.device = network.stack.parameters.device
         self.scenes = inputs.scenes
@@ -56,7 +57,7 @@ class LocalModel(RewardModel):
 
     @abstractmethod
     def _received(self, statistics: RewardStatistics) -> tuple[Tensor, Tensor]:
-        """For each reading, what turns the copy's outputs into rewards, (outputs, kinds), and additive statistics."""
+        """For each reading, the head (outputs, predictions) that makes rewards of outputs, and additive statistics."""
 
     def estimate(
         self, inputs: Tensor, statistics: RewardStatistics, with_own: bool, weights: Tensor | None
@@ -106,16 +107,18 @@ class PrivateHeadsModel(LocalModel):
         inputs: Neighbourhoods,
         network: MixedNetwork,
         agents: slice,
-        kinds: int,
+        predictions: int,
         sketch_size: int,
         graph: nx.Graph,
-        optimizer: type[Sgd],
+        optimizer: Callable[[Stack], Optimizer],
     ) -> None:
-        super().__init__(inputs, network, agents, kinds)
-        self.heads = Heads(self.n_agents, self.scenes, kinds, network.stack)
+        super().__init__(inputs, network, agents, predictions)
+        self.heads = Heads(self.n_agents, self.scenes, predictions, network.stack)
         self.optimizer = optimizer(self.heads)
         wanted = np.stack([inputs.readers, inputs.read], 1)
-        self.routed = RoutedRows(graph, self.scenes, wanted, FEATURES * kinds + 1 + sketch_size, agents, self.device)
+        self.routed = RoutedRows(
+            graph, self.scenes, wanted, FEATURES * predictions + 1 + sketch_size, agents, self.device
+        )
         self._slots = torch.from_numpy(self.routed.slots[self.readings]).to(self.device)
 
     def predict(self, inputs: Tensor, for_backward: bool) -> Tensor:
@@ -137,7 +140,7 @@ class PrivateHeadsModel(LocalModel):
         return self.network.message(routed=self.routed)
 
     def _received(self, statistics: RewardStatistics) -> tuple[Tensor, Tensor]:
-        heads, additive = self.routed.table[self.readers, self._slots].tensor_split([FEATURES * self.kinds], 1)
+        heads, additive = self.routed.table[self.readers, self._slots].tensor_split([FEATURES * self.predictions], 1)
         return heads.unflatten(1, (FEATURES, -1)), additive
 
     def tensors(self) -> dict[str, Tensor]:

@@ -14,8 +14,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.base import Parts
-from dsac_cli.algorithms.critics.base import Critics
+from dsac_cli.algorithms.build import Parts
 from dsac_cli.algorithms.dsac import Dsac
 from dsac_cli.errors import UserError, require
 from dsac_cli.networks.batch import Batch
@@ -81,8 +80,10 @@ class Vpg(Dsac):
     gradient of the whole batch, with those rewards.
     """
 
-    def __init__(self, parts: Parts, critics: Critics) -> None:
-        super().__init__(parts, critics)
+    def __init__(self, parts: Parts) -> None:
+        super().__init__(parts, parts.central_returns())
+        self.inner_steps = self.config.inner_steps
+        self.dual_step = self.config.dual_step
         agents, utility = parts.utilities.groups[0]
         n = parts.spec.n_agents
         require(isinstance(agents, slice), "algo=vpg needs one built-in utility for all agents. Use algo=dsac.")
@@ -105,11 +106,11 @@ class Vpg(Dsac):
         episodes = batch.episodes
         n = self.parts.spec.n_agents
         rewards = torch.empty(episodes.rewards.shape)
-        for part in np.array_split(np.arange(episodes.count), min(self.config.inner_steps, episodes.count)):
+        for part in np.array_split(np.arange(episodes.count), min(self.inner_steps, episodes.count)):
             weights, steps = self.parts.measured(episodes.take(part))
             measure = Measure(weights.expand(n, -1), steps, batch.agents)
             rewards[:, :, part] = self.dual.rewards(measure).unflatten(1, (episodes.horizon, -1))
-            self.dual.descend(measure, self.config.dual_step)
+            self.dual.descend(measure, self.dual_step)
         return rewards.flatten(1).to(batch.device)
 
     def tensors(self) -> dict[str, Tensor]:

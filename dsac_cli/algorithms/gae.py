@@ -3,38 +3,104 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.losses import mean_squared
-from dsac_cli.algorithms.returns import RunningMean, RunningScale, discounted_returns, subtract_past_td_baseline
 from dsac_cli.algorithms.schedules import Iteration
+from dsac_cli.kernels.batches import lambda_returns
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.features import Encoder
-from dsac_cli.networks.optimizers import Minibatches, Sgd
-from dsac_cli.networks.stacked import Stack
+from dsac_cli.networks.optimizers import Minibatches, Optimizer
+from dsac_cli.networks.stacked import Stack, prefixed
 
 # PopArt rescales the value function when its scale grows by more than this factor in one batch.
 POPART_THRESHOLD = 1.5
+# The decays of the moving averages of past TD errors, and the ridge of the regression on them.
+PAST_TD_DECAYS = (0.0, 0.7, 0.95)
+RIDGE = 1e-6
 
 
-def prefixed(prefix: str, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
-    return {f"{prefix}.{name}": tensor for name, tensor in tensors.items()}
+def discounted_returns(
+    batch: Batch, rewards: Tensor, gamma: float, values: Tensor | None = None, gae_lambda: float = 1.0
+) -> Tensor:
+    """The λ-return G_t = r_t + γ (λ G_{t+1} + (1 - λ) V_{t+1}). G - V is GAE (Schulman et al., 2016).
+
+    With λ = 1 it is the paper's Monte Carlo sum. `rewards` is (agents, steps · episodes); `values` and the result are
+    (agents, samples).
+    """
+    episodes = batch.episodes
+    by_step = rewards.contiguous().numpy(force=True).reshape(len(rewards), episodes.horizon, -1)
+    if values is None:
+        bootstrap = np.zeros(by_step.shape, by_step.dtype)
+    else:
+        bootstrap = batch.at_steps(values).numpy(force=True).reshape(by_step.shape)
+    returns = lambda_returns(by_step, bootstrap, batch.live, episodes.observed, gamma, gae_lambda)
+    return batch.tensor(batch.samples(returns))
+
+
+def subtract_past_td_baseline(batch: Batch, advantages: Tensor, discount: float) -> Tensor:
+    """The advantages (agents, samples), less each agent's regression of them on moving averages of past TD errors.
+
+    GAE is a sum of TD errors, A_t = δ_t + `discount` · A_{t+1}. Under partial observation those are autocorrelated: a
+    neighbour that fell behind is still behind. Past ones do not depend on a_t, so this is a control variate. The
+    averages end at δ_{t-2}, since the critic's residual puts a_t into δ_{t-1}.
+    """
+    by_step = batch.at_steps(advantages).numpy(force=True).reshape(len(advantages), batch.episodes.horizon, -1)
+    past_td = np.zeros_like(by_step)
+    past_td[:, 2:] = by_step[:, :-2] - discount * by_step[:, 1:-1]
+    # A moving average is a discounted return with time reversed.
+    reversed_td = past_td[:, ::-1].copy()
+    always = np.ones_like(batch.live)
+    averages = [
+        (1 - decay) * lambda_returns(reversed_td, reversed_td, always, always, decay, 1.0)[:, ::-1]
+        for decay in PAST_TD_DECAYS
+    ]
+    features = np.stack([batch.samples(average) for average in averages], 2, dtype=np.float64)
+    weighted = (features * batch.weights.numpy(force=True)[:, None]).mT
+    gram = weighted @ features
+    ridge = RIDGE * np.linalg.trace(gram) + np.finfo(np.float32).tiny
+    gram += ridge[:, None, None] * np.eye(len(PAST_TD_DECAYS))
+    slopes = np.linalg.solve(gram, weighted @ advantages.numpy(force=True)[..., None])
+    return advantages - batch.tensor((features @ slopes)[..., 0].astype(np.float32))
+
+
+class RunningMean:
+    """An exponential average, (rows, width), corrected for its start at zero."""
+
+    def __init__(self, rows: int, decay: float, device: torch.device, width: int = 1) -> None:
+        self.value = torch.zeros(rows, width, device=device)
+        self.decay = decay
+
+    def update(self, sample: Tensor, count: int) -> Tensor:
+        """`count` numbers the updates from 1."""
+        return self.value.lerp_(sample, (1 - self.decay) / (1 - self.decay**count))
+
+
+class RunningScale(RunningMean):
+    """The running mean of some targets' squares."""
+
+    def root(self) -> Tensor:
+        return self.value.sqrt().clamp_(min=1e-12)
+
+
+def mean_squared(errors: Tensor, weights: Tensor) -> Tensor:
+    """Each agent's weighted mean of its squared errors, for the log."""
+    return (errors.square() * weights).sum(1) / weights.sum().clamp(min=torch.finfo().tiny)
 
 
 @dataclass
 class ValueFunction:
-    """The baseline: V(s) = scale · network(s), fitted to λ-returns.
+    """V(s) = scale · network(s), fitted to λ-returns.
 
     An agent may value several rewards, each with an output of its network. They are then consecutive rows.
     """
 
     inputs: Callable[[Batch], Tensor]
     stack: Stack
-    optimizer: Sgd
+    optimizer: Optimizer
     minibatches: Minibatches
     scale: RunningScale
-    popart: bool
 
     def __post_init__(self) -> None:
         self._last: tuple[Tensor, Tensor] | None = None
@@ -72,7 +138,7 @@ class ValueFunction:
         known = self.scale.value > 0
         self.scale.update(batch.mean(returns.square_()), now.k + 1)
         scale = self.scale.root()
-        if self.popart and (jumped := known & (scale > POPART_THRESHOLD * before)).any():
+        if (jumped := known & (scale > POPART_THRESHOLD * before)).any():
             self.stack.rescale(self.by_agent((before / scale).where(jumped, 1.0)))
         return scale
 
@@ -94,38 +160,19 @@ class NoveltyBonus:
     encoder: Encoder  # whose inputs are standardized
     columns: int  # of those inputs, without the clock
     uninformed: Tensor  # (agents, 1): whether its rewards have all been alike
-    by_own_rewards: bool
 
-    def __call__(self, batch: Batch, rewards: Tensor, own_rewards: Tensor | None) -> Tensor:
-        if self.by_own_rewards and own_rewards is not None:
-            rewards = own_rewards
-        observed = rewards[:, batch.tensor(batch.episodes.observed.ravel())]
+    def __call__(self, batch: Batch, own_rewards: Tensor) -> Tensor:
+        observed = own_rewards[:, batch.tensor(batch.episodes.observed.ravel())]
         self.uninformed &= (observed == observed[:, :1]).all(1, keepdim=True)
         distance = batch.agent_inputs(self.encoder)[..., : self.columns].square().mean(2).sqrt_()
         return batch.at_steps(distance - batch.mean(distance)) * self.uninformed * self.size
 
 
 @dataclass
-class MonteCarlo:
-    """The paper's estimate: the discounted sum of the shadow rewards that followed."""
+class Gae:
+    """Generalized advantage estimation. Nothing that it subtracts depends on the action."""
 
     gamma: float
-
-    def __call__(self, batch: Batch, rewards: Tensor, now: Iteration, own_rewards: Tensor | None = None) -> Tensor:
-        """`own_rewards` are the agents' true ones, where `rewards` are their estimates of the team's."""
-        return discounted_returns(batch, rewards, self.gamma)
-
-    def tensors(self) -> dict[str, Tensor]:
-        return {}
-
-    def diagnostics(self) -> dict[str, Tensor]:
-        return {}
-
-
-@dataclass
-class Gae(MonteCarlo):
-    """Generalized advantage estimation. No baseline depends on the action, so the policy gradient keeps its mean."""
-
     gae_lambda: float
     value: ValueFunction
     mean_reward: RunningMean
@@ -137,7 +184,7 @@ class Gae(MonteCarlo):
         rewards = rewards - self.mean_reward.update(batch.mean(batch.at_samples(rewards)), now.k + 1)
         if self.novelty:
             followed = rewards[:: len(rewards) // len(self.novelty.uninformed)]
-            followed += self.novelty(batch, followed, own_rewards)
+            followed += self.novelty(batch, followed if own_rewards is None else own_rewards)
         advantages = self.value.gae(batch, rewards, self.gamma, self.gae_lambda, now)
         if self.past_td_baseline:
             return subtract_past_td_baseline(batch, advantages, self.gamma * self.gae_lambda)
@@ -147,30 +194,32 @@ class Gae(MonteCarlo):
         tensors = self.value.tensors() | {"mean_reward": self.value.by_agent(self.mean_reward.value)}
         return tensors | ({"uninformed": self.novelty.uninformed} if self.novelty else {})
 
-    def diagnostics(self) -> dict[str, Tensor]:
-        return self.value.diagnostics()
-
 
 @dataclass
 class AdvantageEstimator:
     """Rewards in, normalized advantages out. `team` is the number of agents whose rewards they are the mean of."""
 
-    returns: MonteCarlo
+    gamma: float
+    gae: Gae | None
     scale: RunningScale
     team: float
     scaled: bool
-    centred: bool
+    centred: bool = False
 
     def __call__(self, batch: Batch, rewards: Tensor, now: Iteration, own_rewards: Tensor | None = None) -> Tensor:
         """(agents, samples), from rewards of that shape, or for every step."""
         if rewards.shape[1] != batch.live.size:
             rewards = batch.at_steps(rewards)
-        return self.normalized(batch, self.returns(batch, rewards, now, own_rewards), now)
+        return self.normalized(batch, self.raw(batch, rewards, now, own_rewards), now)
 
-    def with_own(self, batch: Batch, rewards: Tensor, own_rewards: Tensor, now: Iteration) -> tuple[Tensor, Tensor]:
-        """Also the advantages of the agents' own rewards, as they are. It takes a value function with two outputs."""
-        both = self.returns(batch, torch.stack([rewards, own_rewards], 1).flatten(0, 1), now, own_rewards)
-        return self.normalized(batch, both[::2], now), both[1::2]
+    def raw(self, batch: Batch, rewards: Tensor, now: Iteration, own_rewards: Tensor | None = None) -> Tensor:
+        """In the rewards' units. Without GAE it is the paper's estimate, the discounted sum of the rewards to come.
+
+        `own_rewards` are the agents' true ones, where `rewards` are their estimates of the team's.
+        """
+        if self.gae:
+            return self.gae(batch, rewards, now, own_rewards)
+        return discounted_returns(batch, rewards, self.gamma)
 
     def normalized(self, batch: Batch, advantages: Tensor, now: Iteration) -> Tensor:
         if self.centred:
@@ -182,7 +231,7 @@ class AdvantageEstimator:
         return advantages / (self.scale.root() * self.team**0.5)
 
     def tensors(self) -> dict[str, Tensor]:
-        return prefixed("baseline", self.returns.tensors()) | {"returns.mean_square": self.scale.value}
+        return prefixed("baseline", self.gae.tensors() if self.gae else {}) | {"returns.mean_square": self.scale.value}
 
     def diagnostics(self) -> dict[str, Tensor]:
-        return self.returns.diagnostics()
+        return self.gae.value.diagnostics() if self.gae else {}

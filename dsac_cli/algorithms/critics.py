@@ -9,12 +9,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dsac_cli.algorithms.losses import mean_squared
+from dsac_cli.algorithms.gae import mean_squared
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.mixing.messages import Message, RoutedRows
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.distributions import Advantages
-from dsac_cli.networks.optimizers import Sgd
+from dsac_cli.networks.optimizers import Optimizer
 from dsac_cli.networks.stacked import Stack
 
 
@@ -29,6 +29,11 @@ class CriticBatch:
     def rewards(self) -> Tensor:
         """The shadow rewards, (agents, samples)."""
         return self.batch.at_samples(self.step_rewards)
+
+    def minibatch(self, size: int | None, rng: np.random.Generator) -> Tensor | slice:
+        """So many samples at random, or all of them."""
+        samples = len(self.batch.weights)
+        return self.batch.tensor(rng.integers(samples, size=size)) if size and size < samples else slice(None)
 
 
 class RewardFit(NamedTuple):
@@ -75,11 +80,12 @@ class Critics(ABC, Generic[Data]):
     def reward_fit(self, data: Data) -> RewardFit | None:
         return None
 
-    def influence_matrix(self) -> np.ndarray | None:
-        return None
-
     def tensors(self) -> dict[str, Tensor]:
         """What a checkpoint holds."""
+        return {}
+
+    def public_tensors(self) -> dict[str, Tensor]:
+        """The rest of it: what is the same for all agents."""
         return {}
 
     def diagnostics(self) -> dict[str, Tensor]:
@@ -90,7 +96,7 @@ class Critics(ABC, Generic[Data]):
 class MixedNetwork:
     """A copy of one network for each agent, all equal at first. A centre holds a single one, which nobody sends."""
 
-    def __init__(self, stack: Stack, optimizer: Sgd, share_moments: bool, central: bool) -> None:
+    def __init__(self, stack: Stack, optimizer: Optimizer, share_moments: bool, central: bool) -> None:
         self.stack = stack
         self.optimizer = optimizer
         self.central = central
