@@ -4,12 +4,11 @@ import copy
 import dataclasses
 import functools
 import inspect
-import logging
 from collections.abc import Callable, Mapping
 from types import UnionType
 from typing import Any, TypeVar, get_args
 
-from hydra.utils import get_object
+from hydra._internal.utils import _locate  # The public get_object would log a failure as well.
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -170,17 +169,12 @@ def accepts(function: Callable[..., Any], *arguments: Any) -> bool:
 
 
 def locate(path: str, key: str) -> Callable[..., Any]:
-    log = logging.getLogger("hydra.utils")  # It would report the failure a second time.
-    was_disabled = log.disabled
-    log.disabled = True
     try:
-        target = get_object(str(path))
+        target = _locate(str(path))
     except (ImportError, ValueError) as error:
         raise UserError(
             f"{key}={path} cannot be imported ({error.__cause__ or error}). Write module.name, with the module "
             "installed, in the working folder or in the --config-dir."
         ) from None
-    finally:
-        log.disabled = was_disabled
     require(callable(target), f"{key}={path} is not a function or a class.")
     return target

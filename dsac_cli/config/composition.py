@@ -99,7 +99,7 @@ def hydra_app(
         finally:
             _UsersFolders.folders = []
         app = App(GlobalHydra.instance().hydra, name or PRIMARY, list(map(prepared, overrides)))
-        app.hydra.config_loader = Loader(app.hydra.config_loader)
+        app.hydra.config_loader = Loader(app.loader.get_search_path())
         try:
             app.overrides = _without_needless_plus(app)
             yield app

@@ -1,4 +1,4 @@
-"""Hydra's loader of configs, wrapped so that every job takes its layers, opens a user's keys and has a label."""
+"""Hydra's loader of configs, extended so that every job takes its layers, opens a user's keys and has a label."""
 
 import re
 from collections.abc import Callable
@@ -6,8 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hydra.core.config_loader import ConfigLoader
-from hydra.core.config_search_path import ConfigSearchPath
+from hydra._internal.config_loader_impl import ConfigLoaderImpl  # Hydra's public class is only the interface.
 from hydra.errors import ConfigCompositionException
 from hydra.plugins.config_source import ConfigSource
 from hydra.types import RunMode
@@ -27,24 +26,15 @@ UNLISTED = re.compile(r"label|algo\.influence|actor\.(shared|agent_index)|(algo|
 ADAPTER_KEYS = re.compile(r"env\.(n_agents|workers|action_bins|cost|state|reward_weights|use_table)")
 
 
-class Loader(ConfigLoader):
+class Loader(ConfigLoaderImpl):
     """Sweepers and launchers compose each job with it too, so a sweep may run over envs of several kinds."""
-
-    def __init__(self, hydras: ConfigLoader) -> None:
-        self.hydras = hydras
 
     def load_configuration(
         self, config_name: str | None, overrides: list[str], *arguments: Any, **options: Any
     ) -> DictConfig:
         def compose(overrides: list[str]) -> DictConfig:
-            return self.hydras.load_configuration(config_name, overrides, *arguments, **options)
+            return ConfigLoaderImpl.load_configuration(self, config_name, overrides, *arguments, **options)
 
-        return self._job(compose, overrides)
-
-    def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
-        return self._job(partial(self.hydras.load_sweep_config, master_config), sweep_overrides)
-
-    def _job(self, compose: Compose, overrides: list[str]) -> DictConfig:
         config = _with_open_keys(compose, overrides)
         if (layers := layers_for(config)) != Layers():
             config = under(layers, partial(_with_open_keys, compose, overrides))
@@ -75,7 +65,7 @@ class Loader(ConfigLoader):
         `set_keys` are the keys that the user set: by an override, or in a file of their own.
         """
         overrides: Any = OmegaConf.to_container(hydra.overrides.task)
-        list_files = partial(self.hydras.compute_defaults_list, hydra.job.config_name, overrides, RunMode.RUN)
+        list_files = partial(self.compute_defaults_list, hydra.job.config_name, overrides, RunMode.RUN)
         files = under(Layers(**hydra.runtime.layers), list_files)
         layers = []
         set_keys = []
@@ -103,21 +93,6 @@ class Loader(ConfigLoader):
 
     def _source_of(self, path: str) -> ConfigSource | None:
         return next((source for source in self.get_sources() if source.is_config(path)), None)
-
-    def get_search_path(self) -> ConfigSearchPath:
-        return self.hydras.get_search_path()
-
-    def get_sources(self) -> list[ConfigSource]:
-        return self.hydras.get_sources()
-
-    def list_groups(self, parent_name: str) -> list[str]:
-        return self.hydras.list_groups(parent_name)
-
-    def get_group_options(self, *arguments: Any, **options: Any) -> list[str]:
-        return self.hydras.get_group_options(*arguments, **options)
-
-    def compute_defaults_list(self, *arguments: Any, **options: Any) -> Any:
-        return self.hydras.compute_defaults_list(*arguments, **options)
 
 
 def _is_ours(source: ConfigSource) -> bool:
