@@ -4,6 +4,7 @@ That of an undirected graph is symmetric and doubly stochastic. Of a directed on
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import networkx as nx
@@ -39,74 +40,48 @@ def contraction(matrix: sparse.csr_array) -> float:
     """
     matrix = sparse.csr_array(matrix)
     n = matrix.shape[0]
-    if (matrix != matrix.T).nnz:
-        rho = round(_second_eigenvalue(matrix), 12)
-    elif n <= MAX_DENSE_AGENTS:
+    symmetric = not (matrix != matrix.T).nnz
+    if n > MAX_DENSE_AGENTS:
+        rho = round(_sparse_contraction(matrix, symmetric), 12)  # ARPACK's last digits can depend on its earlier calls
+    elif symmetric:
         rho = float(np.abs(np.linalg.eigvalsh(matrix.toarray() - 1 / n)).max())
     else:
-        rho = round(_sparse_contraction(matrix), 12)  # ARPACK's last digits can depend on its earlier calls
+        rho = round(float(np.abs(np.linalg.eigvals(matrix.toarray() - 1 / n)).max()), 12)
     return rho if rho > 1e-12 else 0.0
 
 
-def _sparse_contraction(matrix: sparse.csr_array) -> float:
-    """Lanczos iteration is quick where a graph mixes well. One that mixes badly, as a ring or a grid does, has
-    eigenvalues too close together for that, but also narrow cuts, which make it cheap to factorise and invert.
-    """
-    from scipy.sparse.linalg import ArpackNoConvergence, eigsh, splu
-
-    n = matrix.shape[0]
-    start = np.random.default_rng(0).standard_normal(n)
-
-    def largest(product: Any, restarts: int | None = None) -> float:
-        """The eigenvalue of largest size, among those whose vectors are disagreements."""
-        operator = _on_disagreements(product, n)
-        return float(eigsh(operator, 1, v0=start, ncv=40, maxiter=restarts, tol=1e-10, return_eigenvectors=False)[0])
-
-    def nearest(shift: float) -> float:
-        shifted = sparse.csc_array(matrix - shift * sparse.eye_array(n))
-        # The matrix is definite, so it needs no pivoting, which would spoil the ordering that keeps it sparse.
-        factors = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        return shift + 1 / largest(factors.solve)
-
-    if np.abs(matrix @ _centred(start)).max() < 1e-12:  # a complete graph, which leaves nothing to iterate on
-        return 0.0
-    try:
-        return abs(largest(matrix.dot, RESTARTS))
-    except ArpackNoConvergence:
-        second = nearest(1 + 1e-9)
-        floor = 2 * float(matrix.diagonal().min()) - 1  # Gershgorin's lower bound
-        return second if second >= -floor else max(second, -nearest(floor - 1e-9))
-
-
-def _second_eigenvalue(matrix: sparse.csr_array) -> float:
+def _sparse_contraction(matrix: sparse.csr_array, symmetric: bool) -> float:
     """The columns add up to 1, so M keeps a vector's sum at zero, and has all its other eigenvalues on such vectors.
 
-    Arnoldi's iteration is slow where they crowd near the unit circle, which a positive diagonal allows only at 1.
+    ARPACK is quick where a graph mixes well. One that mixes badly, as a ring or a grid does, has eigenvalues too close
+    together for that, but also narrow cuts, which make it cheap to factorise and invert.
     """
-    from scipy.sparse.linalg import ArpackNoConvergence, eigs, splu
+    from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, eigsh, splu
 
     n = matrix.shape[0]
-    if n <= MAX_DENSE_AGENTS:
-        return float(np.abs(np.linalg.eigvals(matrix.toarray() - 1 / n)).max())
     start = _centred(np.random.default_rng(0).standard_normal(n))
+    solve = partial(eigsh, k=1, ncv=40) if symmetric else partial(eigs, k=8, ncv=60)
 
     def largest(product: Any, restarts: int | None = None) -> np.ndarray:
-        operator = _on_disagreements(product, n)
-        return eigs(operator, 8, v0=start, ncv=60, maxiter=restarts, tol=1e-10, return_eigenvectors=False)
+        operator = LinearOperator((n, n), lambda x: _centred(product(_centred(x))), dtype=float)
+        return solve(operator, v0=start, maxiter=restarts, tol=1e-10, return_eigenvectors=False)
 
+    def size_near(shift: float) -> float:
+        # A definite matrix needs no pivoting, which would spoil the ordering that keeps it sparse.
+        definite = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+        factors = splu(sparse.csc_array(matrix - shift * sparse.eye_array(n)), **(definite if symmetric else {}))
+        return float(np.abs(shift + 1 / largest(factors.solve)).max())
+
+    if np.abs(matrix @ start).max() < 1e-12:  # a complete graph, which leaves nothing to iterate on
+        return 0.0
     try:
         return float(np.abs(largest(matrix.dot, RESTARTS)).max())
     except ArpackNoConvergence:
-        shift = 1 + 1e-6
-        factors = splu(sparse.csc_array(matrix - shift * sparse.eye_array(n)))
-        return float(np.abs(shift + 1 / largest(factors.solve)).max())
-
-
-def _on_disagreements(product: Any, n: int) -> Any:
-    """That product as a linear operator on the vectors whose sum is zero."""
-    from scipy.sparse.linalg import LinearOperator
-
-    return LinearOperator((n, n), lambda x: _centred(product(_centred(x))), dtype=float)
+        if not symmetric:  # A positive diagonal lets eigenvalues crowd near the unit circle only at 1.
+            return size_near(1 + 1e-6)
+        second = size_near(1 + 1e-9)
+        floor = 2 * float(matrix.diagonal().min()) - 1  # Gershgorin's lower bound
+        return second if second >= -floor else max(second, size_near(floor - 1e-9))
 
 
 def _centred(values: np.ndarray) -> np.ndarray:
