@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
 import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
 from dsac_cli.kernels.gossip import average
 from dsac_cli.kernels.threads import together
-from dsac_cli.mixing.ranks import Ranks
+from dsac_cli.mixing.arcs import GraphArcs
 
 
 @dataclass(frozen=True)
@@ -30,14 +29,13 @@ class _Round:
 
 
 class Averaging:
-    def __init__(self, matrix: scipy.sparse.csr_array, ranks: Ranks, compiled: bool) -> None:
-        self.ranks = ranks
+    def __init__(self, arcs: GraphArcs, compiled: bool) -> None:
+        self.ranks = arcs.ranks
         self.compiled = compiled
-        self.owners = ranks.owners(matrix.shape[0])
-        self.agents = ranks.agents(matrix.shape[0])
-        upper = scipy.sparse.triu(matrix, 1, "csr").sorted_indices().tocoo()
-        self.edges = np.stack([upper.row, upper.col], 1).astype(np.int64)
-        self.edge_weights = upper.data
+        self.owners = arcs.ranks.owners(arcs.n_agents)
+        self.agents = arcs.agents
+        self.edges = arcs.edges
+        self.edge_weights = arcs.shares[arcs.find(*arcs.edges.T)]
         self._reliable = self._plan(np.ones(len(self.edges), bool))
 
     def rounds(self, tensors: Sequence[Tensor], alive: np.ndarray | None, count: int) -> int:

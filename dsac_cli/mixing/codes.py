@@ -26,9 +26,6 @@ class Code:
     # The consensus step size: the share of a round's move that an agent may make on what the code tells it.
     step_size = 1.0
 
-    def size(self, width: int, dtype: torch.dtype) -> int:
-        return width * dtype.itemsize
-
     def pack(self, rows: Tensor, round_index: int) -> Tensor:
         return as_bytes(rows)
 
@@ -44,9 +41,6 @@ class Int8(Code):
     """A scale, and each number as one of 255 levels up to the largest."""
 
     lossy = True
-
-    def size(self, width: int, dtype: torch.dtype) -> int:
-        return 4 + width
 
     def pack(self, rows: Tensor, round_index: int) -> Tensor:
         scale = (rows.abs().amax(1, keepdim=True) / 127).float().clamp_(min=torch.finfo(torch.float32).tiny)
@@ -66,9 +60,6 @@ class Sign(Code):
 
     lossy = True
     step_size = 0.5
-
-    def size(self, width: int, dtype: torch.dtype) -> int:
-        return 4 + (width + 7) // 8
 
     def pack(self, rows: Tensor, round_index: int) -> Tensor:
         from scipy.fft import dct

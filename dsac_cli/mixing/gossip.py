@@ -7,6 +7,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import scipy.sparse
+import torch
 
 from dsac_cli.cgroups import GIGABYTE, available_memory
 from dsac_cli.errors import require, warn
@@ -57,7 +58,7 @@ class Gossip:
         if link.protocol:
             self._rule = Protocols(self.arcs, link.protocol, entropy, link.peers == "one")
         elif link.plain and not directed:
-            self._rule = Averaging(matrix, ranks, compiled)
+            self._rule = Averaging(self.arcs, compiled)
         else:
             self._rule = PushSum(self.arcs, CODES[link.code])
         # With nothing to draw or to receive between rounds, the kernel makes them all in one call.
@@ -161,8 +162,9 @@ class Gossip:
         working = kept = 0
         if not isinstance(self._rule, Averaging):  # which holds nothing for an edge
             code = CODES[self.link.code]
-            whole = sum(tensor[0].nbytes for tensor in message.tensors)
-            coded = sum(code.size(tensor.shape[1], tensor.dtype) for tensor in message.tensors)
+            rows = [torch.zeros(1, tensor.shape[1], dtype=tensor.dtype) for tensor in message.tensors]
+            whole = sum(row.nbytes for row in rows)
+            coded = sum(code.pack(row, 0).nbytes for row in rows if row.numel())
             estimates = 2 * whole if code.lossy else 0
             working = arcs * WORKING_COPIES * whole
             kept = arcs * (estimates + lag * coded)

@@ -31,22 +31,13 @@ class Ring:
         return nx.cycle_graph(n) if n > 2 else nx.path_graph(n)
 
 
-@dataclass(frozen=True)
-class Complete:
-    def __call__(self, n: int, seed: int) -> nx.Graph:
-        return nx.complete_graph(n)
+def _without_keys(make: Callable[[range], nx.Graph]) -> type:
+    @dataclass(frozen=True)
+    class Shape:
+        def __call__(self, n: int, seed: int) -> nx.Graph:
+            return make(range(n))
 
-
-@dataclass(frozen=True)
-class Star:
-    def __call__(self, n: int, seed: int) -> nx.Graph:
-        return nx.star_graph(range(n))
-
-
-@dataclass(frozen=True)
-class Line:
-    def __call__(self, n: int, seed: int) -> nx.Graph:
-        return nx.path_graph(n)
+    return Shape
 
 
 @dataclass(frozen=True)
@@ -102,11 +93,11 @@ class FromFile:
 
 GRAPHS: dict[str, type] = {
     "ring": Ring,
-    "complete": Complete,
+    "complete": _without_keys(nx.complete_graph),
     "erdos_renyi": ErdosRenyi,
     "small_world": SmallWorld,
-    "star": Star,
-    "path": Line,
+    "star": _without_keys(nx.star_graph),
+    "path": _without_keys(nx.path_graph),
     "grid": Lattice,
     "file": FromFile,
 }

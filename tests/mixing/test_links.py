@@ -152,7 +152,6 @@ def test_agents_that_start_alike_have_nothing_to_tell():
 def test_bytes_are_those_of_the_packed_messages(code, size, graph, arcs, weight):
     gossip = gossip_on(graph, code=code, every=3)
     mixed(gossip, Message([torch.ones(5, 100)], statistics=[torch.ones(5, 2)]), 7, rounds=2)
-    assert CODES[code].size(100, torch.float32) == size
     assert gossip.bytes_sent == 2 * 2 * arcs * (size + 8 + weight)
 
 
