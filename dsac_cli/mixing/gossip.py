@@ -10,12 +10,12 @@ import scipy.sparse
 import torch
 
 from dsac_cli.cgroups import GIGABYTE, available_memory
-from dsac_cli.errors import require, warn
+from dsac_cli.errors import UserError, require, warn
 from dsac_cli.mixing.arcs import Active, GraphArcs
 from dsac_cli.mixing.averaging import Averaging
 from dsac_cli.mixing.codes import CODES
 from dsac_cli.mixing.link import Link
-from dsac_cli.mixing.messages import Message, Router
+from dsac_cli.mixing.messages import Message, Router, checked_shapes
 from dsac_cli.mixing.protocols import Protocols
 from dsac_cli.mixing.push_sum import PushSum
 from dsac_cli.mixing.ranks import Ranks
@@ -65,6 +65,7 @@ class Gossip:
         self._fused = isinstance(self._rule, Averaging) and compiled and not drop and ranks.size == 1
         self._fits = 0
         self._rounds = 0
+        self._shapes: dict[str, list[Any]] = {}  # of the first message
         self._parent: Gossip | None = None
         self._channels: dict[str, Gossip] = {}
         self._memory: dict[Gossip, int] = {}  # the bytes that it and each of its channels will need
@@ -97,9 +98,18 @@ class Gossip:
 
     def mix(self, message: Message, rounds: int, rng: np.random.Generator) -> None:
         """Called after each fit. Makes the rounds, if a mixing is due. In a round, all read before any writes."""
-        tensors = message.tensors
-        if not (rounds and len(self.edges) and (tensors or message.routed)):
+        if not (rounds and len(self.edges)):
             return
+        shapes = checked_shapes(message, self.arcs.agents.stop - self.arcs.agents.start)
+        tensors = message.tensors
+        if not (tensors or message.routed):
+            return
+        for field, now in shapes.items():
+            if now != (first := self._shapes.setdefault(field, now)):
+                raise UserError(
+                    f"The message's field {field} held tensors of the shapes and types {first}, and now holds {now}. "
+                    "Send the same tensors in every mixing, or put those that change in per_batch."
+                )
         if not self._fits:
             self.check(message, rounds)
         self._fits += 1

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 import torch
 from torch import Tensor
 
-from dsac_cli.errors import require
+from dsac_cli.errors import UserError, require
 from dsac_cli.mixing.arcs import Arcs, Arrivals, GraphArcs, InFlight
 
 
@@ -94,6 +94,45 @@ class Message(NamedTuple):
             initial=[*self.initial, *unknown, *other.initial],
             tracked=[*self.tracked, *other.tracked],
         )
+
+
+def checked_shapes(message: Message, agents: int) -> dict[str, list[Any]]:
+    """The shapes and types in each field that a link remembers. The mixing kernel checks no bounds, so this must."""
+    if not (isinstance(message, Message) and isinstance(message.routed, RoutedRows | None)):
+        raise UserError("A message must be a dsac_cli.Message with named fields, as in Message(statistics=[tensor]).")
+    shapes = {}
+    for field in ("averaged", "tracked", "moments", "statistics", "per_batch"):
+        tensors = getattr(message, field)
+        if not isinstance(tensors, Sequence):
+            raise _refusal(field, agents, f"is a {type(tensors).__name__}")
+        for tensor in tensors:
+            if fault := _fault(tensor, agents):
+                raise _refusal(field, agents, f"holds {fault}")
+        shapes[field] = [(*tensor.shape, tensor.dtype) for tensor in tensors]
+    for row, (_, size, dtype) in zip(message.initial, shapes["averaged"], strict=False):
+        if row is not None and (_fault(row, 1) or (row.shape[1], row.dtype) != (size, dtype)):
+            raise UserError(f"The message's field initial must hold None or a {dtype} tensor of shape (1, {size}).")
+    del shapes["per_batch"]
+    return shapes
+
+
+def _fault(tensor: Any, rows: int) -> str | None:
+    if not isinstance(tensor, Tensor):
+        return f"a {type(tensor).__name__}"
+    if tensor.dim() != 2 or tensor.shape[0] != rows or tensor.dtype not in (torch.float32, torch.float64):
+        return f"one of shape {tuple(tensor.shape)} and type {tensor.dtype}"
+    if tensor.requires_grad:
+        return "one that requires a gradient. Send its .detach()"
+    if tensor.layout != torch.strided or tensor.is_meta or (0 in tensor.stride() and not tensor.is_contiguous()):
+        return "one that is expanded, sparse or on the meta device, and so cannot be mixed in place"
+    return None
+
+
+def _refusal(field: str, agents: int, fault: str) -> UserError:
+    return UserError(
+        f"The message's field {field} must be a list of float32 or float64 tensors of shape ({agents}, size), with a "
+        f"row for each agent, but it {fault}."
+    )
 
 
 class Router:
