@@ -50,7 +50,7 @@ class Averaging:
         return count * plan.messages * sum(tensor.shape[1] * tensor.element_size() for tensor in tensors)
 
     def _average(self, plan: _Round, tensor: Tensor, received: list[Tensor], rounds: int) -> None:
-        if self.compiled and tensor.dtype == torch.float32 and tensor.is_contiguous():
+        if self.compiled and tensor.is_cpu and tensor.dtype == torch.float32 and tensor.is_contiguous():
             rows = tensor.numpy()
             work = 10 * rounds * len(plan.matrix[1]) * tensor.shape[1]
             others = torch.cat(received).numpy() if received else rows[:0]

@@ -87,7 +87,7 @@ class ProcessRanks(Ranks):
         actions[...] = joint.numpy()
 
     def exchange(self, outgoing: dict[int, Tensor], counts: list[int] | None = None) -> list[Tensor]:
-        sent = {peer: rows.cpu() for peer, rows in outgoing.items()}
+        sent = {peer: rows.cpu().contiguous() for peer, rows in outgoing.items()}
         counts = counts or [len(rows) for rows in sent.values()]
         received = {
             peer: rows.new_empty(n, *rows.shape[1:]) for (peer, rows), n in zip(sent.items(), counts, strict=True)
