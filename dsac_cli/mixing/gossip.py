@@ -7,14 +7,15 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import scipy.sparse
+import torch
 
 from dsac_cli.cgroups import GIGABYTE, available_memory
-from dsac_cli.errors import require, warn
+from dsac_cli.errors import UserError, require, warn
 from dsac_cli.mixing.arcs import Active, GraphArcs
 from dsac_cli.mixing.averaging import Averaging
 from dsac_cli.mixing.codes import CODES
 from dsac_cli.mixing.link import Link
-from dsac_cli.mixing.messages import Message, Router
+from dsac_cli.mixing.messages import Message, Router, checked_shapes
 from dsac_cli.mixing.protocols import Protocols
 from dsac_cli.mixing.push_sum import PushSum
 from dsac_cli.mixing.ranks import Ranks
@@ -57,13 +58,14 @@ class Gossip:
         if link.protocol:
             self._rule = Protocols(self.arcs, link.protocol, entropy, link.peers == "one")
         elif link.plain and not directed:
-            self._rule = Averaging(matrix, ranks, compiled)
+            self._rule = Averaging(self.arcs, compiled)
         else:
             self._rule = PushSum(self.arcs, CODES[link.code])
         # With nothing to draw or to receive between rounds, the kernel makes them all in one call.
         self._fused = isinstance(self._rule, Averaging) and compiled and not drop and ranks.size == 1
         self._fits = 0
         self._rounds = 0
+        self._shapes: dict[str, list[Any]] = {}  # of the first message
         self._parent: Gossip | None = None
         self._channels: dict[str, Gossip] = {}
         self._memory: dict[Gossip, int] = {}  # the bytes that it and each of its channels will need
@@ -96,9 +98,18 @@ class Gossip:
 
     def mix(self, message: Message, rounds: int, rng: np.random.Generator) -> None:
         """Called after each fit. Makes the rounds, if a mixing is due. In a round, all read before any writes."""
-        tensors = message.tensors
-        if not (rounds and len(self.edges) and (tensors or message.routed)):
+        if not (rounds and len(self.edges)):
             return
+        shapes = checked_shapes(message, self.arcs.agents.stop - self.arcs.agents.start)
+        tensors = message.tensors
+        if not (tensors or message.routed):
+            return
+        for field, now in shapes.items():
+            if now != (first := self._shapes.setdefault(field, now)):
+                raise UserError(
+                    f"The message's field {field} held tensors of the shapes and types {first}, and now holds {now}. "
+                    "Send the same tensors in every mixing, or put those that change in per_batch."
+                )
         if not self._fits:
             self.check(message, rounds)
         self._fits += 1
@@ -161,8 +172,9 @@ class Gossip:
         working = kept = 0
         if not isinstance(self._rule, Averaging):  # which holds nothing for an edge
             code = CODES[self.link.code]
-            whole = sum(tensor[0].nbytes for tensor in message.tensors)
-            coded = sum(code.size(tensor.shape[1], tensor.dtype) for tensor in message.tensors)
+            rows = [torch.zeros(1, tensor.shape[1], dtype=tensor.dtype) for tensor in message.tensors]
+            whole = sum(row.nbytes for row in rows)
+            coded = sum(code.pack(row, 0).nbytes for row in rows if row.numel())
             estimates = 2 * whole if code.lossy else 0
             working = arcs * WORKING_COPIES * whole
             kept = arcs * (estimates + lag * coded)
