@@ -12,6 +12,7 @@ from dsac_cli.algorithms.critics import RewardFit
 from dsac_cli.algorithms.schedules import Iteration, StepSizes
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.envs.base import Episodes
+from dsac_cli.envs.spec import Spec
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.features import Dense
@@ -45,7 +46,8 @@ class Algorithm(ABC):
         batch = self.rollout(self.actors, now.sizes.batch, now.sizes.horizon, now.rng, learning=True)
         for dense in {self.parts.actor.dense, self.parts.critic.dense}:
             if dense.statistics and self.adapts_inputs:
-                dense.statistics.update(batch.episodes.states[:-1][batch.live], filled=float(batch.live.mean()))
+                states = _without_placeholders(batch, self.parts.spec, local=dense.view is not None)
+                dense.statistics.update(states, filled=float(batch.live.mean()))
                 dense.refresh()
         return batch
 
@@ -113,6 +115,24 @@ class Algorithm(ABC):
 
     def make_room(self, public: dict[str, Tensor]) -> None:  # noqa: B027
         """Prepare for a checkpoint with these public tensors."""
+
+
+def _without_placeholders(batch: Batch, spec: Spec, local: bool) -> np.ndarray:
+    """The states (rows, dim) of a batch. An absent agent's observations are replaced by some that it acted on.
+
+    An env may show anything for an absent agent, such as -999, and that must not set the scale of real observations.
+    Unless views are `local`, a coordinate that is constant while the agent acts stays: it tells others who is there.
+    """
+    states = batch.episodes.states[:-1][batch.live]
+    acting = batch.episodes.acting[:, batch.live]
+    coordinates = spec.own_coordinates or ()
+    for agent in np.flatnonzero(acting.any(1) & ~acting.all(1))[: len(coordinates)]:
+        own = np.array(coordinates[agent])
+        real = states[np.ix_(acting[agent], own)]
+        replaced = local | (real != real[0]).any(0)
+        absent = np.flatnonzero(~acting[agent])
+        states[np.ix_(absent, own[replaced])] = real[absent % len(real)][:, replaced]
+    return states
 
 
 def input_tensors(dense: Dense, config: RunConfig) -> dict[str, Tensor]:

@@ -159,23 +159,28 @@ class AdditiveQ(Critics[AdditiveBatch]):
         targets = self.estimator.raw(batch, centred, now)
         return AdditiveBatch(batch, rewards, batch.inputs(self.encoder), targets, self.usual.features(batch))
 
-    def _terms(self, outputs: Tensor) -> Tensor:
-        """(copies, N, samples, width)."""
-        return outputs.unflatten(0, self.seen.shape)
+    def _slopes(self, surprise: Tensor) -> list[tuple[MixedNetwork, Tensor]]:
+        """Q is linear in each network's outputs, (copies, N, samples, width), with these slopes."""
+        seen = self.seen[..., None, None] / self.team
+        return [(self.values, seen * self.value_unit), (self.effects, seen * EFFECT_UNIT * surprise)]
+
+    def predict(self, inputs: Tensor, surprise: Tensor) -> Tensor:
+        """Q / scale, (copies, samples), for actions with that surprise."""
+        value, effect = (
+            (network.stack.forward(inputs).unflatten(0, self.seen.shape) * slope).sum(1).sum(2)
+            for network, slope in self._slopes(surprise)
+        )
+        return value + effect
 
     def fit(self, data: AdditiveBatch, now: Iteration, step: int) -> None:
         chosen = data.minibatch(self.minibatch, now.rng)
         inputs, weights = data.inputs[:, chosen], data.batch.weights[chosen]
         surprise = self.usual.surprise(data.batch, inputs, data.features, chosen)
         self.usual.fit(surprise, now.sizes.critic / 2, step)
-
-        # The derivatives of Q in the outputs of the two networks, in which it is linear.
-        seen = self.seen[..., None, None] / self.team
-        slopes = (self.values, seen * self.value_unit), (self.effects, seen * EFFECT_UNIT * surprise)
-        q = sum((self._terms(network.stack.forward(inputs)) * slope).sum(1).sum(2) for network, slope in slopes)
-        errors = q - data.targets[:, chosen] / (self.scale.root() if self.estimator.scaled else 1)
+        targets = data.targets[:, chosen] / (self.scale.root() if self.estimator.scaled else 1)
+        errors = self.predict(inputs, surprise) - targets
         grad_q = self.values.per_copy(errors * weights)[:, None, :, None]
-        for network, slope in slopes:
+        for network, slope in self._slopes(surprise):
             gradient = network.stack.backward((grad_q * slope).flatten(0, 1))
             network.descend(gradient, now.sizes.critic, step, errors, weights)
 
@@ -184,7 +189,7 @@ class AdditiveQ(Critics[AdditiveBatch]):
 
     def advantages(self, data: AdditiveBatch, now: Iteration) -> Advantages:
         batch = data.batch
-        terms = self._terms(self.effects(data.inputs))[:, batch.agents]
+        terms = self.effects(data.inputs).unflatten(0, self.seen.shape)[:, batch.agents]
         own = (terms[0] if self.effects.central else terms.diagonal().movedim(-1, 0)) * (EFFECT_UNIT / self.team)
         if self.usual.spec.continuous:
             surprise = self.usual.surprise(batch, data.inputs, data.features, slice(None))

@@ -123,8 +123,8 @@ def _fault(tensor: Any, rows: int) -> str | None:
         return f"one of shape {tuple(tensor.shape)} and type {tensor.dtype}"
     if tensor.requires_grad:
         return "one that requires a gradient. Send its .detach()"
-    if tensor.layout != torch.strided or tensor.is_meta or (0 in tensor.stride() and not tensor.is_contiguous()):
-        return "one that is expanded, sparse or on the meta device, and so cannot be mixed in place"
+    if tensor.layout != torch.strided or (0 in tensor.stride() and not tensor.is_contiguous()):
+        return "one that is expanded or sparse, and so cannot be mixed in place"
     return None
 
 

@@ -211,7 +211,7 @@ class Catalogue:
                 require(any(weights.values()), f"{key}.weights needs a weight that is not zero.")
                 require(set(terms) <= set(weights), f"Each of {key}.terms needs an entry in {key}.weights.")
                 used = [(name, weight) for name, weight in weights.items() if weight]
-                return Mix(tuple((w, self.utility(terms.get(name, name), f"{key}.terms.{name}")) for name, w in used))
+                return Mix(tuple((w, self._term(terms.get(name, name), w, key, name)) for name, w in used))
             case _Constrained():
                 objective = self.utility(_objective(made.objective), f"{key}.objective")
                 return Constrained(
@@ -220,6 +220,15 @@ class Catalogue:
             case _Roles():
                 raise UserError(f"{key}: roles cannot be nested in another utility. Put them at the top.")
         return replace(made, of=name_of(self.spec, made.kind, made.of)) if isinstance(made, Sum) else made
+
+    def _term(self, config: Any, weight: float, key: str, name: str) -> Utility:
+        term = self.utility(config, f"{key}.terms.{name}")
+        require(
+            weight > 0 or not any(isinstance(each, Constrained) for each in terms_of(term)),
+            f"{key}.weights.{name} is negative, which would pay that term to break its budget. Make it positive. "
+            "To minimise something under a budget, put the negative weight in the constrained term's objective.",
+        )
+        return term
 
     def _require_costs(self, key: str) -> None:
         if self.spec.has_cost:

@@ -1,61 +1,81 @@
-"""Takes each departure from the paper out of `algo=dsac`, and writes what happens into the manual."""
+"""Takes each departure from the paper out of the default learner, and looks for a scoreboard task that gets worse.
+
+A departure's tasks are tried in turn, until one does. The table goes into the manual, and the seeds into ablations.csv.
+"""
 
 from pathlib import Path
 
-from measuring import arguments, each, over_seeds, publish, table
+import pandas as pd
+from measuring import arguments, publish, table, workers
+from scoreboard import STORED, compared, measured
 
-SEEDS = [0, 1, 2]
-TOY_TEXT = "env=gymnasium env.id={} utility=entropy gamma=0.95 train.horizon=60 exact.max_variables=1"
-# Each task's overrides, and its columns: a metric and its format.
-TASKS = {
-    "Shifted": ("env.reward_shift=2 train.iterations=700", {"utility": ".1f"}),
-    "Relay": ("env=grid env.map=relay graph=path utility=return train.iterations=300", {"success": ".2f"}),
-    "Lake": (f"{TOY_TEXT.format('FrozenLake8x8-v1')} train.iterations=600", {"exact_utility": ".2f"}),
+SEEDS = range(5)
+RESULTS = Path(__file__).with_suffix(".csv")
+
+
+def without(part: str) -> str:
+    return f"algo._target_=ablated.without +algo.part={part}"
+
+
+# Each departure: the overrides that remove it, and the tasks on which it is on, with the likeliest to miss it first.
+DEPARTURES = {
+    "mixing": ("mixing.rounds=0", "relay"),
+    "one-step model": ("algo.critic_form=additive", "random_teams feeder"),
+    "residual": ("algo.critic_residual=false", "random_teams feeder"),
+    "influence": ("algo.influence=false", "shifted sixteen"),
+    "sum over views": ("algo.critic_view_width=null", "shifted"),
+    "focus": ("algo.focus=0", "shifted"),
+    "sketch": ("algo.critic_sketch=0", "feeder foraging platoon"),
+    "own returns": ("algo.own_returns=false", "feeder foraging platoon"),
+    "shared moments": ("algo.share_moments=false", "shifted wireless random_teams foraging"),
+    "critic's pace": ("algo.critic_pace=1", "wireless random_teams"),
+    "value function": ("algo.baseline=false", "pendulum"),
+    "scaling": ("algo.scale_targets=false", "shifted"),
+    "clock": ("algo.time_input=false", "lake_entropy shifted"),
+    "entropy bonus": ("algo.entropy_bonus=0", "lake_entropy shifted"),
+    "passes": ("algo.passes=1", "pendulum"),
+    "novelty": ("algo.novelty=0", "acrobot"),
+    "input statistics": ("algo.normalize_inputs=false", "acrobot hopper"),
+    "smoothing": ("algo.smoothing=0", "lake_entropy room_budget main"),
+    "warm-up and decay": ("schedule=constant", "shifted pendulum"),
+    "past TD errors": (without("past_td"), "platoon"),
+    "neighbours' views": (without("neighbours_views"), "platoon"),
+    "PopArt": (without("popart"), "acrobot room_budget hopper platoon"),
+    "rollback": (without("rollback"), "acrobot random_teams foraging"),
+    "stretch": (without("stretch"), "foraging"),
+    "Gaussian factors": (without("gaussian_factors"), "pendulum hopper"),
 }
-SHORT = "log.figures=0 eval.every=0 eval.episodes=200"
-# Each change, and the tasks on which it is measured.
-CHANGES = {
-    "": "Shifted Relay Lake",
-    "mixing.rounds=0": "Shifted Relay",
-    "algo.critic_residual=false": "Shifted Relay",
-    "algo.critic_outputs=mean": "Shifted Relay",
-    "algo.critic_outputs=mean mixing.rounds=16": "Relay",
-    "algo.critic_form=additive": "Shifted Relay",
-    "algo.critic_form=joint": "Shifted",
-    "algo.critic_steps=1 algo.critic_minibatch=null": "Shifted Relay",
-    "algo.critic_pace=1": "Shifted",
-    "algo.influence=false": "Shifted Relay",
-    "algo.critic_view_width=null": "Shifted",
-    "algo.own_returns=false": "Relay",
-    "algo.share_moments=false": "Shifted",
-    "algo.baseline=false": "Shifted",
-    "algo.trace_decay=1": "Lake",
-    "algo.scale_targets=false": "Shifted",
-    "algo.scale_decay=0.99": "Shifted",
-    "algo.smoothing=0": "Lake",
-    "algo.entropy_bonus=0": "Shifted Relay",
-    "algo.time_input=false": "Shifted",
-    "algo.focus=0": "Shifted",
-    "schedule=constant": "Lake",
-}
 
 
-def main(out: Path) -> None:
-    def name(task: str, change: str) -> str:
-        return f"{task}/{change or 'default'}"
+def main(out: Path, names: list[str]) -> None:
+    stored = pd.read_csv(STORED)
+    results = [pd.read_csv(RESULTS).query("departure not in @names")] if RESULTS.exists() else []
+    with workers() as pool:
 
-    settings = {name(t, c): f"{SHORT} {TASKS[t][0]} {c}" for c, tasks in CHANGES.items() for t in tasks.split()}
-    runs = over_seeds(out, settings, SEEDS)
-    columns = [(task, *column) for task, (_, shown) in TASKS.items() for column in shown.items()]
-    rows = [
-        [f"`{change}`" if change else "none"]
-        + [each([run["final"][key] for run in runs.get(name(task, change), [])], form) for task, key, form in columns]
-        for change in CHANGES
-    ]
-    header = ["Change, seeds 0 to 2", *(f"{task}: {key.replace('_', ' ')}" for task, key, _ in columns)]
-    tasks = "\n".join(f"- {task}: `{overrides}`" for task, (overrides, _) in TASKS.items())
-    publish("ablations", f"{table(header, rows)}\n\nEach run is `{SHORT}`, followed by:\n\n{tasks}")
+        def tried(name: str) -> list[pd.DataFrame]:
+            overrides, tasks = DEPARTURES[name]
+            found = []
+            for task in tasks.split():
+                runs = [pool.submit(measured, task, seed, overrides, out) for seed in SEEDS]
+                found.append(pd.DataFrame([run.result() for run in runs]).assign(departure=name))
+                print(name, task, *(outcome := compared(found[-1], stored, tests=1)).values(), flush=True)
+                if outcome["Verdict"] == "WORSE":
+                    break
+            return found
+
+        for name in names:
+            results += tried(name)
+            pd.concat(results).to_csv(RESULTS, index=False, float_format="%.6g")
+    by_departure = pd.concat(results).groupby("departure")
+    rows = []
+    for name in filter(by_departure.groups.__contains__, DEPARTURES):
+        tasks = by_departure.get_group(name).groupby("task", sort=False)
+        changes = [f"{task} {compared(runs, stored, tests=1)['Difference (95%)']}" for task, runs in tasks]
+        overrides = DEPARTURES[name][0]
+        rows.append([name, "" if "ablated" in overrides else f"`{overrides}`", "<br>".join(changes)])
+    publish("ablations", table(["Without", "Key", "Change in score, with a 95% interval"], rows))
 
 
 if __name__ == "__main__":
-    main(arguments(__doc__, "ablations").out)
+    args = arguments(__doc__, "ablations", list(DEPARTURES))
+    main(args.out, args.parts)

@@ -65,7 +65,7 @@ def scores(rows: pd.DataFrame) -> np.ndarray:
 
 
 class Difference(NamedTuple):
-    """Of two means over seeds, with Student's interval. Equal seeds are no pairs: any change sets a run on another path."""
+    """Of two means over seeds, with Student's interval. Equal seeds are no pairs: any change alters a run's path."""
 
     mean: float
     error: float

@@ -75,7 +75,9 @@ TASKS = {
         gap_closed,
     ),
     "sluices": Task("env=sluices utility=return train.iterations=100 eval.episodes=1000", 0.735, 3.186),
-    "feeder": Task("experiment=fair_charging utility=constrained view=local_actor train.steps=100000 eval.episodes=1000", 3, 3.1),
+    "feeder": Task(
+        "experiment=fair_charging utility=constrained view=local_actor train.steps=100000 eval.episodes=1000", 3, 3.1
+    ),
     "platoon": Task(
         "env=platoon view=local graph=path utility=return train.steps=90000 eval.episodes=16", -16000, -1000
     ),

@@ -17,7 +17,7 @@ def changed_agents(first, second):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "algo",
-    ["dsac", "dsac view=local", f"dsac {AS_ON_OUTSIDE_ENVS}", "dsac algo.critic_form=additive", "dsac_paper"],
+    ["dsac", "dsac view=local", f"dsac {AS_ON_OUTSIDE_ENVS}", "dsac_q", "dsac_q view=local", "dsac_paper"],
 )
 @pytest.mark.parametrize(("rounds", "reached"), [(0, [0]), (1, [0, 1, 7]), (2, [0, 1, 2, 6, 7])])
 def test_one_agents_utility_reaches_exactly_m_hops(build, iterate, algo, rounds, reached):
@@ -28,14 +28,14 @@ def test_one_agents_utility_reaches_exactly_m_hops(build, iterate, algo, rounds,
     for run in runs:
         iterate(run, 1)
     changed = changed_agents(*runs)
-    if "local" in algo:
+    if "dsac_q" in algo:
+        assert changed["critic.values.parameters"] == changed["critic.effects.parameters"] == reached
+    elif "local" in algo:
         # Heads go to neighbours alone, and the features learn nothing while the heads are still zero.
         assert changed["critic.heard"] == ([0, 1, 7] if rounds else [0])
     else:
         assert changed["critic.parameters"] == reached
     assert all(set(agents) <= set(reached) for agents in changed.values())
-    if "additive" in algo:
-        assert all(agents == [0] for name, agents in changed.items() if name.startswith("baseline"))
     private = {name for name in changed if name.startswith("rewards")} - {"rewards.shared"}  # made of others' sketches
     assert all(changed[name] in ([0], []) for name in private)
 
@@ -76,7 +76,6 @@ OUTSIDE = "env=pettingzoo env.kwargs.max_cycles=4 train.batch=3 algo.passes=1"
     [
         (RING, {"mean_square", "notes"}),
         (f"{RING} algo.critic_outputs=mean", {"mean_square", "ending", "residual_square"}),
-        (f"{RING} algo.critic_form=additive", {"mean_square"}),
         (f"{RING} view=local", {"heard"}),
         (OUTSIDE, {"mean_square", "notes"}),
         (f"{OUTSIDE} view=local", {"heard"}),
@@ -96,6 +95,13 @@ def test_mixing_changes_only_the_critic_and_its_statistics(build, iterate, monke
     # A terminal state's reward stays zero where no episode ends early.
     unused = {"notes", "ending"} if "pettingzoo" not in overrides else set()
     assert changed == {f"critic.{name}" for name in {"parameters", "second_moment"} | statistics - unused}
+
+
+def test_dsac_q_sends_its_critic_and_its_scale_and_nothing_else(build, iterate):
+    experiment = build(f"{RING} algo=dsac_q")
+    iterate(experiment, 1)
+    floats = experiment.algorithm.critic_parameters.shape[1] + 1
+    assert experiment.parts.gossip.bytes_sent == 16 * 4 * floats
 
 
 @pytest.mark.slow

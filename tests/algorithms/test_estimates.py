@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import torch
 
-from dsac_cli.algorithms.critics.legacy import corrected
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.algorithms.streams import Stream
+from dsac_cli.networks.distributions import Advantages
 from dsac_cli.recording.metrics import cooperation_metrics
 from dsac_cli.run.evaluation.ground_truth import finite_problem
 
@@ -51,14 +51,41 @@ def test_the_sampled_gradients_mean_is_the_exact_gradient(build, algo, utility):
 
 
 @pytest.mark.slow
-def test_own_returns_and_the_mixed_critic_add_up_to_the_teams_gradient(build):
+def test_the_mixed_additive_critic_gives_the_teams_gradient(build):
     """Nearly all of agent 1's gradient is its effect on agent 0, which it can learn of only through the critic."""
-    sizes = "train.batch=500 train.iterations=900 train.critic_lr=0.02 critic=tabular"
+    sizes = "train.batch=500 train.iterations=900 train.critic_lr=0.02 critic=tabular algo.baseline=false"
     experiment = build(f"{STILL} {sizes} critic.per_step=true", env=CORRIDOR, utility=UNEQUAL)
     exact = skew_policy(experiment).gradient(experiment.algorithm.actors)
     sampled = mean_gradient(experiment, 300) * experiment.algorithm.critics.scale.root()
     assert relative_error(sampled[0], exact[0]) < 0.1
     assert relative_error(sampled[1], exact[1]) < 0.2
+
+
+def exact_q_of_own_actions(problem, actors, episodes):
+    """(agents, samples, choices): the team's exact Q, of each action of an agent's beside the other's sampled one."""
+    q = problem.shadow_q(problem.policy(actors))
+    states = (episodes.states[:-1, :, None] == problem.model.states).all(-1).argmax(-1)
+    q = q[np.arange(episodes.horizon)[:, None], states].reshape(-1, 5, 5)
+    first, second = episodes.actions.reshape(2, -1)
+    return torch.from_numpy(np.stack([q[range(len(q)), :, second], q[range(len(q)), first]])).float()
+
+
+@pytest.mark.slow
+def test_with_an_exact_q_the_summed_estimator_and_the_papers_both_have_the_exact_gradient_as_their_mean(build):
+    experiment = build(f"{STILL} algo=dsac_paper utility=entropy", env=CORRIDOR)
+    algorithm, problem, rng = experiment.algorithm, skew_policy(experiment), np.random.default_rng(0)
+    gradients = []
+    algorithm.update_policies.optimizer.descend = lambda gradient, *_: gradients.append(gradient.clone())
+    for _ in range(100):
+        batch = algorithm.rollout(algorithm.actors, 1000, 5, rng)
+        q = exact_q_of_own_actions(problem, algorithm.actors, batch.episodes)
+        for values in (q.gather(2, batch.actions)[..., 0], Advantages(per_action=q.mT[..., None].contiguous())):
+            algorithm.update_policies(batch, values, 0.0, Iteration(0, experiment.step_sizes(0), rng))
+    papers, summed = torch.stack(gradients[::2]), torch.stack(gradients[1::2])
+    exact = problem.gradient(algorithm.actors)
+    assert relative_error(summed.mean(0), exact) < 0.03
+    assert (papers.mean(0) - exact).norm() < 1.5 * papers.std(0).norm() / 10 < 0.5 * exact.norm()
+    assert summed.std(0).norm() < papers.std(0).norm() / 3
 
 
 class Frozen:
@@ -104,7 +131,7 @@ def test_with_an_exact_one_step_critic_the_actors_mean_step_is_the_teams_gradien
 def blind(model):
     """Hold the model's output at zero, and leave the residual's as it is."""
     predict, backward, estimate = model.predict, model.backward, model.estimate
-    kept = torch.tensor([0.0, 1.0][: model.kinds])[:, None, None]
+    kept = torch.tensor([0.0, 1.0][: model.predictions])[:, None, None]
 
     def without_model(*arguments, **options):
         found = estimate(*arguments, **options)
@@ -178,8 +205,8 @@ def test_mixed_critics_reach_the_teams_shadow_q_despite_unequal_scales(build, it
     problem, algorithm = skew_policy(experiment), experiment.algorithm
     iterate(experiment)
     batch = algorithm.rollout(algorithm.actors, 500, 3, np.random.default_rng(1))
-    q = algorithm.critics.q
-    learned = (q.predict(batch, q.read(batch)) * algorithm.critics.scale.root()).numpy()
+    q = algorithm.critics
+    learned = (q.network(q.inputs(batch))[..., 0] * q.scale.root()).numpy()
     episodes = batch.episodes
     states = (episodes.states[:-1, :, None] == problem.model.states).all(-1).argmax(-1)
     joint = 5 * episodes.actions[0, ..., 0] + episodes.actions[1, ..., 0]
@@ -187,38 +214,11 @@ def test_mixed_critics_reach_the_teams_shadow_q_despite_unequal_scales(build, it
     assert [relative_error(copy, exact) < 0.08 for copy in learned] == [converges] * 2
 
 
-@pytest.mark.parametrize(("shared", "error_left"), [(1, 0.25), (-1, 0.25), (0, 1.0)])
-def test_an_agents_own_error_corrects_its_estimates_only_of_rewards_that_follow_its_own(build, shared, error_left):
-    """The critic misses a quarter of each reward's variance, so the slope is ±3/4 of the true one, or zero."""
-    experiment, rng = build("env.n_agents=1 gamma=1"), np.random.default_rng(0)
-    batch = experiment.parts.rollout(experiment.algorithm.actors, 400, 50, rng)
-    known, missed = (torch.from_numpy(rng.normal(0, size, (2, 1, 20_000))).float() for size in (3**0.5, 1))
-    mix = torch.tensor([shared, 1 - abs(shared)])[:, None, None]
-    estimate, truth = 100 * (mix * known).sum(0), 100 * (mix * (known + missed)).sum(0)
-    errors = corrected(batch, estimate + 7, known[0] - 2, known[0] + missed[0] + 5) - truth
-    assert errors.std() / 100 == pytest.approx(error_left, abs=0.02)
-
-
-def test_rewards_that_never_vary_correct_nothing(build):
-    experiment = build("env.n_agents=1")
-    batch = experiment.parts.rollout(experiment.algorithm.actors, 2, 50, np.random.default_rng(0))
-    others, still = torch.linspace(-1, 1, 100)[None], torch.zeros(1, 100)
-    assert torch.equal(corrected(batch, others, still, still), others)
-
-
-def test_centred_advantages_ignore_an_offset(build):
-    experiment = build("algo=cen_r algo.center_advantages=true algo.scale_targets=false gamma=1")
-    batch = experiment.parts.rollout(experiment.algorithm.actors, 2, 50, np.random.default_rng(0))
-    advantages = torch.linspace(-1, 1, 100).expand(4, -1)
-    centred = experiment.algorithm.critics.estimator.normalized(batch, advantages + torch.arange(4.0)[:, None], None)
-    torch.testing.assert_close(centred, advantages)
-
-
 @pytest.mark.parametrize("popart", [True, False])
 def test_a_jump_in_the_rewards_does_not_magnify_what_the_baseline_had_learned(build, iterate, popart):
     experiment = build("env.n_agents=1 utility=return train.horizon=6 train.iterations=30")
     iterate(experiment)
-    baseline = experiment.algorithm.critics.estimator.returns
+    baseline = experiment.algorithm.critics.estimator.gae
     now = Iteration(30, replace(experiment.step_sizes(0), critic=0.0), np.random.default_rng(0))
     batch = experiment.algorithm.collect(now)
 
@@ -227,7 +227,8 @@ def test_a_jump_in_the_rewards_does_not_magnify_what_the_baseline_had_learned(bu
         return value.stack.read(value.inputs(batch))[..., 0] * value.scale.root()
 
     before = values()
-    baseline.value.popart &= popart
+    if not popart:
+        baseline.value.stack.rescale = lambda factors: None
     baseline(batch, 1000 * experiment.algorithm.shadow_rewards(batch), now)
     assert before.std() > 0.01 and torch.allclose(values(), before, rtol=1e-3, atol=1e-4) == popart
 
@@ -235,7 +236,7 @@ def test_a_jump_in_the_rewards_does_not_magnify_what_the_baseline_had_learned(bu
 def test_a_first_fit_is_no_jump_however_late_it_comes(build):
     """MaxEnt measures its first member before it trains any."""
     experiment = build("env.n_agents=1 utility=return train.horizon=6")
-    baseline = experiment.algorithm.critics.estimator.returns
+    baseline = experiment.algorithm.critics.estimator.gae
     now = Iteration(3, replace(experiment.step_sizes(0), critic=0.0), np.random.default_rng(0))
     batch, before = experiment.algorithm.collect(now), baseline.value.stack.parameters.clone()
     baseline(batch, experiment.algorithm.shadow_rewards(batch), now)

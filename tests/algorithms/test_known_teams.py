@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from dsac_cli.algorithms.reward_model.targets import modelled_rewards
-from dsac_cli.algorithms.schedules import Iteration
+from dsac_cli.algorithms.schedules import Iteration, StepSizes
 from dsac_cli.recording.metrics import cooperation_metrics
 from dsac_cli.run.evaluation.scores import fresh_episodes
 
@@ -39,7 +39,6 @@ def learned(build, iterate):
         (team("Favour", agents_count=4), f"{LOCAL} graph=complete", ALONE, 2.8),
         (team("Password"), LOCAL, ALONE, 3.4),
         (team("Opposites"), LOCAL, "algo.critic_outputs=mean", 2.8),
-        (team("Bet"), "", "algo.critic_correction=true algo.critic_residual=false", 2.1),
         (team("Quitter"), "", ALONE, 2.25),
     ],
     ids=lambda value: value["_target_"].split(".")[1] if isinstance(value, dict) else None,
@@ -47,6 +46,11 @@ def learned(build, iterate):
 def test_the_team_finds_its_best_policy_and_the_control_does_not(learned, env, overrides, control, best):
     assert learned(env, overrides) == pytest.approx(best, rel=0.15)
     assert learned(env, f"{overrides} {control}") < 0.7 * best
+
+
+@pytest.mark.slow
+def test_a_bet_between_agents_does_not_hide_their_earnings(learned):
+    assert learned(team("Bet"), "") == pytest.approx(2.1, rel=0.15)
 
 
 @pytest.mark.slow
@@ -75,6 +79,20 @@ def test_an_agent_whose_own_rewards_are_all_alike_keeps_seeking_novelty(build, i
     experiment = build(SHORT, env=team("Lottery", shares=(0, 1, 1), noise=0))
     iterate(experiment, 2)
     assert experiment.algorithm.tensors()["baseline.uninformed"].ravel().tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("view", ["", LOCAL])
+def test_an_absent_agents_placeholder_is_left_out_of_the_input_statistics(build, monkeypatch, view):
+    algorithm = build(f"{SHORT} {view}", env=team("Badges")).algorithm
+    rng = np.random.default_rng(0)
+    batch = algorithm.rollout(algorithm.actors, 200, 4, rng)
+    states, own = batch.episodes.states, list(algorithm.parts.spec.own_coordinates[0])
+    states[..., own] = rng.normal(3, 2, states[..., own].shape)
+    states[2:, :, own], batch.episodes.acting[0, 2:] = -999, False
+    monkeypatch.setattr(algorithm, "rollout", lambda *arguments, **options: batch)
+    algorithm.collect(Iteration(0, StepSizes(0, 0, 200, 4, 0, 1), rng))
+    statistics = algorithm.parts.actor.dense.statistics
+    assert (statistics.mean[own[0]], statistics.deviation()[own[0]]) == pytest.approx((3, 2), abs=0.3)
 
 
 def test_normalising_a_local_view_keeps_a_role_that_never_varies(build, iterate):

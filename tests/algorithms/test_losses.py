@@ -7,7 +7,6 @@ import pytest
 import torch
 
 from dsac_cli import policy_loss
-from dsac_cli.algorithms.ppo import critic_loss
 from dsac_cli.algorithms.schedules import Iteration
 
 
@@ -19,11 +18,6 @@ def test_the_policy_loss_is_ppos_clipped_surrogate(ratio, advantage, rollback, s
     one = torch.ones(1, 1)
     loss = policy_loss((ratio * one).log(), 0 * one, advantage * one, 3 * one, 2 * one, 0.1, 0.2, rollback)
     assert loss.item() == pytest.approx(-2 * (surrogate + 0.3))
-
-
-def test_the_critic_loss_is_half_the_weighted_squared_error():
-    prediction, weights = torch.tensor([[1.0, 3, 5]]), torch.tensor([1.0, 1, 2])
-    assert critic_loss(prediction, torch.zeros(1, 3), weights).item() == (1 + 9 + 50) / 2
 
 
 PENDULUM = "env=gymnasium env.id=Pendulum-v1 algo.passes=3 algo.minibatch=16"

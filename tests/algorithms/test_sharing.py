@@ -39,7 +39,7 @@ def test_under_local_actor_a_policy_reads_its_own_view_and_the_value_the_state(b
     iterate(experiment, 2)
     policy = experiment.algorithm.actors.probabilities(np.array([[5.0, 0, 5, 0], [5, 0, 8, 0]]), 0)
     assert (policy[:, :, 0] != policy[:, :, 1]).any((1, 2)).tolist() == [False, True]
-    assert experiment.algorithm.critics.estimator.returns.value.stack.sizes[0] == 4 + 1
+    assert experiment.algorithm.critics.estimator.gae.value.stack.sizes[0] == 4 + 1
 
 
 @pytest.mark.parametrize(

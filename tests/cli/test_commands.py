@@ -50,7 +50,7 @@ def test_every_option_trains_and_no_two_of_a_group_train_alike(build, iterate, g
     extras = {
         "algo": "graph=path mixing.weights=lazy mixing.drop=0.5 algo.members=2",
         "utility=fair": "utility.offset=100",
-        "utility=constrained": "utility.budget=0.01 utility.stiffness=2",
+        "utility=constrained": "utility.budget=0.01",
     }
     trained = {}
     for option in options(group):

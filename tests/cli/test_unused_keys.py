@@ -6,10 +6,8 @@ from fnmatch import fnmatchcase
 import pytest
 import torch
 
-from dsac_cli.config.components import construct
 from dsac_cli.config.composition import compose
 from dsac_cli.config.keys import flattened, with_changes
-from dsac_cli.config.schema import RunConfig
 from dsac_cli.run.checks.unused_keys import notices, unused_keys
 
 SHORT = "train.iterations=3 train.batch=3 train.horizon=6"
@@ -28,6 +26,8 @@ OTHER = {
     "algo.passes": 3,
     "algo.minibatch": 5,
     "algo.clip": 1e-9,
+    "algo.scale_decay": 0.1,
+    "algo.smoothing": 0.3,
     "algo.entropy_bonus": 5.0,
     "algo.trace_decay": 0.3,
     "algo.novelty": 1.0,
@@ -62,7 +62,7 @@ SWITCHES = ("critic_residual", "share_moments", "own_returns", "baseline", "norm
     [
         "view=local algo.critic_outputs=mean",
         "algo.critic_outputs=mean algo.optimizer=sgd critic=linear algo.critic_form=one_step",
-        "algo.critic_form=additive mixing.rounds=0",
+        "algo=dsac_q mixing.rounds=0",
         "algo=dsac_paper schedule=multi_round",
         "algo=cen_ac",
         "algo=cen_r algo.baseline=false",
@@ -79,7 +79,7 @@ def test_a_key_that_is_said_to_have_no_effect_has_none(build, iterate, run):
     config = compose(f"{run} {SHORT}".split())
     first = build(**config)
     values = OTHER | {f"algo.{key}": not config["algo"][key] for key in SWITCHES}
-    patterns = [pattern for patterns, _ in unused_keys(first.config, first.env.spec) for pattern in patterns]
+    patterns = [pattern for patterns, _ in unused_keys(first) for pattern in patterns]
     if config["algo"]["name"] == "cen_ac":
         patterns.remove("critic.hidden")  # Its notice says that the value baseline does change.
     keys = [key for key in flattened(config) if key in values and any(fnmatchcase(key, p) for p in patterns)]
@@ -104,7 +104,7 @@ def test_the_fix_that_a_notice_names_ends_it(build, typed, fix):
     def said(overrides):
         experiment = build(overrides)
         keys = [override.partition("=")[0] for override in overrides.split()]
-        return list(notices(experiment.config, experiment.env, {"set_keys": keys}))
+        return list(notices(experiment, {"set_keys": keys}))
 
     (notice,) = said(f"{typed} {SHORT}")
     assert fix in notice
@@ -112,20 +112,38 @@ def test_the_fix_that_a_notice_names_ends_it(build, typed, fix):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "algo.critic_outputs=mean algo.own_returns=false",
+        "utility=return algo.smoothing=0.3",
+        "algo=dsac_paper algo.scale_decay=0.5",
+        "algo.critic_contrast=0.9",
+        "utility=constrained utility.stiffness=2",
+    ],
+)
+def test_the_last_of_these_keys_is_said_to_have_no_effect(build, typed):
+    key = typed.split()[-1].partition("=")[0]
+    (notice,) = notices(build(typed), {"set_keys": [key]})
+    assert notice.startswith(f"{key} has no effect")
+
+
+@pytest.mark.slow
 def test_a_users_algorithm_may_read_any_key(build):
     keys = {"set_keys": ["algo.members", "critic.hidden", "train.batch_steps"]}
-    config = construct(RunConfig, compose(["algo._target_=my.Thing"]))
-    assert list(notices(config, build().env, keys)) == ["train.batch_steps has no effect without train.batch=auto."]
+    assert list(notices(build("algo._target_=dsac_cli.Dsac"), keys)) == [
+        "train.batch_steps has no effect without train.batch=auto."
+    ]
 
 
 @pytest.mark.slow
 def test_a_base_that_does_not_fit_the_env_is_named(build):
     table = build("env=gymnasium env.id=FrozenLake-v1")
-    assert list(notices(table.config, table.env, {"layers": ["base/table"]})) == []
-    assert list(notices(table.config, table.env, {"layers": ["base/stepped"], "set_keys": ["base"]})) == []
-    assert "base=table" in next(notices(table.config, table.env, {"layers": ["base/stepped"]}))
+    assert list(notices(table, {"layers": ["base/table"]})) == []
+    assert list(notices(table, {"layers": ["base/stepped"], "set_keys": ["base"]})) == []
+    assert "base=table" in next(notices(table, {"layers": ["base/stepped"]}))
     stepped = build("env=gymnasium env.id=FrozenLake-v1 env.use_table=false")
-    assert "base=stepped" in next(notices(stepped.config, stepped.env, {"layers": ["base/table"]}))
+    assert "base=stepped" in next(notices(stepped, {"layers": ["base/table"]}))
 
 
 @pytest.mark.slow

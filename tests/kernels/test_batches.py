@@ -5,7 +5,6 @@ import torch
 from dsac_cli.algorithms.gae import discounted_returns
 from dsac_cli.envs.base import Episodes
 from dsac_cli.envs.spec import Space, Spec
-from dsac_cli.kernels.batches import less_the_steps_mean
 from dsac_cli.networks.batch import Batch
 
 SPACE = Space.box([0], [1])
@@ -35,15 +34,10 @@ def test_returns_sum_a_terminal_states_tail_and_take_a_truncated_ones_value():
     assert discounted_returns(batch, rewards, 0.9, values, 0.0)[0, :3].tolist() == pytest.approx([1 + 0.9 * 50] * 3)
 
 
-def test_samples_lose_a_share_of_the_mean_at_their_step_even_if_some_steps_have_none():
-    values, steps = np.random.default_rng(0).normal(size=(2, 3, 7)).astype(np.float32), np.array([4, 0, 4, 1, 0, 4, 6])
-    means = np.stack([values[..., steps == t].mean(2) for t in steps], 2)
-    np.testing.assert_allclose(less_the_steps_mean(values, steps, 0.9), values - 0.9 * means, atol=1e-6)
-
-
 def test_actions_join_the_inputs_as_one_hot_levels_or_clipped_controls():
     batch, spec = batch_of([10], continuous=True)
     batch.episodes.actions[:, 0, 0, 0], batch.episodes.controls[:, 0, 0, 0] = (2, 1), (1.7, -0.25)
     inputs, members = torch.full((1, 10, 1), 9.0), np.array([[1, -1, 0]])
     assert batch.joined(inputs, members, spec)[0, 0].tolist() == [9, -0.25, 0, 1]
-    assert batch.joined(inputs, members, spec, levels=True)[0, 0].tolist() == [9, 0, 1, 0, 0, 0, 0, 0, 0, 1]
+    batch.episodes.controls = None
+    assert batch.joined(inputs, members, spec)[0, 0].tolist() == [9, 0, 1, 0, 0, 0, 0, 0, 0, 1]

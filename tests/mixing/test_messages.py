@@ -23,7 +23,6 @@ UNMIXABLE = [
     (torch.ones(4, 3, dtype=torch.float16), "float16"),
     (torch.ones(1, 3).expand(4, 3), "expanded"),
     (torch.ones(4, 3).to_sparse(), "sparse"),
-    (torch.ones(4, 3, device="meta"), "meta"),
     (torch.ones(4, 3, requires_grad=True), "detach"),
     (np.ones((4, 3)), "ndarray"),
 ]

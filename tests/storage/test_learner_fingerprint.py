@@ -36,7 +36,7 @@ def test_only_the_code_counts(tmp_path, old, new, same):
 
 @pytest.mark.parametrize("folder", checksums._LEARNER)
 def test_each_folder_of_the_learner_exists(folder):
-    assert (checksums._PACKAGE / folder / "__init__.py").exists()
+    assert any(checksums.files_in(checksums._PACKAGE / folder))
 
 
 @pytest.mark.slow

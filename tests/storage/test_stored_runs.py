@@ -11,14 +11,29 @@ import pytest
 import torch
 
 import dsac_cli
+from dsac_cli.mixing.ranks import Ranks
+from dsac_cli.run.experiment.state import capture, restore
+from dsac_cli.run.training import _reassembled
 from dsac_cli.storage.checkpoints import Checkpoints
 from dsac_cli.storage.folder import RunFolder
+from dsac_cli.storage.format_versions import REPLACEABLE
 from dsac_cli.storage.importing import withdraw
 
 DATA = Path(__file__).parents[1] / "data"
 RUNS = [DATA / "run_format_1", *sorted(DATA.glob("runs_format_*/*"))]
-# Format 1 gave all agents the buffers of one, and a loaded policy yet others. Only training on from there is as it was.
+# Format 1 gave all agents the buffers of one, and a loaded policy yet others.
 UNCORRECTED = [run for run in RUNS if run != DATA / "runs_format_1/buffers"]
+# The parts of a run's learner that today's no longer has. The additive critic was format 1's default.
+AFRESH = {
+    "run_format_1": ["critic", "budgets' controller"],
+    **{f"1/{name}": ["critic"] for name in ("ledge", "navigation", "spread", "two_ranks")},
+    **{f"{version}/ledge_additive": ["critic"] for version in (2, 3, 4)},
+    "2/ledge_local": ["critic", "value function"],
+    "2/wireless": ["critic", "budgets' controller"],
+    "3/ledge_local": ["value function"],
+    "3/links": ["value function"],
+    "3/wrapped": ["budgets' controller"],
+}
 
 
 def each_of(runs):
@@ -29,32 +44,6 @@ def each_of(runs):
 def _forget_the_runs_code():
     yield
     withdraw()
-
-
-def metrics(run):
-    table = pd.read_csv(run / "metrics.csv")
-    # Since format 3 this diagnostic stops at -1. Nothing is learned from it.
-    return table.assign(explained=table["explained"].clip(lower=-1)) if "explained" in table else table
-
-
-def assert_as_released(run, stored, rows=None):
-    """To the rounding of another processor. With `rows`, only that many of the log are compared."""
-    if RunFolder(stored).manifest()["learner"] not in (None, RunFolder(run).manifest()["learner"]):
-        # From format 4 on, a run follows a learner that has changed, and says so.
-        assert "The learner's code has changed" in (run / "train.log").read_text()
-        assert RunFolder(run).summary()["status"] == "finished"
-        return
-    expected, found = metrics(stored), metrics(run)
-    assert len(found) == len(expected)
-    pd.testing.assert_frame_equal(found[list(expected)][:rows], expected[:rows], rtol=1e-3, atol=1e-5)
-    if rows:
-        return
-    expected, found = (Checkpoints(path).latest(pytest.fail) for path in (stored, run))
-    for section in ("agents", "public", "final"):
-        shared = {name: found[section][name] for name in expected[section]}
-        # Where a gradient is near zero, Adam turns its rounding into a few hundredths of a step.
-        torch.testing.assert_close(shared, expected[section], rtol=1e-3, atol=3e-4)
-    torch.testing.assert_close(found["memory"], expected["memory"], rtol=1e-3, atol=1e-4)
 
 
 def without_last_checkpoint(stored, destination):
@@ -95,22 +84,51 @@ def test_a_stored_run_scores_the_same(dsac, tmp_path, stored):
 
 
 @each_of(RUNS)
-def test_a_resumed_run_computes_what_its_release_did(dsac, tmp_path, stored):
-    run = without_last_checkpoint(stored, tmp_path / "old")
-    resumed = dsac("resume", "old")
-    assert "Resuming at iteration" in resumed.stdout
-    assert "graph" not in resumed.stderr
-    assert_as_released(run, stored)
+def test_every_stored_tensor_is_restored_unless_its_part_no_longer_exists_and_training_goes_on(stored):
+    saved = Checkpoints(stored).latest(pytest.fail)
+    afresh = AFRESH.get(str(stored.relative_to(DATA)).removeprefix("runs_format_"), [])
+    iteration, config = saved["iteration"], RunFolder(stored).config()
+    with _reassembled(RunFolder(stored), config, Ranks()) as experiment:
+        assert restore(experiment, saved) == afresh
+        found = capture(experiment)
+        gone = tuple(prefix for part in afresh for prefix in REPLACEABLE.get(part, ()))
+        for section in ("agents", "public"):
+            kept = {name: tensor for name, tensor in saved[section].items() if not name.startswith(gone)}
+            torch.testing.assert_close({name: found[section][name] for name in kept}, kept, rtol=0, atol=0)
+        if "budgets' controller" not in afresh:
+            torch.testing.assert_close(found["memory"], saved["memory"], rtol=0, atol=0)
+        experiment.algorithm.iterate(iteration, experiment.step_sizes(0), np.random.default_rng(0))
+        moved = experiment.algorithm.actors.stack.parameters - saved["agents"]["actor.parameters"]
+        assert moved.isfinite().all() and (moved.any() or "maxent" in stored.name)
 
 
 @pytest.mark.slow
-@each_of(UNCORRECTED)
-def test_a_job_that_a_release_only_prepared_computes_what_it_would_have(dsac, tmp_path, stored):
+@each_of([DATA / f"runs_format_{name}" for name in ("1/dec_r", "2/pendulum", "3/ledge_mean", "4/links")])
+def test_a_run_resumes_or_starts_with_todays_learner_and_says_so(dsac, tmp_path, stored):
+    run = without_last_checkpoint(stored, tmp_path / "old")
+    resumed = dsac("resume", "old")
+    assert "Resuming at iteration" in resumed.stdout
+    assert "today's learner" in resumed.stderr and "graph" not in resumed.stderr
+    # The first batch after the checkpoint comes from the stored policies, before anything is learned.
+    expected, found = (pd.read_csv(path / "metrics.csv")["return"] for path in (stored, run))
+    assert len(found) == len(expected) and found[4] == pytest.approx(expected[4], rel=1e-4)
+    assert not (run / "earlier_release").exists()
+
     progress = shutil.ignore_patterns("checkpoints", "summary.json", "*.csv", "events*")
     job = shutil.copytree(stored, tmp_path / "job", ignore=progress)
     dsac("resume", "job")
-    # After its third iteration, this run's one-bit code meets a number whose sign depends on the processor.
-    assert_as_released(job, stored, rows=3 if stored == DATA / "runs_format_4/links" else None)
+    assert pd.read_csv(job / "metrics.csv")["return"][0] == pytest.approx(expected[0], rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_part_that_starts_afresh_counts_its_own_steps_and_the_old_one_is_kept(dsac, tmp_path):
+    stored = DATA / "runs_format_3/ledge_additive"
+    run = shutil.copytree(stored, tmp_path / "old")
+    assert "critic is of a kind that dsac no longer has" in dsac("resume", "old", "train.iterations=10").stderr
+    assert "no longer has" not in dsac("resume", "old", "train.iterations=20").stderr
+    last = "checkpoints/00000008.pt"
+    assert not (run / last).exists() and (run / "earlier_release" / last).read_bytes() == (stored / last).read_bytes()
+    assert Checkpoints(run).latest(pytest.fail)["public"]["critics_since"] == 8
 
 
 @pytest.mark.slow
@@ -143,7 +161,7 @@ def test_a_users_env_of_version_1_keeps_levels_that_its_config_never_named(dsac,
     manifest["config"]["env"] = {"_target_": "gymnasium.make", "id": "Pendulum-v1", "max_episode_steps": 10}
     (run / "run.json").write_text(json.dumps(manifest))
     dsac("resume", "old")
-    assert_as_released(run, stored)
+    assert not dsac_cli.load_policy(run).spec.continuous and RunFolder(run).summary()["status"] == "finished"
 
 
 def test_a_run_of_version_1_says_so_if_its_graph_cannot_be_made_again(dsac, tmp_path):
@@ -160,8 +178,7 @@ def test_a_later_format_is_refused(dsac, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_config_file_of_an_earlier_release_trains_as_it_did(dsac, tmp_path):
+def test_the_config_file_of_an_earlier_release_trains_and_says_that_it_is_old(dsac, tmp_path):
     stored = DATA / "runs_format_2/pendulum"
     shutil.copy(stored / "config.yaml", tmp_path / "mine.yaml")
-    dsac("train", "--config-dir=.", "--config-name=mine", "hydra.run.dir=again")
-    assert_as_released(tmp_path / "again", stored)
+    assert "algo.revision=3" in dsac("train", "--config-dir=.", "--config-name=mine", "hydra.run.dir=again").stderr

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 import torch
@@ -7,48 +5,28 @@ import torch
 from dsac_cli.errors import UserError
 from dsac_cli.recording.metrics import agent_metrics
 from dsac_cli.run.evaluation.ground_truth import finite_problem
-from dsac_cli.utilities.constrained import Budget
 from dsac_cli.utilities.functions import Cost, Return
 from dsac_cli.utilities.memory import Memory
-from dsac_cli.utilities.multipliers import AugmentedLagrangian, PiController
+from dsac_cli.utilities.multipliers import PiController
 
 # The short way to the goal costs 1 and pays 4; the long way pays 2.
 SHORTCUT = {"name": "grid", "map": "1!A\n...\n", "slip": 0.0}
 QUICK = "env=grid gamma=1 train.horizon=6 train.iterations=300 train.actor_lr=0.005 utility=constrained"
 
 
-def stiff_multipliers(costs, adaptive):
-    """Each agent's, after batches with these costs (iterations, agents) under a budget of 1."""
-    rule, measure = AugmentedLagrangian(2.0, 0.005, adaptive), SimpleNamespace(memory=Memory(0))
-    for cost in torch.tensor(costs).float():
-        rule.charge(measure, Budget("b", "b", Cost(), 1.0), torch.zeros_like(cost), cost - 1)
-    return measure.memory.values["multiplier.b"].numpy()
-
-
-def test_a_rare_cost_raises_the_multiplier_only_if_its_mean_is_over_the_budget():
-    crashes = np.random.default_rng(0).random((2000, 1)) < 0.05
-    over, under = stiff_multipliers(crashes * [30.0, 10.0], adaptive=True)
-    assert over > 1 > under
-
-
-def test_stored_runs_keep_their_clipped_steps():
-    assert stiff_multipliers([[9.0], [1.5], [0.0]], adaptive=False) == pytest.approx(0.01 * (1 + 0.5 - 1))
-
-
 @pytest.mark.parametrize(
-    ("settings", "stored", "today"),
-    [
-        ({}, AugmentedLagrangian(2.0, 0.005, False), PiController()),
-        ({"stiffness": 7}, AugmentedLagrangian(7, 0.005, False), AugmentedLagrangian(7, 0.005, True)),
-        ({"stiffness": "auto", "rate": 0.1, "adaptive": False}, AugmentedLagrangian(2.0, 0.1, False), None),
-        ({"stiffness": "auto", "rate": 0.1}, PiController(0.1), None),
-    ],
+    ("settings", "controller"),
+    [({}, PiController()), ({"stiffness": 7, "adaptive": False}, PiController()), ({"rate": 0.1}, PiController(0.1))],
 )
-def test_a_nested_budget_has_the_defaults_of_one_at_the_top_except_in_stored_runs(build, settings, stored, today):
+def test_a_nested_budget_has_the_one_controller_whatever_the_retired_keys_say(build, settings, controller):
     roles = {"name": "roles", "default": {"name": "constrained", "budget": 1, **settings}}
-    for revision, controller in ((2, stored), (3, today or stored)):
-        experiment = build(f"{QUICK} algo.revision={revision}", env=SHORTCUT, utility=roles)
-        assert experiment.parts.utilities.of(0).controller == controller
+    assert build(QUICK, env=SHORTCUT, utility=roles).parts.utilities.of(0).controller == controller
+
+
+def test_a_negative_weight_may_not_reverse_a_budget(build):
+    mix = {"name": "mix", "weights": {"safe": -1}, "terms": {"safe": {"name": "constrained", "budget": 1}}}
+    with pytest.raises(UserError, match=r"utility\.weights\.safe is negative"):
+        build(QUICK, env=SHORTCUT, utility=mix)
 
 
 def test_two_budgets_of_one_name_have_a_multiplier_and_a_column_each(build, iterate):
@@ -128,7 +106,7 @@ def test_a_budget_that_is_kept_costs_nothing_and_one_that_is_broken_is_charged_e
     ("override", "message"),
     [
         ("utility.per=step", "utility.per"),
-        ("utility.stiffness=hard", "utility.stiffness must be a number or auto"),
+        ("utility.rate=hard", "utility.rate must be a number or auto"),
         ("utility.rate=0", "utility.rate"),
         ("utility.constraints.roam={of:entropy,at_least:1,per:episode}", "roam.per=episode needs of: cost"),
         ("algo.smoothing=much", "algo.smoothing is a number or auto"),

@@ -194,10 +194,9 @@ def test_steep_fairness_begins_as_the_logarithm(build):
     assert steep.parts.utilities.of(0)(Measure(*measured, 0)) < 0 < gentle.parts.utilities.of(0)(Measure(*measured, 0))
 
 
-@pytest.mark.parametrize("revision", [2, 3])
-def test_steep_fairness_is_finite_at_a_healthy_return_whatever_the_floor(build, iterate, revision):
+def test_steep_fairness_is_finite_at_a_healthy_return_whatever_the_floor(build, iterate):
     fair = {"name": "fair", "alpha": 7, "floor": 1e-6, "offset": 30}
-    experiment = build(f"{FIVE} algo.revision={revision}", utility=fair)
+    experiment = build(FIVE, utility=fair)
     iterate(experiment, 2)
     assert experiment.algorithm.actors.stack.parameters.isfinite().all()
 
@@ -246,11 +245,10 @@ def zones(*names):
     return {"name": "mix", "weights": dict.fromkeys(terms, 0.5), "terms": terms}
 
 
-@pytest.mark.parametrize(("revision", "value"), [(3, 5.5), (2, 1.0)])
-def test_terms_that_differ_before_a_slash_have_their_own_sums_except_in_stored_runs(build, revision, value):
-    experiment = build(f"{FIVE} algo.revision={revision}", utility=zones("east/1", "west/1"))
+def test_terms_that_differ_before_a_slash_have_their_own_sums(build):
+    experiment = build(FIVE, utility=zones("east/1", "west/1"))
     episodes = experiment.algorithm.play(2, 8, np.random.default_rng(0))
-    assert agent_metrics(experiment.parts, episodes)["utility"] == pytest.approx([value] * 5)
+    assert agent_metrics(experiment.parts, episodes)["utility"] == pytest.approx([5.5] * 5)
 
 
 @pytest.mark.slow

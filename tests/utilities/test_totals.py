@@ -47,14 +47,6 @@ def test_a_total_matches_dynamic_programming_and_so_does_its_policy_gradient(bui
     assert slope == pytest.approx((above - exact()) / 0.006, rel=5e-3)
 
 
-def test_the_shadow_reward_of_a_total_undoes_the_discount_in_stored_runs(build):
-    experiment = build(f"{SHORT} utility.budget=0 algo.revision=2", env=PAIR)
-    episodes = experiment.algorithm.play(8, 6, np.random.default_rng(0))
-    rewards = experiment.parts.utilities.shadow_rewards(*experiment.parts.measured(episodes), training=True)
-    prices = 2 * episodes.costs.sum(1).mean(1)[:, None, None] / 0.7 ** np.arange(6)[:, None]
-    np.testing.assert_allclose(rewards.reshape(2, 6, 8), episodes.rewards - prices * episodes.costs, rtol=1e-4)
-
-
 @pytest.mark.slow
 def test_an_episode_is_paid_its_total_less_that_of_the_others_by_its_last_step(build):
     """CartPole pays 1 for each step."""
@@ -98,12 +90,9 @@ def test_late_costs_of_a_long_episode_count_in_full_and_alike(build, gamma):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("revision", "exact"), [(3, True), (2, False)])
-def test_a_learner_that_counts_steps_alike_follows_a_totals_exact_gradient_except_in_stored_runs(
-    build, iterate, revision, exact
-):
+def test_a_learner_that_counts_steps_alike_follows_a_totals_exact_gradient(build, iterate):
     learner = "algo=dec_r actor=tabular critic=linear algo.scale_targets=false algo.entropy_bonus=0 algo.smoothing=0"
-    job = f"{SHORT} {learner} utility.budget=0.2 train.batch=2000 algo.discount_weights=false algo.revision={revision}"
+    job = f"{SHORT} {learner} utility.budget=0.2 train.batch=2000 algo.discount_weights=false"
     experiment = build(job, env=PAIR)
     actors, steps = experiment.algorithm.actors, []
     actors.stack.parameters.normal_(0, 0.5, generator=torch.Generator().manual_seed(0))
@@ -111,7 +100,7 @@ def test_a_learner_that_counts_steps_alike_follows_a_totals_exact_gradient_excep
     experiment.algorithm.update_policies.optimizer.descend = lambda step, *_: steps.append(step.clone())
     iterate(experiment, 20)
     error = (torch.stack(steps[3:]).mean(0) - gradient).norm() / gradient.norm()
-    assert (error < 0.06) == exact
+    assert error < 0.06
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,65 @@
-"""DSAC less a part that has no config key, for `algo._target_`."""
+"""DSAC less one part that has no config key. `algo._target_=ablated.without +algo.part=popart` trains it."""
+
+from collections.abc import Callable
+
+import torch
 
 import dsac_cli
 from dsac_cli.algorithms.build import Parts
+from dsac_cli.algorithms.gae import Gae
+from dsac_cli.algorithms.q_critic import AdditiveBatch
+from dsac_cli.algorithms.schedules import Iteration
+from dsac_cli.networks.distributions import Gaussian
 
 
-def without_past_td_baseline(parts: Parts) -> dsac_cli.Dsac:
-    algorithm = dsac_cli.Dsac(parts)
-    returns = algorithm.critics.estimator.returns
-    if not returns.past_td_baseline:
-        raise dsac_cli.UserError("This run has no regression on past TD errors. Use view=local on an outside env.")
-    returns.past_td_baseline = False
-    return algorithm
+def _gae(learner: dsac_cli.Dsac) -> Gae:
+    return learner.critics.estimator.gae
+
+
+def popart(learner: dsac_cli.Dsac) -> None:
+    _gae(learner).value.stack.rescale = lambda factors: None
+
+
+def past_td(learner: dsac_cli.Dsac) -> None:
+    _gae(learner).past_td_baseline = False
+
+
+def neighbours_views(learner: dsac_cli.Dsac) -> None:
+    critics = learner.critics
+    critics.estimator = learner.parts.advantage_estimator(critics.team, 2 if critics.influence else 1)
+
+
+def rollback(learner: dsac_cli.Dsac) -> None:
+    learner.update_policies.rollback = 0.0
+
+
+def stretch(learner: dsac_cli.Dsac) -> None:
+    learner.shared_policies._stretch.fill_(1)
+
+
+def gaussian_factors(learner: dsac_cli.Dsac) -> None:
+    assert isinstance(learner.actors.distribution, Gaussian)
+    learner.actors.distribution.lr_scale = learner.update_policies.entropy_scale = 1.0
+
+
+def centring(learner: dsac_cli.Dsac) -> None:
+    """Of the Q critic's effects: the model of the usual actions stays uniform."""
+    learner.critics.usual.fit = lambda *arguments: None
+
+
+def summing(learner: dsac_cli.Dsac) -> None:
+    """Over an agent's own actions: the actor follows the whole Q of the sampled action, as in the paper."""
+    critics = learner.critics
+
+    def sampled(data: AdditiveBatch, now: Iteration) -> torch.Tensor:
+        surprise = critics.usual.surprise(data.batch, data.inputs, data.features, slice(None))
+        return critics.predict(data.inputs, surprise)
+
+    critics.advantages = sampled
+
+
+def without(parts: Parts, part: str) -> dsac_cli.Dsac:
+    learner = dsac_cli.Dsac(parts)
+    remove: Callable[[dsac_cli.Dsac], None] = globals()[part]
+    remove(learner)
+    return learner
