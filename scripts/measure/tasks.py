@@ -46,27 +46,26 @@ class Task(NamedTuple):
 
 
 SHIFTED = "env.reward_shift=2"
+SIXTEEN = "env.n_agents=16 env.radius=0.025 env.reward_shift=8 mixing.rounds=4"
 GYMNASIUM = "env=gymnasium env.id="
+LAKE = f"{GYMNASIUM}FrozenLake8x8-v1 utility=entropy gamma=0.95 train.horizon=60"
+BUDGET = "utility=constrained utility.budget="
+FEEDER = "experiment=fair_charging utility=constrained view=local_actor"
+FORAGING = f"{GYMNASIUM}lbforaging:Foraging-8x8-2p-2f-v3 utility=return view=local_actor actor.shared=true"
+# Every agent has the same way to go on a fixed layout, so the best run of the main job is the best known of all.
+NAVIGATION = -17.68
+
 TASKS = {
-    "main": Task("env=coop_nav graph=ring", -70, -17.68),
-    "shifted": Task(f"{SHIFTED} train.iterations=1500", -70, -17.68),
-    "sixteen": Task(
-        "env.n_agents=16 env.radius=0.025 env.reward_shift=8 mixing.rounds=4 train.iterations=1000", -70, -17.68
-    ),
-    "random_layout": Task("env.layout=random train.iterations=4000", -50, -9.33),
-    "thin_link": Task(f"{SHIFTED} link=thin train.iterations=1500", -70, -17.68),
-    "relay": Task("env=grid env.map=relay graph=path utility=return train.iterations=300", 0, 4.6005),
-    "lake_entropy": Task(
-        f"{GYMNASIUM}FrozenLake8x8-v1 utility=entropy gamma=0.95 train.horizon=60 train.iterations=1500 "
-        "exact.max_variables=1",
-        3,
-        3.84,
-    ),
-    "room_budget": Task("env=grid env.map=room utility=constrained utility.budget=0.1 eval.episodes=8000", 0, 0.7719),
-    "shifted_budget": Task(
-        f"{SHIFTED} utility=constrained utility.budget=0.5 train.iterations=600 eval.episodes=2000", -70, -17.5
-    ),
-    "wireless": Task("env=wireless view=local eval.episodes=1000", 1, 2.5),
+    "main": Task("env=coop_nav graph=ring", -67.7, NAVIGATION),
+    "shifted": Task(f"{SHIFTED} train.iterations=1500", -67.7, NAVIGATION),
+    "sixteen": Task(f"{SIXTEEN} train.iterations=1000", -67.5, NAVIGATION),
+    "random_layout": Task("env.layout=random train.iterations=4000", -50.0, -9.33),
+    "thin_link": Task(f"{SHIFTED} link=thin train.iterations=1500", -67.7, NAVIGATION),
+    "relay": Task("env=grid env.map=relay graph=path utility=return train.iterations=300", 0.025, 4.6005),
+    "lake_entropy": Task(f"{LAKE} train.iterations=1500 exact.max_variables=1", 2.927, 3.840),
+    "room_budget": Task(f"env=grid env.map=room {BUDGET}0.1 eval.episodes=8000", 0.001, 0.7719),
+    "shifted_budget": Task(f"{SHIFTED} {BUDGET}0.5 train.iterations=600 eval.episodes=2000", -64.4, NAVIGATION),
+    "wireless": Task("env=wireless view=local eval.episodes=1000", 0.505, 1.47),
     "random_teams": Task(
         "env=random_team utility=return train.iterations=100 eval.episodes=2",
         0,
@@ -75,19 +74,13 @@ TASKS = {
         gap_closed,
     ),
     "sluices": Task("env=sluices utility=return train.iterations=100 eval.episodes=1000", 0.735, 3.186),
-    "feeder": Task(
-        "experiment=fair_charging utility=constrained view=local_actor train.steps=100000 eval.episodes=1000", 3, 3.1
-    ),
+    # Random play far overspends. So 0 is a home that charges at random in 15% of the hours, and 1 is the rota.
+    "feeder": Task(f"{FEEDER} train.steps=100000 eval.episodes=1000", 2.14, 3.047),
     "platoon": Task(
-        "env=platoon view=local graph=path utility=return train.steps=90000 eval.episodes=16", -16000, -1000
+        "env=platoon view=local graph=path utility=return train.steps=90000 eval.episodes=16", -17200, -2350
     ),
-    "foraging": Task(
-        f"{GYMNASIUM}lbforaging:Foraging-8x8-2p-2f-v3 utility=return view=local_actor actor.shared=true "
-        "train.steps=120000 eval.episodes=300",
-        0,
-        0.5,
-    ),
-    "pendulum": Task(f"{GYMNASIUM}Pendulum-v1 train.steps=100000 eval.episodes=200", -520, -130),
-    "acrobot": Task(f"{GYMNASIUM}Acrobot-v1 train.steps=40000 eval.episodes=100", -99, -55),
-    "hopper": Task(f"{GYMNASIUM}Hopper-v5 train.steps=80000 eval.episodes=20", 20, 250),
+    "foraging": Task(f"{FORAGING} train.steps=120000 eval.episodes=300", 0.088, 0.41),
+    "pendulum": Task(f"{GYMNASIUM}Pendulum-v1 train.steps=100000 eval.episodes=200", -530, -152),
+    "acrobot": Task(f"{GYMNASIUM}Acrobot-v1 train.steps=40000 eval.episodes=100", -99.3, -60.5),
+    "hopper": Task(f"{GYMNASIUM}Hopper-v5 train.steps=80000 eval.episodes=20", 15.2, 172),
 }
