@@ -1,45 +1,103 @@
-"""Heatmaps, the agents' returns, their influence on each other, and the communication graph."""
+"""Pictures of arrays: maps, returns, influence and the graph. The report shares their colours and landmarks."""
 
 import math
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
-from dsac_cli.recording.plane import Kind
-from dsac_cli.recording.scenes import COLOURS, FILLS, SIZE, captioned, colour, pixel_box
+if TYPE_CHECKING:
+    import networkx as nx
 
-PANEL, GAP, TEXT = 200, 14, 22
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
 # Five points along viridis.
 RAMP = np.array([[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]])
-UNVISITED = 225
-MAX_NODES_DRAWN = 32
-MAX_TICKS = 10
+UNVISITED, DARK = 225, "#555555"
+SIZE, PANEL, TEXT = 360, 200, 22  # pixels
+MAX_NODES_DRAWN, MAX_TICKS = 32, 10
 
 
-def _shaded(unit: np.ndarray) -> Image.Image:
+class Kind(IntEnum):
+    """Of a landmark. Run folders store these numbers."""
+
+    UNSAFE_BOX = 0
+    UNSAFE_DISC = 1
+    WALL = 2
+    SWITCH = 3
+    GOAL = 4
+
+
+def colour(agent: int) -> str:
+    return COLOURS[agent % len(COLOURS)]
+
+
+def shapes(landmarks: np.ndarray, agent: int | None = None) -> Iterator[tuple[bool, Any, str | None, str | None]]:
+    """Whether each is round, its corners, fill and outline. Over an `agent`'s heatmap, only walls are filled."""
+    for kind, owner, *corners in landmarks:
+        fill = {Kind.WALL: DARK, Kind.SWITCH: "#F0E442"}.get(kind)
+        if kind != Kind.GOAL:
+            filled = agent is None or kind == Kind.WALL
+            look = (fill or "#D9C2A3", None) if filled else (None, fill or "#FF5544")
+            yield kind == Kind.UNSAFE_DISC, corners, *look
+        elif owner == agent or (agent is None and owner < len(COLOURS)):
+            yield True, corners, None, "white" if owner == agent else colour(int(owner))
+
+
+def with_landmarks(image: Image.Image, landmarks: np.ndarray, extent: Any, agent: int | None = None) -> Image.Image:
+    """Draws them, and a frame, on a picture of the extent."""
+    draw, (low, high) = ImageDraw.Draw(image), np.reshape(extent, (2, 2)).T
+    right, bottom = image.width - 1, image.height - 1
+    for is_round, corners, fill, outline in shapes(landmarks, agent):
+        pixels = (np.reshape(corners, (2, 2)) - low) / (high - low) * (right, -bottom) + (0, bottom)
+        (draw.ellipse if is_round else draw.rectangle)([*pixels.min(0), *pixels.max(0)], fill, outline, 2)
+    draw.rectangle((0, 0, right, bottom), None, DARK)
+    return image
+
+
+def captioned(picture: Image.Image, caption: str) -> Image.Image:
+    image = Image.new("RGB", (picture.width, picture.height + TEXT), "white")
+    image.paste(picture, (0, TEXT))
+    ImageDraw.Draw(image).text((2, 3), caption, "black", ImageFont.load_default(14))
+    return image
+
+
+def sheet(pictures: list[Image.Image]) -> Image.Image:
+    """Pictures of one size, in rows."""
+    columns, (width, height) = math.ceil(math.sqrt(len(pictures))), pictures[0].size
+    image = Image.new("RGB", (columns * (width + TEXT) - TEXT, math.ceil(len(pictures) / columns) * height), "white")
+    for k, picture in enumerate(pictures):
+        image.paste(picture, (k % columns * (width + TEXT), k // columns * height))
+    return image
+
+
+def _shaded(unit: np.ndarray, side: int) -> Image.Image:
     channels = [np.interp(np.nan_to_num(unit), np.linspace(0, 1, len(RAMP)), channel) for channel in RAMP.T]
-    return Image.fromarray(np.where(np.isnan(unit)[..., None], UNVISITED, np.stack(channels, -1)).astype(np.uint8))
+    pixels = np.where(np.isnan(unit)[..., None], UNVISITED, np.stack(channels, -1)).astype(np.uint8)
+    return Image.fromarray(pixels).resize((side, side), Image.Resampling.NEAREST)
+
+
+def _with_scale(panel: Image.Image, low: float, high: float) -> Image.Image:
+    side = panel.width
+    image = Image.new("RGB", (side, side + 2 * TEXT), "white")
+    image.paste(panel)
+    image.paste(_shaded(np.linspace(0, 1, side)[None], side).crop((0, 0, side, 8)), (0, side + 4))
+    for x, value, anchor in ((0, low, "la"), (side, high, "ra")):
+        ImageDraw.Draw(image).text((x, side + 14), f"{value:.3g}", "black", ImageFont.load_default(14), anchor)
+    return image
 
 
 def heatmap(values: np.ndarray, extent: np.ndarray, landmarks: np.ndarray) -> Image.Image:
     """`values` is (agents, x, y), with NaN where there is none. Each agent has its own scale."""
-    columns, height = math.ceil(math.sqrt(len(values))), PANEL + 3 * TEXT
-    image = Image.new("RGB", (columns * (PANEL + GAP) + GAP, math.ceil(len(values) / columns) * height), "white")
-    draw, font = ImageDraw.Draw(image), ImageFont.load_default(17)
+    panels = []
     for agent, grid in enumerate(values):
-        left, top = GAP + agent % columns * (PANEL + GAP), agent // columns * height + TEXT
         finite = grid[np.isfinite(grid)]
         low, high = (finite.min(), finite.max()) if finite.size else (0, 0)
-        unit = (grid.T[::-1] - low) / ((high - low) or 1)
-        panel = _shaded(unit).resize((PANEL, PANEL), Image.Resampling.NEAREST)
-        _outline(panel, extent, landmarks, agent)
-        image.paste(panel, (left, top))
-        image.paste(_shaded(np.tile(np.linspace(0, 1, PANEL), (8, 1))), (left, top + PANEL + 4))
-        draw.text((left, top - TEXT), f"agent {agent}", "black", font)
-        draw.text((left, top + PANEL + 12), f"{low:.3g}", "black", font)
-        draw.text((left + PANEL, top + PANEL + 12), f"{high:.3g}", "black", font, anchor="ra")
-    return image
+        panel = with_landmarks(_shaded((grid.T[::-1] - low) / ((high - low) or 1), PANEL), landmarks, extent, agent)
+        panels.append(captioned(_with_scale(panel, low, high), f"agent {agent}"))
+    return sheet(panels)
 
 
 def team_colours(shares: np.ndarray) -> np.ndarray:
@@ -61,11 +119,8 @@ def team_colours(shares: np.ndarray) -> np.ndarray:
 
 def team_map(shares: np.ndarray, extent: np.ndarray, landmarks: np.ndarray) -> Image.Image:
     image = Image.fromarray(team_colours(shares)).resize((SIZE, SIZE), Image.Resampling.BOX)
-    draw = ImageDraw.Draw(image)
-    for corners in landmarks[landmarks[:, 0] == Kind.WALL, 2:]:
-        draw.rectangle(pixel_box(corners, extent, SIZE, SIZE), FILLS[Kind.WALL])
-    draw.rectangle((0, 0, SIZE - 1, SIZE - 1), None, FILLS[Kind.WALL])
-    return captioned(image, "the team's occupancy, by agent")
+    walls = landmarks[landmarks[:, 0] == Kind.WALL]
+    return captioned(with_landmarks(image, walls, extent), "the team's occupancy, by agent")
 
 
 def returns_picture(returns: np.ndarray) -> Image.Image:
@@ -82,38 +137,21 @@ def returns_picture(returns: np.ndarray) -> Image.Image:
 
 def influence_picture(matrix: np.ndarray) -> Image.Image:
     """Row i shows how far agent i counts each agent's rewards, from 0 to 1. NaN, where it cannot, is grey."""
-    n = len(matrix)
+    n, margin = len(matrix), 2 * TEXT
     cell = max(SIZE // n, 1)
-    side = n * cell
-    left, top = 2 * TEXT, 2 * TEXT
-    image = Image.new("RGB", (left + side + GAP, top + side + 2 * TEXT), "white")
-    image.paste(_shaded(matrix).resize((side, side), Image.Resampling.NEAREST), (left, top))
-    image.paste(_shaded(np.tile(np.linspace(0, 1, side), (8, 1))), (left, top + side + 6))
+    image = Image.new("RGB", (margin + n * cell + TEXT, 2 * margin + n * cell - TEXT), "white")
+    image.paste(_with_scale(_shaded(matrix, n * cell), 0, 1), (margin, TEXT))
     draw, font = ImageDraw.Draw(image), ImageFont.load_default(14)
-    draw.text((2, 3), "how far a row's agent is seen to affect a column's", "black", font)
     for agent in range(0, n, math.ceil(n / MAX_TICKS)):
         middle = (agent + 0.5) * cell
-        draw.text((left + middle, top - 4), str(agent), "black", font, anchor="ms")
-        draw.text((left - 4, top + middle), str(agent), "black", font, anchor="rm")
-    draw.text((left, top + side + 16), "0", "black", font)
-    draw.text((left + side, top + side + 16), "1", "black", font, anchor="ra")
-    return image
+        draw.text((margin + middle, TEXT - 4), str(agent), "black", font, anchor="ms")
+        draw.text((margin - 4, TEXT + middle), str(agent), "black", font, anchor="rm")
+    return captioned(image, "how far a row's agent is seen to affect a column's")
 
 
-def _outline(panel: Image.Image, extent: np.ndarray, landmarks: np.ndarray, agent: int) -> None:
-    """The unsafe regions in red, and the agent's goal in white."""
-    draw = ImageDraw.Draw(panel)
-    for kind, owner, *corners in landmarks:
-        box = pixel_box(corners, extent, PANEL, PANEL)
-        if kind in (Kind.UNSAFE_BOX, Kind.UNSAFE_DISC):
-            (draw.rectangle if kind == Kind.UNSAFE_BOX else draw.ellipse)(box, None, "#FF5544", 2)
-        elif kind == Kind.GOAL and owner == agent:
-            draw.ellipse(box, None, "white", 2)
-
-
-def graph_picture(graph: nx.Graph, rho: float) -> Image.Image:
+def graph_picture(graph: "nx.Graph", rho: float) -> Image.Image:
     """A small team on a circle; a large one as its adjacency matrix, since lines would fill the circle."""
-    image = Image.new("RGB", (SIZE, SIZE + TEXT), "white")
+    image = Image.new("RGB", (SIZE, SIZE), "white")
     draw, font, n = ImageDraw.Draw(image), ImageFont.load_default(17), len(graph)
     if n > MAX_NODES_DRAWN:
         side, ends = min(n, SIZE // 2), np.array(graph.edges).T
@@ -121,11 +159,10 @@ def graph_picture(graph: nx.Graph, rho: float) -> Image.Image:
         matrix = np.full((side, side), 240, np.uint8)
         matrix[rows, columns] = 0
         matrix = matrix if graph.is_directed() else np.minimum(matrix, matrix.T)
-        image.paste(Image.fromarray(matrix).resize((SIZE, SIZE), Image.Resampling.NEAREST), (0, TEXT))
-        draw.text((4, 0), f"adjacency of {n:,} agents, rho = {rho:.4f}", "black", font)
-        return image
+        image.paste(Image.fromarray(matrix).resize((SIZE, SIZE), Image.Resampling.NEAREST))
+        return captioned(image, f"adjacency of {n:,} agents, rho = {rho:.4f}")
     angles = 2 * np.pi * np.arange(n) / n
-    places = (SIZE * (0.5 + 0.45 * np.stack([np.sin(angles), -np.cos(angles)], -1)) + (0, TEXT)).tolist()
+    places = (SIZE * (0.5 + 0.45 * np.stack([np.sin(angles), -np.cos(angles)], -1))).tolist()
     for a, b in graph.edges:
         draw.line(places[a] + places[b], "#777777", 2)
         if graph.is_directed():
@@ -136,5 +173,4 @@ def graph_picture(graph: nx.Graph, rho: float) -> Image.Image:
     for agent, place in enumerate(places):
         draw.circle(place, 13, colour(agent))
         draw.text(place, str(agent), "white", font, anchor="mm")
-    draw.text((4, 0), f"rho = {rho:.3f}", "black", font)
-    return image
+    return captioned(image, f"rho = {rho:.3f}")

@@ -1,13 +1,13 @@
 """The two dimensions in which a local state is shown, and what an env's map has on them besides its agents."""
 
 import math
-from enum import IntEnum
 
 import numpy as np
 
 from dsac_cli.envs.base import Env, Episodes
 from dsac_cli.envs.builtin.gridworld import Gridworld
 from dsac_cli.envs.builtin.navigation import Navigation
+from dsac_cli.recording.charts import Kind
 from dsac_cli.utilities.local_state import LocalState
 
 
@@ -38,16 +38,6 @@ class Plane:
     def cells(self, observations: np.ndarray, agent: int) -> np.ndarray:
         x, y = np.moveaxis((self.unit(observations, agent) * self.shape).astype(int), -1, 0)
         return x * self.shape[1] + y
-
-
-class Kind(IntEnum):
-    """Of a landmark. Run folders store these numbers."""
-
-    UNSAFE_BOX = 0
-    UNSAFE_DISC = 1
-    WALL = 2
-    SWITCH = 3
-    GOAL = 4
 
 
 def landmarks(env: Env, plane: Plane, episodes: Episodes) -> np.ndarray:

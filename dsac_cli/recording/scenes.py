@@ -1,20 +1,16 @@
 """Pictures of episodes: agents and their paths over the env's map, or the traffic of the wireless task."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 from PIL import Image, ImageDraw, ImageFont
 
 from dsac_cli.envs.base import Env, Episodes
 from dsac_cli.envs.builtin.gridworld import Gridworld
 from dsac_cli.envs.builtin.wireless import Wireless
-from dsac_cli.recording.plane import Kind, Plane, landmarks
+from dsac_cli.recording.charts import COLOURS, DARK, SIZE, TEXT, captioned, colour, sheet, with_landmarks
+from dsac_cli.recording.plane import Plane, landmarks
 from dsac_cli.utilities.local_state import LocalState
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
-FILLS = {Kind.UNSAFE_BOX: "#D9C2A3", Kind.UNSAFE_DISC: "#D9C2A3", Kind.WALL: "#555555", Kind.SWITCH: "#F0E442"}
 OTHERS = "#999999"
-SIZE, CAPTION = 360, 22
 MAX_AGENTS_DRAWN, MAX_EPISODES_DRAWN = len(COLOURS), 5
 
 # Of the wireless task.
@@ -24,28 +20,10 @@ MIN_SPACING, MAX_SIZE = 22, 1024
 SLOT_MILLISECONDS = 900
 
 
-def colour(agent: int) -> str:
-    return COLOURS[agent % len(COLOURS)]
-
-
 def paths(plane: Plane, episodes: Episodes) -> np.ndarray:
     """(agents, episodes, steps, 2) in the unit square, for the first few agents and episodes."""
     observations = episodes.observations[:MAX_AGENTS_DRAWN, :-1, :MAX_EPISODES_DRAWN].swapaxes(1, 2)
     return np.array([[plane.unit(path, agent) for path in own] for agent, own in enumerate(observations)])
-
-
-def pixel_box(corners: ArrayLike, extent: ArrayLike, width: int, height: int) -> list[float]:
-    """A landmark's left, bottom, right and top, as a box in a picture of the extent."""
-    low, high = np.reshape(extent, (2, 2)).T
-    pixels = (np.reshape(corners, (2, 2)) - low) / (high - low) * (width - 1, 1 - height) + (0, height - 1)
-    return [*pixels.min(0), *pixels.max(0)]
-
-
-def captioned(picture: Image.Image, caption: str) -> Image.Image:
-    image = Image.new("RGB", (picture.width, picture.height + CAPTION), "white")
-    image.paste(picture, (0, CAPTION))
-    ImageDraw.Draw(image).text((2, 3), caption, "black", ImageFont.load_default(14))
-    return image
 
 
 class MapScene:
@@ -85,15 +63,7 @@ class MapScene:
 
     def _map(self, episodes: Episodes) -> Image.Image:
         image = Image.new("RGB", (SIZE, self.height), "white")
-        draw = ImageDraw.Draw(image)
-        for kind, owner, *corners in landmarks(self.env, self.plane, episodes):
-            box = pixel_box(corners, self.plane.extent, *image.size)
-            if kind != Kind.GOAL:
-                (draw.ellipse if kind == Kind.UNSAFE_DISC else draw.rectangle)(box, FILLS[kind])
-            elif owner < MAX_AGENTS_DRAWN:
-                draw.ellipse(box, None, colour(int(owner)), 2)
-        draw.rectangle((0, 0, SIZE - 1, self.height - 1), None, FILLS[Kind.WALL])
-        return image
+        return with_landmarks(image, landmarks(self.env, self.plane, episodes), self.plane.extent)
 
 
 class WirelessScene:
@@ -111,12 +81,7 @@ class WirelessScene:
     def trajectories(self) -> Image.Image:
         """The first slots of an episode: four, where the grid is small enough for that."""
         count = min(4 if self.spacing > MIN_SPACING else 1, self.episodes.horizon)
-        frames, columns = [self.frame(t) for t in range(count)], min(count, 2)
-        width, height = frames[0].size
-        sheet = Image.new("RGB", (columns * (width + CAPTION) - CAPTION, -(-count // columns) * height), "white")
-        for k, frame in enumerate(frames):
-            sheet.paste(frame, (k % columns * (width + CAPTION), k // columns * height))
-        return sheet
+        return sheet([self.frame(t) for t in range(count)])
 
     def outcomes(self, t: int) -> list[tuple[int, int, str]]:
         """The agent, its point and what became of each transmission in slot t of the first episode."""
@@ -130,7 +95,7 @@ class WirelessScene:
 
     def frame(self, t: int, caption: str = "") -> Image.Image:
         size, outcomes = round(self.spacing * self.env.side), self.outcomes(t)
-        image = Image.new("RGB", (size, size + CAPTION), "white")
+        image = Image.new("RGB", (size, size + TEXT), "white")
         draw, radius, half = ImageDraw.Draw(image), 0.22 * self.spacing, 0.11 * self.spacing
         for agent, point, outcome in outcomes:
             draw.line(self.agents[agent] + self.points[point], KEY[outcome], max(1, round(self.spacing / 12)))
@@ -141,8 +106,8 @@ class WirelessScene:
             box = (x - radius, y - radius, x + radius, y + radius)
             draw.pieslice(box, 90, 270, ORANGE if now else "white")
             draw.pieslice(box, -90, 90, BLUE if later else "white")
-            draw.ellipse(box, None, "#555555")
-        _draw_key(draw, size + CAPTION / 2)
+            draw.ellipse(box, None, DARK)
+        _draw_key(draw, size + TEXT / 2)
         delivered, collided = (sum(outcome == kind for *_, outcome in outcomes) for kind in ("delivered", "collided"))
         image = captioned(image, f"{caption}  t = {t}: {delivered} delivered, {collided} collided".strip())
         image.info["duration"] = SLOT_MILLISECONDS

@@ -119,8 +119,8 @@ def _against_keys(groups: list[Group], shown: list[str]) -> Iterator[Chart]:
 
 def _maps(groups: list[Group]) -> Iterator[Chart]:
     if rows := maps.snapshots(groups):
-        yield from filter(None, (draw(rows) for draw in (maps.trajectories, maps.team_occupancy, maps.influence)))
-        yield maps.final_occupancy(rows)
+        names = ("trajectories", "team_occupancy", "influence", "final_occupancy")
+        yield from filter(None, (maps.after_training(rows, name) for name in names))
         yield from (maps.heatmaps(rows, quantity) for quantity in ("occupancy", "shadow_reward"))
 
 

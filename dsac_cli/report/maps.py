@@ -1,9 +1,8 @@
 """Heatmaps, trajectories and influence, from the snapshots of the first run of each group."""
 
-import math
 import zipfile
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,29 +11,37 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from dsac_cli.recording.charts import team_colours
-from dsac_cli.recording.plane import Kind
-from dsac_cli.recording.scenes import FILLS, MAX_AGENTS_DRAWN, colour
+from dsac_cli.recording.charts import Kind, colour, shapes, team_colours
 from dsac_cli.report import names
 from dsac_cli.report.groups import Group, Run
 from dsac_cli.report.style import COLUMN, PAGE, Chart, plain
 
 MAX_GROUPS, MAX_SNAPSHOTS = 8, 5
 MARKS = "Red outlines are unsafe, and the white circle is the goal, where the env has them."
+OCCUPANCY = f"Where agent 0 spends its discounted time, on a square-root scale, in each setting's first run. {MARKS}"
 CAPTIONS = {
-    "occupancy": "Where agent 0 spends its discounted time, on a square-root scale, in the first run of each setting.",
-    "shadow_reward": "What agent 0's utility pays for one more visit to a cell. Cells that it did not visit are grey.",
+    "occupancy": OCCUPANCY,
+    "final_occupancy": f"After training. {OCCUPANCY}",
+    "shadow_reward": f"What agent 0's utility pays for one more visit to a cell. Unvisited cells are grey. {MARKS}",
+    "team_occupancy": "The team's occupancy after training. A square's area is the time spent in its cell, with a "
+    "stripe for each agent's share of that time.",
+    "trajectories": "Episodes after training, with a colour for each agent and a dot at each end. Unsafe regions are "
+    "tan and goals are circles, if the env has any.",
+    "influence": "Who is seen to affect whom, after training, in each setting's first run. Row i shows how far agent i "
+    "counts each agent's rewards. It cannot count those in grey. A large team shows its first 64 agents.",
 }
+# In inches: the room for an axis's labels, for a panel's title and for a colour bar, and a gap between panels.
+LEFT, BELOW, ABOVE, BAR, GAP = 0.6, 0.39, 0.34, 0.7, 0.17
 
 
-@dataclass
-class Snapshot:
-    iteration: int
-    arrays: dict[str, np.ndarray]  # Runs of the first release have no `landmarks` and no `paths`.
+class Snapshot(NamedTuple):
+    title: str
+    arrays: dict[str, Any]  # Runs of the first release have no `landmarks` and no `paths`.
     axes: tuple[str, str]
 
 
 Rows = dict[str, list[Snapshot]]
+Paint = Callable[[Axes, dict[str, np.ndarray]], None]
 
 
 def snapshots(groups: list[Group]) -> Rows:
@@ -50,7 +57,7 @@ def _read(run: Run) -> list[Snapshot]:
                 arrays = dict(stored)
             columns, rows = arrays["occupancy"].shape[1:]
             wrapped = arrays["extent"].tolist() == [0, columns, 0, rows]
-            found.append(Snapshot(int(paths[k].stem), arrays, names.plane_axes(run.settings, wrapped)))
+            found.append(Snapshot(f"iteration {int(paths[k].stem):,}", arrays, names.plane_axes(run.settings, wrapped)))
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             continue
     return found
@@ -58,145 +65,96 @@ def _read(run: Run) -> list[Snapshot]:
 
 def heatmaps(rows: Rows, quantity: str) -> Chart:
     """`occupancy` or `shadow_reward`, with a row for each setting and a column for each time."""
-    columns = max(map(len, rows.values()))
-    width = PAGE if columns > 2 else COLUMN
-    figure = Figure((width, len(rows) * (min((width - 1.3) / columns, 1.5) + 0.6)), layout="constrained")
-    for (label, row), band in zip(rows.items(), figure.subfigures(len(rows), squeeze=False).flat, strict=True):
-        band.suptitle(plain(label, round(15 * width)), size=8, weight="bold")
-        axes, norm = band.subplots(1, columns, squeeze=False)[0], _norm(row, quantity)
-        for k, (panel, snapshot) in enumerate(zip(axes, row, strict=False)):
-            image = _draw_heat(panel, snapshot, quantity, norm)
-            _frame(panel, snapshot, f"iteration {snapshot.iteration:,}", left=k == 0)
-        for panel in axes[len(row) :]:
-            panel.set_visible(False)
-        band.colorbar(image, ax=axes, label=quantity.replace("_", " "), pad=0.02, aspect=12)
-    return Chart(quantity, f"{CAPTIONS[quantity]} {MARKS}", figure)
+    figure = _grid([(row, _heat(row, quantity)) for row in rows.values()], quantity.replace("_", " "), list(rows))
+    return Chart(quantity, CAPTIONS[quantity], figure)
 
 
-def final_occupancy(rows: Rows) -> Chart:
-    last = {label: row[-1] for label, row in rows.items()}
-    figure, axes = _gallery(last, margin=0.6)
-    norm = _norm(list(last.values()), "occupancy")
-    for panel, snapshot in zip(axes, last.values(), strict=True):
-        image = _draw_heat(panel, snapshot, "occupancy", norm)
-    figure.colorbar(image, ax=axes, label="occupancy", pad=0.03, aspect=15 * math.ceil(len(axes) / 2))
-    return Chart("final_occupancy", f"After training. {CAPTIONS['occupancy']} {MARKS}", figure)
+def after_training(rows: Rows, name: str) -> Chart | None:
+    """A panel for each setting whose last snapshot has the array that this figure needs, two in a row."""
+    array, paint, scale = {
+        "trajectories": ("paths", _paths, ""),
+        "team_occupancy": ("shares", _shares, ""),
+        "influence": ("influence", _influence, "weight"),
+        "final_occupancy": ("occupancy", _heat([row[-1] for row in rows.values()], "occupancy"), "occupancy"),
+    }[name]
+    last = [row[-1]._replace(title=label * (len(rows) > 1)) for label, row in rows.items() if array in row[-1].arrays]
+    if name == "influence":  # Its axes are the agents, and not the plane's.
+        matrices = [(title, {array: found[array], "extent": np.shape(found[array])}) for title, found, _ in last]
+        last = [Snapshot(*matrix, ("affected agent", "acting agent")) for matrix in matrices]
+    pairs = [(last[k : k + 2], paint) for k in range(0, len(last), 2)]
+    return Chart(name, CAPTIONS[name], _grid(pairs, scale)) if last else None
 
 
-def team_occupancy(rows: Rows) -> Chart | None:
-    last = {label: row[-1] for label, row in rows.items() if "shares" in row[-1].arrays}
-    if not last:
-        return None
-    figure, axes = _gallery(last)
-    for panel, snapshot in zip(axes, last.values(), strict=True):
-        arrays = snapshot.arrays
-        panel.imshow(team_colours(arrays["shares"]), extent=tuple(arrays["extent"]), aspect="auto")
-        for corners in arrays["landmarks"][arrays["landmarks"][:, 0] == Kind.WALL, 2:]:
-            _add_shape(panel, Kind.WALL, corners, facecolor=FILLS[Kind.WALL])
-    caption = "The team's occupancy after training. A square's area is the time spent in its cell, with a stripe"
-    return Chart("team_occupancy", f"{caption} for each agent's share of that time.", figure)
+def _grid(rows: list[tuple[list[Snapshot], Paint]], scale: str, headings: Sequence[str] = ()) -> Figure:
+    """Square panels, and a colour bar if `scale` names one. Panels whose axes are alike have ticks only at the edge."""
+    columns, shown = max(len(row) for row, _ in rows), [snapshot for row, _ in rows for snapshot in row]
+    alike = len({(each.axes, *each.arrays["extent"]) for each in shown}) == 1
+    width, across, down = PAGE if columns > 2 else COLUMN, GAP if alike else LEFT, ABOVE + BELOW * (not alike)
+    side = (width - LEFT - (BAR if scale else GAP) + across) / columns - across
+    height = len(rows) * (side + down) + BELOW * alike
+    figure = Figure((width, height))
+    for r, (row, paint) in enumerate(rows):
+        bottom = height - r * (side + down) - ABOVE - side
+        for c, snapshot in enumerate(row):
+            panel = figure.add_axes(
+                ((LEFT + c * (side + across)) / width, bottom / height, side / width, side / height)
+            )
+            paint(panel, snapshot.arrays)
+            panel.set_title(plain(snapshot.title, round(18 * side)), size=7, pad=3, y=1)
+            lowest = r + 1 == len(rows) or c >= len(rows[r + 1][0])
+            for axis, name, edge in zip((panel.xaxis, panel.yaxis), snapshot.axes, (lowest, c == 0), strict=True):
+                whole = name.startswith(("row", "column", "packet")) or name.endswith("agent")
+                axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
+                axis.set(label_text=name, visible=edge or not alike)
+        if headings:
+            figure.text(0.5, (bottom + side + 0.17) / height, plain(headings[r], 200), ha="center", weight="bold")
+        if scale and (headings or r == 0):
+            bar = figure.add_axes((1 - (BAR - 0.07) / width, bottom / height, 0.07 / width, side / height))
+            figure.colorbar(panel.images[0], bar, label=scale, ticks=MaxNLocator(4))
+    return figure
 
 
-def trajectories(rows: Rows) -> Chart | None:
-    last = {label: row[-1] for label, row in rows.items() if "paths" in row[-1].arrays}
-    if not last:
-        return None
-    figure, axes = _gallery(last)
-    for panel, snapshot in zip(axes, last.values(), strict=True):
-        low, high = snapshot.arrays["extent"].reshape(2, 2).T
-        for kind, owner, *corners in snapshot.arrays["landmarks"]:
-            if kind != Kind.GOAL:
-                _add_shape(panel, kind, corners, facecolor=FILLS[kind])
-            elif owner < MAX_AGENTS_DRAWN:
-                _add_shape(panel, kind, corners, fill=False, edgecolor=colour(int(owner)))
-        for agent, paths in enumerate(low + snapshot.arrays["paths"] * (high - low)):
-            panel.plot(*paths.T, color=colour(agent), linewidth=0.5, alpha=0.8)
-            panel.plot(*paths[:, -1].T, ".", color=colour(agent))
-    caption = "Episodes after training, with a colour for each agent and a dot at each end."
-    return Chart("trajectories", f"{caption} Unsafe regions are tan and goals are circles, if the env has any.", figure)
-
-
-def influence(rows: Rows) -> Chart | None:
-    last = {label: row[-1].arrays["influence"] for label, row in rows.items() if "influence" in row[-1].arrays}
-    if not last:
-        return None
-    figure, axes = _squares(len(last), margin=0.6)
-    for panel, (label, matrix) in zip(axes, last.items(), strict=True):
-        panel.set_facecolor("0.88")
-        image = panel.imshow(matrix, vmin=0, vmax=1, interpolation="none")
-        panel.set_title(plain(label, 36 // min(len(last), 2)) if len(rows) > 1 else "", size=7, pad=3)
-        panel.tick_params(length=2, pad=2)
-        for axis in (panel.xaxis, panel.yaxis):
-            axis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
-    figure.supxlabel("agent j, who is affected", size=8)
-    figure.supylabel("agent i, who acts", size=8)
-    figure.colorbar(image, ax=axes, label="weight", pad=0.03, aspect=15 * math.ceil(len(axes) / 2))
-    caption = (
-        "Who is seen to affect whom, after training, in the first run of each setting. Row i shows how far agent i "
-        "counts each agent's rewards. It cannot count those in grey. A large team shows its first 64 agents."
-    )
-    return Chart("influence", caption, figure)
-
-
-def _squares(count: int, margin: float) -> tuple[Figure, list[Axes]]:
-    """A column's width of square panels, two in a row."""
-    columns = min(count, 2)
-    rows = math.ceil(count / columns)
-    figure = Figure((COLUMN, rows * ((COLUMN - margin - 0.6) / columns + 0.3) + 0.35), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-
-
-def _gallery(last: dict[str, Snapshot], margin: float = 0.0) -> tuple[Figure, list[Axes]]:
-    """A map's frame for each setting."""
-    figure, axes = _squares(len(last), margin)
-    columns = min(len(last), 2)
-    alike = len({(snapshot.axes, *snapshot.arrays["extent"]) for snapshot in last.values()}) == 1
-    for k, (panel, (label, snapshot)) in enumerate(zip(axes, last.items(), strict=True)):
-        left, bottom = k % columns == 0 or not alike, k + columns >= len(last) or not alike
-        _frame(panel, snapshot, plain(label, 36 // columns) if len(last) > 1 else "", left, bottom)
-    return figure, axes
-
-
-def _frame(panel: Axes, snapshot: Snapshot, title: str, left: bool, bottom: bool = True) -> None:
-    (x, y), extent = snapshot.axes, snapshot.arrays["extent"]
-    panel.set(xlim=extent[:2], ylim=extent[2:], xlabel=x if bottom else "", ylabel=y if left else "")
-    panel.set_title(title, size=7, pad=3)
-    panel.set_box_aspect(1)
-    panel.tick_params(labelleft=left, labelbottom=bottom, length=2, pad=2)
-    for axis, name in ((panel.xaxis, x), (panel.yaxis, y)):
-        axis.set_major_locator(
-            MaxNLocator(3, steps=[1, 2, 5, 10], integer=name.startswith(("row", "column", "packet")))
-        )
-
-
-def _norm(row: list[Snapshot], quantity: str) -> PowerNorm:
+def _heat(row: list[Snapshot], quantity: str) -> Paint:
+    """On one scale for all these snapshots."""
     values = np.concatenate([snapshot.arrays[quantity][0].ravel() for snapshot in row])
     values = values[np.isfinite(values)]
     if quantity == "occupancy":
         # Most of the mass is in a few cells, which on a linear scale would hide the rest.
-        return PowerNorm(0.5, 0, np.percentile(values[values > 0], 99))
-    return PowerNorm(1, *(np.percentile(values, [1, 99]) if values.size else (0, 1)))
-
-
-def _draw_heat(panel: Axes, snapshot: Snapshot, quantity: str, norm: PowerNorm) -> Any:
-    arrays = snapshot.arrays
-    panel.set_facecolor("0.88")
-    for kind, owner, *corners in arrays.get("landmarks", ()):
-        if kind == Kind.WALL:
-            _add_shape(panel, kind, corners, facecolor=FILLS[Kind.WALL])
-        elif kind != Kind.GOAL or owner == 0:
-            edge = {Kind.GOAL: "white", Kind.SWITCH: FILLS[Kind.SWITCH]}.get(kind, "#FF5544")
-            _add_shape(panel, kind, corners, fill=False, edgecolor=edge)
-    extent = tuple(arrays["extent"])
-    return panel.imshow(
-        arrays[quantity][0].T, norm=norm, origin="lower", extent=extent, aspect="auto", interpolation="none"
-    )
-
-
-def _add_shape(panel: Axes, kind: int, corners: list[float], **style: Any) -> None:
-    left, bottom, right, top = corners
-    size = (right - left, top - bottom)
-    if kind in (Kind.UNSAFE_DISC, Kind.GOAL):
-        panel.add_artist(Ellipse(((left + right) / 2, (bottom + top) / 2), *size, linewidth=0.8, **style))
+        norm = PowerNorm(0.5, 0, np.percentile(values[values > 0], 99))
     else:
-        panel.add_artist(Rectangle((left, bottom), *size, linewidth=0.8, **style))
+        norm = PowerNorm(1, *(np.percentile(values, [1, 99]) if values.size else (0, 1)))
+
+    def paint(panel: Axes, arrays: dict[str, np.ndarray]) -> None:
+        _image(panel, arrays[quantity][0].T, norm=norm, origin="lower", extent=arrays["extent"])
+        _landmarks(panel, arrays.get("landmarks", np.empty(0)), agent=0)
+
+    return paint
+
+
+def _shares(panel: Axes, arrays: dict[str, np.ndarray]) -> None:
+    panel.imshow(team_colours(arrays["shares"]), extent=tuple(arrays["extent"]), aspect="auto")
+    _landmarks(panel, arrays["landmarks"][arrays["landmarks"][:, 0] == Kind.WALL])
+
+
+def _paths(panel: Axes, arrays: dict[str, np.ndarray]) -> None:
+    low, high = arrays["extent"].reshape(2, 2).T
+    panel.axis(tuple(arrays["extent"]))
+    _landmarks(panel, arrays["landmarks"])
+    for agent, paths in enumerate(low + arrays["paths"] * (high - low)):
+        panel.plot(*paths.T, color=colour(agent), linewidth=0.5, alpha=0.8)
+        panel.plot(*paths[:, -1].T, ".", color=colour(agent))
+
+
+def _influence(panel: Axes, arrays: dict[str, np.ndarray]) -> None:
+    _image(panel, arrays["influence"], vmin=0, vmax=1)
+
+
+def _image(panel: Axes, values: np.ndarray, **options: Any) -> None:
+    panel.set_facecolor("0.88")  # It shows where a value is NaN.
+    panel.imshow(values, aspect="auto", interpolation="none", **options)
+
+
+def _landmarks(panel: Axes, landmarks: np.ndarray, agent: int | None = None) -> None:
+    for is_round, (left, bottom, right, top), fill, outline in shapes(landmarks, agent):
+        shape, anchor = (Ellipse, ((left + right) / 2, (bottom + top) / 2)) if is_round else (Rectangle, (left, bottom))
+        panel.add_artist(shape(anchor, right - left, top - bottom, fc=fill or "none", ec=outline or "none", lw=0.8))

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from dsac_cli.recording.scenes import COLOURS
+from dsac_cli.recording.charts import COLOURS
 from dsac_cli.report.names import LABEL
 
 COLUMN, PAGE, PANEL_HEIGHT = 3.25, 6.75, 2.1  # inches

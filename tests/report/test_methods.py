@@ -166,7 +166,7 @@ def test_influence_is_drawn_for_the_runs_that_have_it(write_run, tmp_path):
         write_run(tmp_path / label, METHODS[label], 1)
         (tmp_path / label / "heatmaps").mkdir()
         np.savez(tmp_path / label / "heatmaps/00000003.npz", occupancy=np.ones((2, 3, 3)), extent=[0, 1, 0, 1], **more)
-    panel, _colour_bar = maps.influence(maps.snapshots(groups_in(tmp_path))).figure.axes
+    panel, _colour_bar = maps.after_training(maps.snapshots(groups_in(tmp_path)), "influence").figure.axes
     np.testing.assert_array_equal(panel.images[0].get_array().filled(np.nan), matrix)
     assert panel.get_title() == "dsac"
-    assert maps.influence(maps.snapshots(groups_in(tmp_path / "selfish"))) is None
+    assert maps.after_training(maps.snapshots(groups_in(tmp_path / "selfish")), "influence") is None
