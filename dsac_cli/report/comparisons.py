@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
@@ -16,7 +17,7 @@ from dsac_cli.report.curves import draw_curves, draw_level, scale_axis
 from dsac_cli.report.groups import Group, limit_name, swept
 from dsac_cli.report.metrics import LOGARITHMIC, file_name, metric_label
 from dsac_cli.report.names import LABEL
-from dsac_cli.report.statistics import Estimate, interval, outcomes, spread_words
+from dsac_cli.report.statistics import BYTES, Estimate, interval, outcomes, spread_words
 from dsac_cli.report.style import (
     BUDGET_LINE,
     LABEL_WIDTH,
@@ -149,78 +150,52 @@ def consensus(groups: list[Group]) -> Chart:
     return Chart("consensus", caption, figure)
 
 
-def _shapes(groups: list[Group], key: str) -> dict[Any, str]:
-    """A marker for each value of the key, or for every few of many. Text beside the points would lie on the lines."""
+def _return_against(groups: list[Group], metric: str, key: str) -> Figure:
+    """A line over `key` for each combination of the other settings. Text beside the points would lie on the lines."""
+    figure, (panel,) = panels()
     values = swept(groups)[key]
-    return dict(zip(values[:: math.ceil(len(values) / len(MARKERS))], MARKERS, strict=False))
-
-
-def _mark(panel: Axes, x: np.ndarray, y: np.ndarray, shapes: list[str], colour: str) -> None:
-    for point_x, point_y, shape in zip(x, y, shapes, strict=True):
-        panel.scatter(point_x, point_y, 20, colour, marker=shape, linewidths=0, zorder=3)
-
-
-def _shape_legend(shapes: dict[Any, str], key: str) -> list[Line2D]:
-    style: dict[str, Any] = {"color": "0.25", "linestyle": "none", "zorder": 0}
-    return [Line2D([], [], marker=shape, gid=names.title({key: value}), **style) for value, shape in shapes.items()]
+    shapes = dict(zip(values[:: math.ceil(len(values) / len(MARKERS))], MARKERS, strict=False))
+    for members, style in _lines(groups, key, metric, "return"):
+        if metric == BYTES:
+            members.sort(key=lambda group: outcomes(group.runs, BYTES).mean())
+        spent, gain = _intervals(members, metric), _intervals(members, "return")
+        if metric == BYTES and not spent.any():
+            draw_level(panel, gain[:, 0], style)
+            continue
+        _points(panel, spent[0], gain, style | {"marker": ""})
+        panel.hlines(gain[0], spent[1], spent[2], style["color"], linewidth=0.8, alpha=0.7)
+        for x, y, group in zip(spent[0], gain[0], members, strict=True):
+            panel.scatter(x, y, 20, style["color"], marker=shapes.get(group.choices[key], "."), linewidths=0, zorder=3)
+    for limit in {limit for group in groups for limit in group.limits(metric)} if key == BUDGET else ():
+        panel.axvline(limit, color="0.5", gid=limit_name(groups, metric), **BUDGET_LINE)
+    label = "sent over the graph in training" if metric == BYTES else f"final {metric_label(metric)}"
+    panel.set(xlabel=label, ylabel="final return", ymargin=0.12)
+    look: dict[str, Any] = {"color": "0.25", "linestyle": "none", "zorder": 0}
+    return with_legend(figure, [Line2D([], [], marker=shapes[v], gid=names.title({key: v}), **look) for v in shapes])
 
 
 def return_by_bytes(groups: list[Group], key: str) -> Chart:
-    figure, (panel,) = panels()
-    shapes = _shapes(groups, key)
-    least = math.inf
-    for members, style in _lines(groups, key, "return", "bytes_sent"):
-        members = [members[k] for k in np.argsort(_intervals(members, "bytes_sent")[0], kind="stable")]
-        sent, gain = _intervals(members, "bytes_sent")[0], _intervals(members, "return")
-        if sent.any():
-            _points(panel, sent, gain, style | {"marker": ""})
-            _mark(panel, sent, gain[0], [shapes.get(group.choices[key], ".") for group in members], style["color"])
-            least = min(least, sent[sent > 0].min())
-        else:
-            draw_level(panel, gain[:, 0], style)
-    if math.isfinite(least):
-        # Linear near zero, where m = 0 is.
-        first, last = math.floor(math.log10(least)), math.ceil(math.log10(panel.dataLim.x1))
-        powers = 10.0 ** np.arange(first, last + 1, 1 + (last - first) // 5)
-        ticks = [0, *powers] if 0 in swept(groups).get(ROUNDS, ()) else [*powers]
-        panel.set_xscale("symlog", linthresh=powers[0], linscale=0.2 * (last - first + 1))
-        panel.minorticks_off()
-        panel.set(xticks=ticks, xlim=(0.8 * ticks[0] or -0.2 * powers[0], 1.2 * 10.0**last))
+    figure = _return_against(groups, BYTES, key)
+    sent = np.concatenate([outcomes(group.runs, BYTES) for group in groups])
+    least, most = 10 ** np.floor(np.log10(sent[sent > 0].min())), 10 ** np.ceil(np.log10(sent.max()))
+    (panel,) = figure.axes
+    panel.set_xscale("symlog", linthresh=least, linscale=0.5)  # Linear near zero, where m = 0 is.
+    panel.set_xlim(-0.2 * least if 0 in swept(groups).get(ROUNDS, ()) else 0.8 * least, 1.2 * most)
+    panel.locator_params("x", numticks=6)
     panel.xaxis.set_major_formatter(EngFormatter("B"))
-    panel.set(xlabel="sent over the graph in training", ylabel="final return")
-    caption = f"What communication buys. A point's shape gives its {names.short_key(key)}. "
-    caption += spread_words(groups, "Bars")
-    return Chart("return_by_bytes", caption, with_legend(figure, _shape_legend(shapes, key)))
-
-
-def bounded_cost(groups: list[Group]) -> str:
-    """The plain sum of costs if that is what all the budgets bound, and otherwise the discounted one."""
-    plain_sums = {group.runs[0].settings.get("utility.per") for group in groups} == {"episode"}
-    return "episode_cost" if plain_sums else "cost"
+    caption = f"What communication buys. A point's shape gives its {names.short_key(key)}."
+    return Chart("return_by_bytes", f"{caption} {spread_words(groups, 'Bars')}", figure)
 
 
 def frontier(groups: list[Group], key: str) -> Chart:
-    """A line over the penalty or the budget, which is `key`, for each combination of the other settings."""
-    figure, (panel,) = panels()
-    metric = bounded_cost(groups)
-    shapes = _shapes(groups, key)
-    costs = [np.zeros(1)]
-    for members, style in _lines(groups, key, metric, "return"):
-        cost, gain = _intervals(members, metric), _intervals(members, "return")
-        _points(panel, cost[0], gain, style | {"marker": ""})
-        _mark(panel, cost[0], gain[0], [shapes.get(group.choices[key], ".") for group in members], style["color"])
-        panel.hlines(gain[0], cost[1], cost[2], style["color"], linewidth=0.8, alpha=0.7)
-        costs.append(cost[0])
-    for limit in {limit for group in groups for limit in group.limits(metric)} if key == BUDGET else ():
-        panel.axvline(limit, color="0.5", gid=limit_name(groups, metric), **BUDGET_LINE)
-        costs.append(np.array([limit]))
-    most = np.concatenate(costs).max()
-    panel.set(xlabel=f"final {metric_label(metric)}", ylabel="final return", xlim=(-0.04 * most, 1.1 * most or 1))
-    panel.margins(y=0.12)
+    """Over the penalty or the budget. The cost is the plain sum if that is what all the budgets bound."""
+    plain_sums = {group.runs[0].settings.get("utility.per") for group in groups} == {"episode"}
+    figure = _return_against(groups, "episode_cost" if plain_sums else "cost", key)
     varied = "budgets C" if key == BUDGET else "penalties z"
-    caption = f"What safety costs in return. Each line runs through the {varied}, which the shapes tell apart. "
-    caption += spread_words(groups, "Bars")
-    return Chart("frontier", caption, with_legend(figure, _shape_legend(shapes, key)))
+    caption = f"What safety costs in return. Each line runs through the {varied}, which the shapes tell apart."
+    most = figure.axes[0].get_xlim()[1]
+    figure.axes[0].set_xlim(-0.04 * most, most)
+    return Chart("frontier", f"{caption} {spread_words(groups, 'Bars')}", figure)
 
 
 def across_tasks(estimates: list[Estimate]) -> Chart:

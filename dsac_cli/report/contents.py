@@ -37,7 +37,7 @@ def opening(groups: list[Group], wanted: Sequence[str], drawn: Sequence[str]) ->
     by_method = [against_name(metric, LABEL) for metric in headlines]
     by_key = [against_name(metric, key) for metric in headlines] if key else []
     over_steps = [curve_name(metric) for metric in headlines]
-    by_task = [curves.task_curves_name(metric) for metric in headlines]
+    by_task = [curve_name(metric, curves.BY_TASK) for metric in headlines]
     if by_task and by_task[0] in drawn:
         ranked = ["across_tasks", by_task[0], "frontier", *by_method, *by_key[:1]]
     elif LABEL in swept(groups):

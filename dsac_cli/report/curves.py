@@ -15,8 +15,9 @@ from dsac_cli.report.statistics import BYTES, SECONDS, STEPS, aligned, interval,
 from dsac_cli.report.style import BUDGET_LINE, LABEL_WIDTH, Chart, line_styles, panels, plain, with_legend
 
 MAX_PANELS = 12
+BY_TASK = "task"
 AXIS_LABELS = {STEPS: "environment steps", SECONDS: "training time (s)", BYTES: "sent over the graph"}
-PREFIXES = {STEPS: "curve", SECONDS: "time_curve", BYTES: "bytes_curve"}
+PREFIXES = {STEPS: "curve", SECONDS: "time_curve", BYTES: "bytes_curve", BY_TASK: "task_curves"}
 PHRASES = {STEPS: "over training", SECONDS: "against training time", BYTES: "against the bytes sent so far"}
 
 
@@ -38,10 +39,6 @@ def curve(groups: list[Group], metric: str, along: str = STEPS) -> Chart:
     return Chart(curve_name(metric, along), " ".join(caption), with_legend(figure))
 
 
-def task_curves_name(metric: str) -> str:
-    return f"task_curves_{file_name(metric)}"
-
-
 def task_curves(groups: list[Group], metric: str) -> Chart:
     """A panel for each task, each with its own scale, in which a learner keeps its colour."""
     tasks = list(dict.fromkeys(group.task for group in groups))[:MAX_PANELS]
@@ -54,7 +51,7 @@ def task_curves(groups: list[Group], metric: str) -> Chart:
         panel.set_title(plain(task, 32))
     caption = f"{heading(metric)} over training, on {len(tasks)} tasks. "
     caption += spread_words(groups, "Bands", metric in LOGARITHMIC)
-    return Chart(task_curves_name(metric), caption, with_legend(figure))
+    return Chart(curve_name(metric, BY_TASK), caption, with_legend(figure))
 
 
 def learning_curves(groups: list[Group], metrics: list[str]) -> Chart:

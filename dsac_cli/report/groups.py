@@ -63,9 +63,10 @@ class Run:
         return logged | self.summary.get("final", {})
 
     def place(self, key: str) -> tuple[Any, ...]:
-        """What runs are sorted by, for that key."""
+        """What runs are sorted by, for that key. Numbers come first, by size."""
         value = self.settings.get(key, ABSENT)
-        return (self.rank if key in (LABEL, "algo.name") else 0, *order(value))
+        rank = self.rank if key in (LABEL, "algo.name") else 0
+        return (rank, False, value) if isinstance(value, int | float) else (rank, True, str(value))
 
     def join_group(self, keys: list[str]) -> None:
         self.choices = {key: self.settings[key] for key in keys if key in self.settings}
@@ -118,10 +119,11 @@ def limit_name(groups: list[Group], metric: str) -> str:
     return " or ".join(sorted({"threshold" if budget["soft"] else "budget" for budget in budgets}))
 
 
-def counted_groups(runs: list[Run]) -> list[Group]:
+def counted_groups(runs: list[Run], unfinished: bool = False) -> list[Group]:
+    """Without the repeats, and with the `unfinished` runs only if asked."""
     members = defaultdict(list)
     for run in runs:
-        if run.counts:
+        if run.repeats is None and (run.finished or unfinished):
             members[run.group].append(run)
     return [Group(group[0].choices, group) for group in members.values()]
 
@@ -245,8 +247,3 @@ def _setting(run: Run) -> frozenset[tuple[str, Any]]:
 
 def _matters(key: str) -> bool:
     return key != CODE and not key.startswith(INCIDENTAL)
-
-
-def order(value: Any) -> tuple[bool, Any]:
-    """Numbers first, by size."""
-    return (False, value) if isinstance(value, int | float) else (True, str(value))

@@ -175,11 +175,5 @@ def _tex_number(cell: str) -> tuple[str, str]:
 
 def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    table = table.copy()
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        risky = [
-            v for v in table[name].unique() if isinstance(v, str) and v.startswith(("=", "+", "-", "@", "\t", "\r"))
-        ]
-        if risky:
-            table[name] = table[name].replace({value: f"'{value}" for value in risky})
-    return table
+    texts = table.select_dtypes(exclude=["number", "bool"])
+    return table.assign(**texts.replace(r"^([-=+@\t\r])", r"'\1", regex=True))

@@ -54,10 +54,6 @@ def metrics_among(columns: Iterable[str]) -> list[str]:
     return sorted(metrics, key=lambda name: (kinds.index(name.partition(".")[0]), "." in name))
 
 
-def is_usual_part(metric: str) -> bool:
-    return metric.startswith(("return.", "cost.", "info"))
-
-
 def metric_label(metric: str) -> str:
     kind, dot, name = metric.partition(".")
     if kind in INFO:

@@ -5,7 +5,6 @@ import io
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import fields
 from html import escape
 from pathlib import Path
 
@@ -59,7 +58,7 @@ def write_report(runs: list[Run], keys: list[str], out: Path, wanted: Sequence[s
         "runs.csv": runs_table(runs, keys),
         "history.csv": history_table(runs, keys),
         "budgets.csv": tables.verdicts_by_run(runs),
-        "statistics.csv": pd.DataFrame(estimates, columns=[field.name for field in fields(Estimate)]),
+        "statistics.csv": pd.DataFrame(estimates, columns=list(Estimate._fields)),
     }
     texts = {name: markup.spreadsheet_safe(frame).to_csv(index=False) for name, frame in frames.items()}
     texts |= {f"{table.name}.tex": markup.latex(table) for table in made}

@@ -6,7 +6,7 @@ The interquartile mean, the probability of improvement and the stratified bootst
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -25,8 +25,7 @@ ALL_TASKS = "all tasks"
 Interval = tuple[float, float, float]  # an estimate, and the ends of its 95% interval
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     """A row of statistics.csv. `other` is the learner that `learner` is set against, if any."""
 
     statistic: str
@@ -37,6 +36,10 @@ class Estimate:
     value: float
     low: float
     high: float
+
+    @property
+    def interval(self) -> Interval:
+        return self.value, self.low, self.high
 
 
 def interval(values: np.ndarray, geometric: bool = False) -> np.ndarray:

@@ -9,11 +9,12 @@ import pandas as pd
 
 from dsac_cli.recording.budgets import statement
 from dsac_cli.report import metrics, statistics
-from dsac_cli.report.groups import Group, Run, swept
+from dsac_cli.report.groups import Group, Run, counted_groups, swept
 from dsac_cli.report.markup import Column, Entry, Table, numbers
 from dsac_cli.report.statistics import Estimate, outcomes
 
 METRICS = ("utility", "entropy", "return", "cost", "success", "consensus_error", "exact_gap", "explained")
+USUAL_PARTS = ("return.", "cost.", "info")
 HEADERS = {
     "utility": "Utility",
     "entropy": "Entropy",
@@ -40,13 +41,13 @@ def usual_metrics(runs: list[Run]) -> list[str]:
     """With each of several costs and rewards, the logged info, and all that a utility or a budget is about."""
     bounded = metrics.about(runs)
     found = metrics.metrics_among(name for run in runs for name in run.outcome)
-    more = [name for name in found if name not in METRICS and (name in bounded or metrics.is_usual_part(name))]
+    more = [name for name in found if name not in METRICS and (name in bounded or name.startswith(USUAL_PARTS))]
     return [*METRICS[:4], *more, *METRICS[4:]]
 
 
 def results(runs: list[Run], shown: Sequence[str] = METRICS) -> Table:
     """The mean and standard deviation of each setting, task by task."""
-    groups = _by_task(_all_groups(runs))
+    groups = _by_task(counted_groups(runs, unfinished=True))
     entries = _means(groups, shown)
     columns = [
         Column("Setting", [group.title for group in groups]),
@@ -59,7 +60,7 @@ def results(runs: list[Run], shown: Sequence[str] = METRICS) -> Table:
 
 def raw_results(runs: list[Run], shown: Sequence[str] = METRICS) -> Table:
     """The same for a program: overrides and the logs' names in place of words, and significant digits in each cell."""
-    groups = _all_groups(runs)
+    groups = counted_groups(runs, unfinished=True)
     entries = _means(groups, shown)
     columns = [
         Column("group", [group.runs[0].group for group in groups]),
@@ -69,15 +70,6 @@ def raw_results(runs: list[Run], shown: Sequence[str] = METRICS) -> Table:
         digits = (2 if "consensus" in metric else 4, 2)
         columns.append(Column(metric, [" ± ".join(map(_significant, entry, digits)) for entry in column]))
     return Table("table", "Results", [*columns, *_left_out(groups, "left out")], _note(groups, entries))
-
-
-def _all_groups(runs: list[Run]) -> list[Group]:
-    """With their unfinished runs."""
-    members = defaultdict(list)
-    for run in runs:
-        if run.repeats is None:
-            members[run.group].append(run)
-    return [Group(group[0].choices, group) for group in members.values()]
 
 
 def _finished(group: Group) -> list[Run]:
@@ -160,13 +152,9 @@ def over_seeds(groups: list[Group], found: list[Estimate]) -> list[Table]:
     return made
 
 
-def _entry(estimate: Estimate) -> Entry:
-    return estimate.value, estimate.low, estimate.high
-
-
 def _iqm(groups: list[Group], found: list[Estimate]) -> Table:
     groups = _by_task([group for group in groups if len(group.runs) > 1])
-    entries = {(estimate.metric, estimate.task, estimate.learner): _entry(estimate) for estimate in found}
+    entries = {(estimate.metric, estimate.task, estimate.learner): estimate.interval for estimate in found}
     columns = [Column("Setting", [group.title for group in groups])]
     for metric in dict.fromkeys(estimate.metric for estimate in found):
         columns.append(_scored(groups, metric, [entries.get((metric, g.task, g.learner), ()) for g in groups]))
@@ -178,7 +166,7 @@ def _iqm(groups: list[Group], found: list[Estimate]) -> Table:
 def _across_tasks(groups: list[Group], found: list[Estimate]) -> Table:
     metric = found[0].metric
     tasks = statistics.shared_tasks(groups, metric)
-    scores = numbers(f"Normalized {metrics.metric_label(metric)}", [_entry(each) for each in found], decimals=2)
+    scores = numbers(f"Normalized {metrics.metric_label(metric)}", [each.interval for each in found], decimals=2)
     shown = [round(estimate.value, 2) for estimate in found]
     scores.bold = {row for row, value in enumerate(shown) if value == max(shown) > min(shown)}
     note = (
@@ -195,7 +183,7 @@ def _improvement(groups: list[Group], found: list[Estimate]) -> Table:
     columns = [
         Column("Method", [estimate.learner for estimate in found]),
         Column("Beats", [estimate.other for estimate in found]),
-        numbers("Probability", [_entry(estimate) for estimate in found], decimals=2),
+        numbers("Probability", [estimate.interval for estimate in found], decimals=2),
     ]
     if any(tasks):
         columns.insert(0, Column("Task", tasks))
