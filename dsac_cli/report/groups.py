@@ -3,6 +3,7 @@
 A setting is a task, which is what the agents face and maximise, and a learner, which is a method with all other keys.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -35,6 +36,8 @@ class Run:
     overridden: set[str] = field(default_factory=set)  # keys from the command line, with any leading + and without
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
     label: str | None = None
+    command: frozenset[str] = frozenset()  # its overrides, but for the seed and others that change no result
+    inputs: dict[str, str] = field(default_factory=dict)  # by key, a digest of the files that it names
     rank: int = 0  # the place of its label in the report
     choices: Choices = field(default_factory=dict)  # its values of the keys that vary
     group: str = "unreadable"  # those as overrides
@@ -159,6 +162,47 @@ def _built_in_option(run: Run, key: str) -> str | None:
     section = key.partition(".")[0]
     users_own = run.settings.get(f"{section}._target_", "null") != "null"
     return None if users_own else run.settings.get(f"{section}.name")
+
+
+def tell_inputs_apart(runs: list[Run]) -> None:
+    """A file that was edited between runs is a setting for each of its versions, though its name is the same."""
+    versions = defaultdict(set)
+    for run in runs:
+        for key, digest in run.inputs.items():
+            versions[key, run.settings[key]].add(digest)
+    for run in runs:
+        for key, digest in run.inputs.items():
+            if len(versions[key, run.settings[key]]) > 1:
+                run.settings[key] += f" (version {digest[:6]})"
+
+
+def restore_seed_references(runs: list[Run]) -> None:
+    """A key written with `${seed}` is stored with the number in its place, which would make each seed a setting.
+
+    It shows where runs of one command differ in the key just as in their seeds, or where its name says seed.
+    """
+    for key in {key for run in runs for key in run.settings if _matters(key)} - {LABEL}:
+        holders = [run for run in runs if key in run.settings]
+        if not varies(holders, key):
+            continue
+        commands = defaultdict(list)
+        for run in holders:
+            commands[run.command, run.settings[CODE]].append(run)
+        shown = [run for peers in commands.values() if _follows_seed(peers, key) for run in peers]
+        for run in holders if (shown or "seed" in key) and _follows_seed(holders, key) else shown:
+            run.settings[key] = _as_written(run, key)
+
+
+def _follows_seed(runs: list[Run], key: str) -> bool:
+    return varies(runs, key) and len({_as_written(run, key) for run in runs}) == 1
+
+
+def _as_written(run: Run, key: str) -> str:
+    return re.sub(rf"(?<!\d){run.settings.get('seed')}(?!\d)", "${seed}", str(run.settings[key]))
+
+
+def varies(runs: Iterable[Run], key: str) -> bool:
+    return len({run.settings.get(key) for run in runs}) > 1
 
 
 def mark_repeats(runs: list[Run]) -> None:

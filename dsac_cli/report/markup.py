@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -10,8 +11,23 @@ import pandas as pd
 
 DIGITS = 4
 MAX_EXTRA_DECIMALS = 3
+SMALL, LARGE = 1e-3, 1e15  # Numbers beyond these get a power of ten.
 BOLD_NOTE = "Bold marks the best of the rows that compare, whether or not its lead is significant."
-SIGNS = {"γ": r"$\gamma$", "±": r"$\pm$"}
+TEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}",
+    "<": r"\textless{}", ">": r"\textgreater{}",
+    "[": "{[}", "*": "{*}",  # After a row's closing backslashes, LaTeX would read either of these as an option.
+    "±": r"$\pm$", "×": r"$\times$", "·": r"$\cdot$", "−": "$-$", "≤": r"$\leq$", "≥": r"$\geq$", "≈": r"$\approx$",
+    "≠": r"$\neq$", "∞": r"$\infty$", "→": r"$\to$", "°": r"$^\circ$", "–": "--", "—": "---", "’": "'",
+    "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}",
+}  # fmt: skip
+GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"  # TeX has no command for those that look Latin.
+TEX |= dict(zip("οΑΒΕΖΗΙΚΜΝΟΡΤΧ", "oABEZHIKMNOPTX", strict=True))
+ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
+)
+# An underscore within a word is no markup, and stays as programs expect it.
+MARKDOWN = re.compile(r"[\\|*`<>\[\]&$~]|(?<![^\W_])_|_(?![^\W_])")
 FIT_TO_LINE = (
     r"\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi",
     r"\noindent\usebox0\endgroup",
@@ -56,8 +72,8 @@ class Table:
 def numbers(header: str, entries: Sequence[Entry], scientific: bool = False, decimals: int | None = None) -> Column:
     """A column whose entries all have the same decimals. If `scientific`, each has a power of ten of its own."""
     sizes = [abs(entry[0]) for entry in entries if entry and math.isfinite(entry[0]) and entry[0]]
-    if decimals is None and (scientific or not 1e-3 <= max(sizes, default=1) < 1e7):
-        texts = [_scientific(entry) for entry in entries]
+    if decimals is None and (scientific or not SMALL <= max(sizes, default=1) < LARGE):
+        texts = [_scientific(entry, 1 if scientific else DIGITS - 1) for entry in entries]
     else:
         decimals = _decimals(entries, sizes) if decimals is None else decimals
         texts = [[f"{value:z.{decimals}f}" for value in entry] for entry in entries]
@@ -68,13 +84,17 @@ def numbers(header: str, entries: Sequence[Entry], scientific: bool = False, dec
 
 
 def _decimals(entries: Sequence[Entry], sizes: list[float]) -> int:
-    """Four digits of the largest number, but no more than two of the least spread, and at least two of each number."""
+    """Four digits of the largest number, but no more than two of the least spread.
+
+    Up to three more decimals are added, so that each number shows two digits and the largest spread one.
+    """
     spreads = [entry[1] if len(entry) == 2 else entry[2] - entry[1] for entry in entries if len(entry) > 1]
     decimals = _decimals_for(max(sizes, default=1), DIGITS)
-    smallest = min(_decimals_for(min(sizes, default=1), 2), decimals + MAX_EXTRA_DECIMALS)
+    needed, most = _decimals_for(min(sizes, default=1), 2), decimals + MAX_EXTRA_DECIMALS
     if spreads := [spread for spread in spreads if 0 < spread < math.inf]:
         decimals = min(decimals, _decimals_for(min(spreads), 2))
-    decimals = max(decimals, smallest)
+        needed = max(needed, _decimals_for(max(spreads), 1))
+    decimals = max(decimals, min(needed, most))
     values = [value for entry in entries for value in entry if math.isfinite(value)]
     while decimals and all(f"{value:.{decimals}f}".endswith("0") for value in values):
         decimals -= 1
@@ -85,12 +105,12 @@ def _decimals_for(size: float, digits: int) -> int:
     return max(digits - 1 - math.floor(math.log10(size)), 0)
 
 
-def _scientific(entry: Entry) -> list[str]:
+def _scientific(entry: Entry, decimals: int) -> list[str]:
     largest = max((abs(value) for value in entry if math.isfinite(value)), default=0)
     if not largest:
-        return [f"{value:z.1f}    " for value in entry[:1]]  # The spaces stand where an exponent would.
-    power = int(f"{largest:.1e}".partition("e")[2])
-    return [f"{value / 10.0**power:z.1f}e{power:+03}" if math.isfinite(value) else str(value) for value in entry]
+        return [f"{value:z.{decimals}f}    " for value in entry[:1]]  # The spaces stand where an exponent would.
+    power = int(f"{largest:.{decimals}e}".partition("e")[2])
+    return [f"{v / 10.0**power:z.{decimals}f}e{power:+03}" if math.isfinite(v) else str(v) for v in entry]
 
 
 def html(table: Table) -> str:
@@ -111,9 +131,10 @@ def _element(tag: str, column: Column, content: str) -> str:
 
 def markdown(table: Table) -> str:
     def line(cells: list[str]) -> str:
-        return "| " + " | ".join(re.sub(r"([\\|*`<>\[\]&$])", r"\\\1", " ".join(cell.split())) for cell in cells) + " |"
+        return "| " + " | ".join(MARKDOWN.sub(r"\\\g<0>", " ".join(cell.split())) for cell in cells) + " |"
 
-    lines = [line(table.header), "|---" * len(table.columns) + "|", *map(line, table.rows)]
+    rule = "".join("|:-:" if column.numeric else "|---" for column in table.columns) + "|"
+    lines = [line(table.header), rule, *map(line, table.rows)]
     return "\n".join([*lines, "", table.note, ""])
 
 
@@ -128,7 +149,7 @@ def latex(table: Table) -> str:
         if row == 0 or row in table.breaks:
             lines.append(r"\midrule")
         lines.append(" & ".join(cells) + r" \\")
-    comment = f"% {' '.join(table.caption.split())}"
+    comment = f"% {_tex(table.caption)}"
     return "\n".join([comment, r"\begingroup\sbox0{%", *lines, r"\bottomrule", r"\end{tabular}}%", *FIT_TO_LINE, ""])
 
 
@@ -138,10 +159,24 @@ def _two_lines(header: str) -> tuple[str, str]:
 
 
 def _tex(text: str) -> str:
-    words = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater", "|": "bar"}
-    escapes = {c: rf"\text{word}{{}}" for c, word in words.items()} | {c: f"\\{c}" for c in "&%$#_{}"} | SIGNS
-    # After a row's closing backslashes, LaTeX would read either of these as an option.
-    return " ".join(text.split()).translate(str.maketrans(escapes | {"[": "{[}", "*": "{*}"}))
+    return "".join(map(_tex_character, unicodedata.normalize("NFC", " ".join(text.split()))))
+
+
+def _tex_character(character: str) -> str:
+    """In ASCII, since pdflatex stops at most other characters. One that it cannot draw is shown as its code point."""
+    if character in TEX or " " <= character <= "~":
+        return TEX.get(character, character)
+    if character in GREEK:
+        name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
+        return f"$\\{name.capitalize() if character.isupper() else name.lower()}$"
+    first, *rest = parts = unicodedata.normalize("NFKD", character)
+    if len(rest) == 1 and rest[0] in ACCENTS and (first.isascii() or first in GREEK):
+        return f"\\{ACCENTS[rest[0]]}{{{_tex_character(first)}}}"
+    kind = unicodedata.decomposition(character).partition(" ")[0]
+    if kind.startswith("<") and character not in parts:  # Another form of plainer characters, such as ² or µ.
+        wrapper = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}.get(kind, "")
+        return f"{wrapper}{{{''.join(map(_tex_character, parts))}}}"
+    return rf"\ifdefined\Umathchar\symbol{{{ord(character)}}}\else{{(U+{ord(character):04X})}}\fi{{}}"
 
 
 def _tex_cells(column: Column) -> list[str]:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from dsac_cli.errors import require, suggestion
 from dsac_cli.report import contents, maps, markup, names, style, tables
-from dsac_cli.report.groups import INCIDENTAL, Run, counted_groups
+from dsac_cli.report.groups import INCIDENTAL, Run, counted_groups, varies
 from dsac_cli.report.markup import Column, Table
 from dsac_cli.report.metrics import metrics_among
 from dsac_cli.report.names import CODE, LABEL
@@ -81,7 +81,7 @@ def remarks(runs: list[Run], keys: list[str]) -> list[str]:
         said.append(f"{which} one run, so a difference between settings may be noise. Add seed=0,1,2 to the sweep.")
     if repeats := sum(run.repeats is not None for run in runs):
         said.append(f"Left out for repeating the settings and seed of another run: {repeats}. runs.csv names them.")
-    pooled = [key for key in dict.fromkeys([*keys, LABEL, CODE]) if any(_varies(g.runs, key) for g in groups)]
+    pooled = [key for key in dict.fromkeys([*keys, LABEL, CODE]) if any(varies(g.runs, key) for g in groups)]
     if pooled:
         words = ", ".join(map(names.raw_key, pooled))
         said.append(f"Runs that differ in {words} are pooled, so the spread is not that of seeds alone.")
@@ -95,17 +95,13 @@ def remarks(runs: list[Run], keys: list[str]) -> list[str]:
     return said
 
 
-def _varies(runs: list[Run], key: str) -> bool:
-    return len({run.settings.get(key) for run in runs}) > 1
-
-
 def _behind_labels(runs: list[Run]) -> str:
     """What each method's commands set, where the others' differ and no title shows it, such as a longer training."""
     found: dict[str, dict[str, None]] = defaultdict(dict)
     typed = set().union(*(run.overridden for run in runs))
     keys = [key for key in dict.fromkeys(key for run in runs for key in run.settings) if names.raw_key(key) in typed]
     for key in keys:
-        if key in (LABEL, CODE) or key.startswith(INCIDENTAL) or not _varies(runs, key):
+        if key in (LABEL, CODE) or key.startswith(INCIDENTAL) or not varies(runs, key):
             continue
         for run in runs:
             value = run.settings.get(key, run.label)

@@ -14,10 +14,11 @@ from dsac_cli.errors import UserError, require
 from dsac_cli.files.text import expanded
 from dsac_cli.recording.tags import label_of
 from dsac_cli.report import groups
-from dsac_cli.report.groups import Run
+from dsac_cli.report.groups import INCIDENTAL, Run
 from dsac_cli.report.names import CODE, LABEL
 from dsac_cli.storage.checksums import checksum, files_in
 from dsac_cli.storage.folder import METRICS, TIMING, RunFolder, find_runs
+from dsac_cli.storage.named_inputs import START_FROM
 
 CODE_DIGITS = 12
 
@@ -34,6 +35,8 @@ def read_runs(
     runs = [_read(folder) for folder in found.values()]
     readable = [run for run in runs if run.settings]
     groups.fill_in_newer_keys(readable)
+    groups.tell_inputs_apart(readable)
+    groups.restore_seed_references(readable)
     groups.mark_repeats(readable)
     groups.rank_methods(readable, order)
     _fill_in_failures(readable)
@@ -61,21 +64,38 @@ def _read(folder: RunFolder) -> Run:
     settings |= {LABEL: label, CODE: _code(manifest, folder.path)}
     written = {override.partition("=")[0] for override in manifest["overrides"]}
     overridden = written | {key.lstrip("+") for key in written}
-    return Run(folder.path, summary, folder.status, settings, overridden, _history(folder.path), label)
+    run = Run(folder.path, summary, folder.status, settings, overridden, _history(folder.path), label)
+    run.command = frozenset(word for word in manifest["overrides"] if not word.lstrip("+").startswith(INCIDENTAL))
+    run.inputs = _inputs(manifest, run)
+    return run
 
 
 def _code(manifest: dict[str, Any], run: Path) -> str:
     """The fingerprint of dsac's learner and the user's modules. A run without one is known by its modules alone."""
-    if manifest.get("learner"):
-        return manifest["learner"]
-    modules = []
+    modules = (bundle for bundle in manifest["bundles"] if not bundle.get("key"))
+    return manifest["learner"] or _digest([[_checksum(run / m["copy"], True), m.get("checksums", {})] for m in modules])
+
+
+def _inputs(manifest: dict[str, Any], run: Run) -> dict[str, str]:
+    """From the run's copies, and its checksums of what was too large to copy. A module's data counts as its code."""
+    sums = [(CODE, value) for value in manifest["watched"].values()]
+    for key, copy in manifest["inputs"].items():
+        sums.append((key, _checksum(run.path / copy / ("checkpoints" if key == START_FROM else ""))))
     for bundle in manifest["bundles"]:
-        if not bundle.get("key"):
-            copy = run / bundle["copy"]
-            sources = [file for file in files_in(copy) if file.suffix == ".py"]
-            modules.append([checksum(sources, copy), bundle.get("checksums", {})])
-    described = json.dumps(modules, sort_keys=True)
-    return hashlib.sha256(described.encode()).hexdigest()[:CODE_DIGITS]
+        copy = run.path / bundle["copy"]
+        found = [_checksum(copy), bundle.get("key") and _checksum(copy, True), *bundle.get("checksums", {}).values()]
+        sums += [(bundle.get("key") or CODE, value) for value in found]
+    # A key may lie within a list, which is one setting.
+    known = {s: [v for key, v in sums if v and f"{key}.".startswith(f"{s}.")] for s in run.settings}
+    return {setting: _digest(values) for setting, values in known.items() if values}
+
+
+def _checksum(path: Path, of_code: bool = False) -> str | None:
+    return checksum([file for file in files_in(path) if (file.suffix == ".py") == of_code], path)
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:CODE_DIGITS]
 
 
 def _history(run: Path) -> pd.DataFrame:

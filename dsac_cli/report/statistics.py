@@ -55,10 +55,15 @@ def interval(values: np.ndarray, geometric: bool = False) -> np.ndarray:
 
 
 def interquartile_mean(tasks: Sequence[np.ndarray]) -> Interval:
-    """The mean of the middle half of the scores of all the tasks. Each task has an array of one score for each run."""
+    """The mean of the middle half of all scores. Each task has an array of them, and weighs the same however many."""
+    weights = np.concatenate([np.full(len(task), max(map(len, tasks)) / len(task)) for task in tasks])
+    cut = weights.mean() * (len(weights) // 4)
+    top = weights.sum() - cut
 
     def statistic(*scores: np.ndarray, axis: int) -> np.ndarray:
-        return stats.trim_mean(np.concatenate(scores, axis), 0.25, axis)
+        pooled = np.concatenate(scores, axis)
+        kept = np.diff(weights[pooled.argsort(axis)].cumsum(axis).clip(cut, top), axis=axis, prepend=cut)
+        return (np.sort(pooled, axis) * kept).sum(axis) / (top - cut)
 
     return _bootstrapped(statistic, tasks)
 

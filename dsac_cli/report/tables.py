@@ -10,7 +10,7 @@ import pandas as pd
 from dsac_cli.recording.budgets import statement
 from dsac_cli.report import metrics, statistics
 from dsac_cli.report.groups import Group, Run, counted_groups, swept
-from dsac_cli.report.markup import Column, Entry, Table, numbers
+from dsac_cli.report.markup import LARGE, Column, Entry, Table, numbers
 from dsac_cli.report.statistics import Estimate, outcomes
 
 METRICS = ("utility", "entropy", "return", "cost", "success", "consensus_error", "exact_gap", "explained")
@@ -64,11 +64,11 @@ def raw_results(runs: list[Run], shown: Sequence[str] = METRICS) -> Table:
     entries = _means(groups, shown)
     columns = [
         Column("group", [group.runs[0].group for group in groups]),
-        Column("runs", [str(len(_finished(group))) for group in groups]),
+        Column("runs", [str(len(_finished(group))) for group in groups], numeric=True),
     ]
     for metric, column in entries.items():
         digits = (2 if "consensus" in metric else 4, 2)
-        columns.append(Column(metric, [" ± ".join(map(_significant, entry, digits)) for entry in column]))
+        columns.append(Column(metric, [" ± ".join(map(_significant, entry, digits)) for entry in column], numeric=True))
     return Table("table", "Results", [*columns, *_left_out(groups, "left out")], _note(groups, entries))
 
 
@@ -104,8 +104,8 @@ def _left_out(groups: list[Group], header: str) -> list[Column]:
 
 
 def _significant(value: float, digits: int) -> str:
-    """With an exponent only where it saves room."""
-    return f"{float(f'{value:.{digits}g}'):g}"
+    """A number keeps all its digits before the point."""
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < LARGE else f"{float(f'{value:.{digits}g}'):g}"
 
 
 def _note(groups: list[Group], entries: dict[str, list[Entry]]) -> str:
@@ -171,10 +171,8 @@ def _across_tasks(groups: list[Group], found: list[Estimate]) -> Table:
     scores.bold = {row for row, value in enumerate(shown) if value == max(shown) > min(shown)}
     note = (
         f"The interquartile mean over the runs of the {len(tasks)} tasks that all these have, where a task's worst run "
-        "scores 0 and its best 1, and its 95% interval by the stratified bootstrap."
+        "scores 0 and its best 1, and its 95% interval by the stratified bootstrap. Each task weighs the same."
     )
-    if len({len(runs) for task in tasks for runs in task.values()}) > 1:
-        note += " The numbers of seeds differ, and a task weighs as much as it has runs."
     return Table("across_tasks", "Across tasks", [Column("Method", [each.learner for each in found]), scores], note)
 
 

@@ -85,6 +85,49 @@ def test_an_edited_module_makes_another_method_and_a_moved_one_does_not(write_ru
     assert "differ in code are pooled" in remarks(runs, keys)[-1]
 
 
+@pytest.mark.parametrize(
+    ("config", "about", "copy"),
+    [
+        ({"env": {"map": "room.txt"}}, {"inputs": {"env.map": "inputs/0/room.txt"}}, "inputs/0/room.txt"),
+        ({"utility": {"agents": [{"prior": "a.csv"}]}}, {"inputs": {"utility.agents.0.prior": "a.csv"}}, "a.csv"),
+        ({"train": {"start_from": "first"}}, {"inputs": {"train.start_from": "from"}}, "from/checkpoints/1.pt"),
+        ({"env": {"data": "prices"}}, {"bundles": [{"key": "env.data", "copy": "inputs/0"}]}, "inputs/0/prices/a.csv"),
+        ({}, {"bundles": [{"key": None, "copy": "inputs/code"}]}, "inputs/code/prices.csv"),
+    ],
+)
+def test_runs_on_an_edited_file_are_neither_repeats_nor_seeds_of_each_other(write_run, tmp_path, config, about, copy):
+    about = {"format_version": 4, "first_format": 4, "release": "0.4.0", "learner": "0123abcd", "bundles": []} | about
+    for name, seed, content in (("a", 0, "near"), ("b", 1, "near"), ("c", 0, "far"), ("d", 2, "far")):
+        write_run(tmp_path / name, config | {"seed": seed}, 1, about=about)
+        (tmp_path / name / copy).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name / copy).write_text(content)
+    assert sorted([run.path.name for run in group.runs] for group in groups_in(tmp_path)) == [["a", "b"], ["c", "d"]]
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "typed", "sizes"),
+    [
+        ("rng", [1, 2, 3], False, [3]),
+        ("data", ["day_1.csv", "day_2.csv", "day_3.csv"], False, [3]),
+        ("seed", [1, 2, 3], True, [3]),
+        ("size", [1, 2, 3], True, [1, 1, 1]),
+        ("seed", [1, 1, 3], False, [2, 1]),
+    ],
+)
+def test_a_key_that_takes_the_runs_seed_is_no_setting(write_run, tmp_path, key, values, typed, sizes):
+    for seed, value in enumerate(values, 1):
+        about = {"overrides": [f"seed={seed}", *[f"+env.{key}={value}"] * typed]}
+        write_run(tmp_path / str(seed), {"env": {"_target_": "mine.Env", key: value}, "seed": seed}, 1, about=about)
+    assert [len(group.runs) for group in groups_in(tmp_path)] == sizes
+
+
+def test_a_method_with_one_seed_shares_the_task_whose_env_takes_the_seed(write_run, tmp_path):
+    for label, seed in (("a", 0), ("a", 1), ("b", 0)):
+        config = {"env": {"rng": seed}, "seed": seed, "label": label}
+        write_run(tmp_path / f"{label}{seed}", config, 1, about={"overrides": [f"label={label}"]})
+    assert [group.title for group in groups_in(tmp_path)] == ["a", "b"]
+
+
 def test_the_code_of_a_run_that_failed_makes_no_second_method(write_run, tmp_path):
     write_run(tmp_path / "a", {"label": "mine"}, 1, "failed", about={"learner": "0123abcd"})
     write_run(tmp_path / "b", {"label": "mine"}, 1)

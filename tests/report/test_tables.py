@@ -4,6 +4,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from markdown_it import MarkdownIt
 from pytest import approx
 
 from dsac_cli.report import markup, tables
@@ -43,6 +44,12 @@ def test_the_bootstrap_has_the_percentiles_that_counting_resamples_gives():
 
 def test_the_bootstrap_resamples_within_each_task():
     assert interquartile_mean(arrays([0, 0], [1, 1])) == (0.5, 0.5, 0.5)
+
+
+def test_a_task_weighs_the_same_however_many_seeds_it_has():
+    assert interquartile_mean(arrays([1] * 10, [0, 0]))[0] == approx(0.5)
+    # With the second task's runs counted twice, the middle half of 0, 1, 1, 2, 3, 3, 4, 4, 5, 6, 7, 7, 8, 9, 9, 9.
+    assert interquartile_mean(arrays([0, 2, 3, 3, 5, 6, 8, 9], [1, 4, 7, 9]))[0] == approx(39 / 8)
 
 
 def test_the_probability_of_improvement_counts_pairs_and_halves_ties():
@@ -98,12 +105,49 @@ def test_utilities_of_different_tasks_do_not_compete(write_run, tmp_path):
     [
         ([[-587.31, 12.34], [3.14, 1.26], [25.0], []], ["-587.3 ± 12.3", "   3.1 ±  1.3", "  25.0       ", " " * 13]),
         ([[0.853], [-12842.0]], ["     0.85", "-12842.00"]),
-        ([[1.24e-5, 3e-6], [0.0, 0.0]], ["1.2e-05 ± 0.3e-05", "0.0              "]),
+        ([[1.24e-5, 3e-6], [0.0, 0.0]], ["1.240e-05 ± 0.300e-05", "0.000" + " " * 16]),
+        ([[11_600_000.0], [12_400_007.0]], ["11600000", "12400007"]),
+        ([[5000.12, 0.02], [5000.31, 0.03]], ["5000.12 ± 0.02", "5000.31 ± 0.03"]),
+        ([[1.16e-7], [1.24e-7]], ["1.160e-07", "1.240e-07"]),
         ([[2.0], [np.nan]], ["  2", "nan"]),
     ],
 )
 def test_a_column_has_its_decimal_points_in_line(entries, cells):
     assert markup.numbers("", entries).cells == cells
+
+
+def test_the_markdown_table_keeps_the_digits_of_a_large_number(write_run, tmp_path):
+    for seed, value in enumerate([1_000_100, 1_000_900]):
+        write_run(tmp_path / str(seed), {"seed": seed}, value)
+    assert tables.raw_results(read_runs([tmp_path])[0], ["return"]).rows == [["all runs", "2", "1000500 ± 566"]]
+
+
+def one_cell(text):
+    return markup.Table("table", "", [markup.Column("Setting", [text])])
+
+
+@pytest.mark.parametrize(
+    ("text", "written"),
+    [
+        ("λ-returns, Δ ≤ 5 µs", r"$\lambda$-returns, $\Delta$ $\leq$ 5 {$\mu$}s"),
+        ("Erdős–Re\u0301nyi", r"Erd\H{o}s--R\'{e}nyi"),
+        ("θ₁ σ²", r"$\theta$\textsubscript{1} $\sigma$\textsuperscript{2}"),
+        ("字", r"\ifdefined\Umathchar\symbol{23383}\else{(U+5B57)}\fi{}"),
+    ],
+)
+def test_latex_gets_commands_for_what_is_not_ascii(text, written):
+    assert rf"{written} \\" in markup.latex(one_cell(text)).splitlines()
+
+
+def test_no_character_reaches_latex_outside_ascii():
+    assert markup.latex(one_cell("".join(map(chr, [*range(0x2200), 0xDC80, 0xFB01, 0x1F600])))).isascii()
+
+
+@pytest.mark.parametrize("text", ["_old_", "__a__ b_ _c", "~~x~~", "*a* `b` <i> [c](d) &amp; e|f \\", "reward_shift"])
+def test_markdown_shows_a_label_as_it_was_typed(text):
+    tokens = MarkdownIt("commonmark").enable(["table", "strikethrough"]).parse(markup.markdown(one_cell(text)))
+    _, cell = (token for token in tokens if token.type == "inline")
+    assert [(part.type, part.content) for part in cell.children] == [("text", text)]
 
 
 @pytest.mark.slow
