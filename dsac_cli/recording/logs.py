@@ -12,7 +12,7 @@ import numpy as np
 from PIL.Image import Image
 
 from dsac_cli.recording.budgets import Limit
-from dsac_cli.recording.tags import budget_lines, layout, scalars_of
+from dsac_cli.recording.tags import budget_lines, goal_copies, layout, scalars_of, task_of
 from dsac_cli.recording.tensorboard import Board
 from dsac_cli.storage.folder import METRICS, TIMING
 from dsac_cli.storage.writing import flush_to_disk, write_atomically, write_error
@@ -85,7 +85,8 @@ class Logs:
         self.folder = folder
         self._events = io.BytesIO()
         self.board = Board(self._events)
-        self._budget_lines = budget_lines(limits)
+        task = task_of(manifest["config"])
+        self._budget_lines, self._goals = budget_lines(limits), goal_copies(task, limits)
         with self._writing():
             self.metrics = MetricsFile(folder / METRICS, lengths)
             events = _event_files(folder, lengths)
@@ -97,7 +98,7 @@ class Logs:
         if not self.lengths[events[-1].name]:
             self.board.new_file(restarted=events[-1].name != EVENTS)
         if not any(self.lengths[path.name] for path in events):
-            self.board.begin(manifest["config"], manifest["overrides"], layout(limits))
+            self.board.begin(manifest["config"], manifest["overrides"], layout(task, limits))
         self._append(b"" if self.lengths[TIMING] else _as_csv([["iteration", "seconds"]]))
 
     @contextlib.contextmanager
@@ -119,6 +120,7 @@ class Logs:
         """`others` stay out of metrics.csv: they include timings, which would make equal runs' files differ."""
         row = self._completed(row)
         scalars = scalars_of(row) | others | self._budget_lines
+        scalars |= {tag: row[metric] for tag, metric in self._goals.items() if metric in row}
         for name, values in agents.items():
             # TensorBoard's HParams table opens on the first tags in the alphabet, which should be the team's.
             shown = enumerate(values[:MAX_AGENTS_SHOWN].tolist())

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from dsac_cli.recording.budgets import Limit
 
 # The Time Series tab sorts its groups by name and opens the first, so these copies must sort before `consensus/`.
+# The utility and the budgets come before them, under tags that name the task.
+GOAL, BOUNDED = "at_a_glance/0_utility", "at_a_glance/0b_budget"
 GLANCE = {
     "entropy": "at_a_glance/1_entropy",
     "cost": "at_a_glance/2_cost",
@@ -80,19 +82,10 @@ DESCRIPTIONS = {
     "run/env_steps": "Joint steps of the env so far.",
     "run/rho": "The factor by which one round of mixing shrinks disagreement, at worst. It is 0 on a complete graph.",
     "run/steps_per_second": "Steps of the env for each second of the run so far.",
+    GOAL: f"{METRICS['utility']} {SOURCES['team']}",
+    BOUNDED: f"What this budget bounds. {SOURCES['team']}",
     **{tag: f"{METRICS[name]} {SOURCES['team']}" for name, tag in GLANCE.items()},
     GLANCE["consensus_error"]: "The logarithm of consensus/error: one unit lower is ten times less disagreement.",
-}
-# The Custom Scalars tab: sections, their charts, and a regular expression for each chart's tags.
-LAYOUT = {
-    "Overview": {
-        "Entropy (nats)": "team/entropy",
-        "Discounted cost": "team/cost|budget/cost/at_.*",
-        "Return": "team/return",
-        "Consensus error (log10)": GLANCE["consensus_error"],
-    },
-    "On fresh episodes": {name.capitalize(): f"eval/{name}" for name in ("utility", "return", "cost", "success")},
-    "Each agent": {name.capitalize(): rf"per_agent_\d+/{name}" for name in ("utility", "return", "cost", "explained")},
 }
 
 
@@ -102,11 +95,46 @@ def label_of(config: Mapping[str, Any]) -> str:
     return str(config.get("label") or algo.get("_target_") or algo.get("name") or "unnamed")
 
 
-def layout(limits: Sequence["Limit"]) -> dict[str, dict[str, str]]:
-    """With a chart for each metric that a budget bounds."""
-    names = {limit.metric: re.escape(limit.metric) for limit in limits}
-    charts = {metric: f"(team|eval)/{name}|budget/{name}/at_.*" for metric, name in names.items()}
-    return LAYOUT | ({"Budgets": charts} if charts else {})
+def task_of(config: Mapping[str, Any]) -> str:
+    """Such as "grid: constrained return utility"."""
+    env, utility = config.get("env", {}), config.get("utility", {})
+    terms = [utility, utility.get("objective", "return")] if utility.get("name") == "constrained" else [utility]
+    return f"{_name(env)}: {' '.join(map(_name, terms))} utility"
+
+
+def _name(section: Any) -> str:
+    if not isinstance(section, Mapping):
+        return str(section)
+    return str(section.get("_target_") or section.get("id") or section.get("name") or "unnamed")
+
+
+def statement(verdict: Mapping[str, Any]) -> str:
+    """Of a budget, such as "cost at most 0.5"."""
+    whose = "the team's " if verdict.get("shared") else ""
+    return f"{whose}{verdict['metric']} {verdict['bound'].replace('_', ' ')} {verdict['limit']:.6g}"
+
+
+def layout(task: str, limits: Sequence["Limit"]) -> dict[str, dict[str, str]]:
+    """The Custom Scalars tab: sections, their charts, and a regular expression for each chart's tags."""
+    charts = {"Utility": "team/utility"}
+    for limit in limits:
+        name, line = re.escape(limit.metric), "threshold" if limit.soft else "budget"
+        charts[f"{limit.metric}, and its {line}"] = f"(team|eval)/{name}|budget/{name}/at_.*"
+    if all(limit.metric != "cost" for limit in limits):
+        charts["Discounted cost"] = "team/cost"
+    charts["Consensus error (log10)"] = GLANCE["consensus_error"]
+    usual = ("utility", "return", "cost")
+    return {
+        task: charts | {"Entropy (nats)": "team/entropy", "Return": "team/return"},
+        "On fresh episodes": {name.capitalize(): f"eval/{name}" for name in (*usual, "success")},
+        "Each agent": {name.capitalize(): rf"per_agent_\d+/{name}" for name in (*usual, "explained")},
+    }
+
+
+def goal_copies(task: str, limits: Sequence["Limit"]) -> dict[str, str]:
+    """The first tags of the Time Series tab, each with the metric that it copies."""
+    budgets = {f"{BOUNDED}: {statement(vars(limit))}": limit.metric for limit in limits if not limit.soft}
+    return {f"{GOAL}: {task}": "utility"} | budgets
 
 
 def budget_lines(limits: Sequence["Limit"]) -> dict[str, float]:
@@ -138,4 +166,4 @@ def description(tag: str) -> str:
     source = SOURCES.get(group.rstrip("_0123456789"))
     if source and (kind := name.partition(".")[0]) in METRICS:
         return f"{METRICS[kind]} {source}"
-    return DESCRIPTIONS.get(group if group == "budget" else tag.partition(".")[0], "")
+    return DESCRIPTIONS.get(group if group == "budget" else re.split("[.:]", tag)[0], "")

@@ -13,11 +13,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from dsac_cli.report import names
-from dsac_cli.report.curves import draw_curves, draw_level, scale_axis
+from dsac_cli.report.curves import draw_curves, draw_level, draw_seeds, finish_axis, warn_of_discounts
 from dsac_cli.report.groups import Group, limit_name, swept
 from dsac_cli.report.metrics import LOGARITHMIC, file_name, metric_label
 from dsac_cli.report.names import LABEL
-from dsac_cli.report.statistics import BYTES, Estimate, interval, outcomes, spread_words
+from dsac_cli.report.statistics import BYTES, FEW_SEEDS, Estimate, interval, outcomes, spread_words
 from dsac_cli.report.style import (
     BUDGET_LINE,
     LABEL_WIDTH,
@@ -30,17 +30,27 @@ from dsac_cli.report.style import (
     with_legend,
 )
 
-PENALTY, BUDGET, ROUNDS = "utility.z", "utility.budget", "mixing.rounds"
+PENALTY, BUDGET, ROUNDS, GRAPH = "utility.z", "utility.budget", "mixing.rounds", "graph.name"
 # The keys that decide how much is sent. The first that varies runs along the lines of `return_by_bytes`.
 SENDING = (ROUNDS, "link.code", "link.every", "link.name", "link.peers", "link.delay")
 MAX_TICKS = 8
 
 
 def main_key(groups: list[Group]) -> str | None:
-    """The key to plot against besides the method: a number rather than a name, and then the one with most values."""
+    """The key to plot against besides the method.
+
+    First one that varies within a method, unlike a γ chosen for each; then a number; then the one with most values.
+    """
     values = swept(groups)
-    keys = [key for key in values if LABEL not in values or key not in (LABEL, "algo.name")]
-    return max(keys, key=lambda key: (_numeric(values[key][:2]), len(values[key])), default=None)
+    methods = {group.choices.get(LABEL) for group in groups}
+
+    def rank(key: str) -> tuple[bool, bool, int]:
+        pairs = {(group.choices.get(LABEL), group.choices.get(key)) for group in groups}
+        return len(pairs) > len(methods), _numeric(values[key][:2]), len(values[key])
+
+    return max(
+        (key for key in values if LABEL not in values or key not in (LABEL, "algo.name")), key=rank, default=None
+    )
 
 
 def _numeric(values: list[Any]) -> bool:
@@ -60,14 +70,19 @@ def _lines(groups: list[Group], key: str, *metrics: str) -> Iterator[tuple[list[
             yield sorted(members, key=lambda group: group.runs[0].place(key)), style
 
 
-def _intervals(groups: list[Group], metric: str, geometric: bool = False) -> np.ndarray:
-    """(3, groups): the means, and the ends of their intervals."""
-    return np.array([interval(outcomes(group.runs, metric), geometric) for group in groups]).T
-
-
-def _points(panel: Axes, x: np.ndarray, y: np.ndarray, style: dict[str, Any]) -> None:
-    panel.plot(x, y[0], **style)
-    panel.vlines(x, y[1], y[2], style["color"], linewidth=0.8, alpha=0.7)
+def _points(
+    panel: Axes, xs: list[np.ndarray], ys: list[np.ndarray], style: dict[str, Any], geometric: bool = False
+) -> np.ndarray:
+    """A line through the settings' means (2, settings), which it returns. Each has its runs if few, or else bars."""
+    x, y = np.array([interval(own) for own in xs]).T, np.array([interval(own, geometric) for own in ys]).T
+    panel.plot(x[0], y[0], **style)
+    if (many := np.array([len(own) >= FEW_SEEDS for own in ys])).any():
+        panel.vlines(x[0, many], y[1, many], y[2, many], style["color"], linewidth=0.8, alpha=0.7)
+        panel.hlines(y[0, many], x[1, many], x[2, many], style["color"], linewidth=0.8, alpha=0.7)
+    if few := [np.stack(runs) for runs in zip(xs, ys, strict=True) if 1 < len(runs[0]) < FEW_SEEDS]:
+        runs_x, runs_y = np.hstack(few)
+        panel.scatter(runs_x, runs_y, s=7, color=style["color"], alpha=0.45, linewidths=0)
+    return np.stack([x[0], y[0]])
 
 
 def _key_axis(panel: Axes, key: str, values: list[Any]) -> dict[Any, float]:
@@ -88,7 +103,7 @@ def _key_axis(panel: Axes, key: str, values: list[Any]) -> dict[Any, float]:
 
 def draw_against(panel: Axes, groups: list[Group], metric: str, key: str) -> None:
     logarithmic, values = metric in LOGARITHMIC, swept(groups)[key]
-    places, means = _key_axis(panel, key, values), []
+    places, shown = _key_axis(panel, key, values), []
     # The last consensus error is near zero whatever the setting, because the step sizes are.
     outcome = "mean_consensus_error" if metric == "consensus_error" else metric
     lines = list(_lines([group for group in groups if group.has(metric) or not logarithmic], key, outcome))
@@ -97,12 +112,13 @@ def draw_against(panel: Axes, groups: list[Group], metric: str, key: str) -> Non
     step = spacing * (0.2 if joined else 0.7) / max(len(lines), 5)
     for k, (members, style) in enumerate(lines):
         # Side by side, so that the bars do not hide each other.
-        x = np.array([places[group.choices[key]] for group in members]) + step * (k - (len(lines) - 1) / 2)
-        y = _intervals(members, outcome, logarithmic)
-        _points(panel, x, y, style if joined else style | {"linestyle": "none"})
-        means.append(y[0])
+        shift = step * (k - (len(lines) - 1) / 2)
+        ys = [outcomes(group.runs, outcome) for group in members]
+        xs = [np.full(len(own), places[group.choices[key]] + shift) for group, own in zip(members, ys, strict=True)]
+        means = _points(panel, xs, ys, style if joined else style | {"linestyle": "none"}, logarithmic)
+        shown += ys
         if (metric, key) == ("consensus_error", ROUNDS):
-            _draw_contraction(panel, members, x, y[0])
+            _draw_contraction(panel, members, *means)
     limits = {(places[g.choices[key]], limit) for g in groups if key in g.choices for limit in g.limits(metric)}
     reach = 0.3 * spacing
     for place, limit in limits:
@@ -110,8 +126,7 @@ def draw_against(panel: Axes, groups: list[Group], metric: str, key: str) -> Non
         panel.plot(ends, [limit, limit], color="0.2", gid=limit_name(groups, metric), **BUDGET_LINE)
     when = "final" if outcome == metric else "mean"
     panel.set_ylabel(plain(f"{when} {metric_label(metric)}", LABEL_WIDTH))
-    if means and (logarithmic or metric in ("success", "exact_gap")):
-        scale_axis(panel, metric, np.concatenate(means))
+    finish_axis(panel, groups, metric, [*shown, np.array([limit for _, limit in limits])])
 
 
 def _draw_contraction(panel: Axes, groups: list[Group], x: np.ndarray, errors: np.ndarray) -> None:
@@ -158,18 +173,18 @@ def _return_against(groups: list[Group], metric: str, key: str) -> Figure:
     for members, style in _lines(groups, key, metric, "return"):
         if metric == BYTES:
             members.sort(key=lambda group: outcomes(group.runs, BYTES).mean())
-        spent, gain = _intervals(members, metric), _intervals(members, "return")
-        if metric == BYTES and not spent.any():
-            draw_level(panel, gain[:, 0], style)
+        scored = [[run for run in group.runs if {metric, "return"} <= run.outcome.keys()] for group in members]
+        spent, gain = ([outcomes(runs, name) for runs in scored] for name in (metric, "return"))
+        if metric == BYTES and not np.concatenate(spent).any():
+            draw_level(panel, gain[0], style)
             continue
-        _points(panel, spent[0], gain, style | {"marker": ""})
-        panel.hlines(gain[0], spent[1], spent[2], style["color"], linewidth=0.8, alpha=0.7)
-        for x, y, group in zip(spent[0], gain[0], members, strict=True):
+        for x, y, group in zip(*_points(panel, spent, gain, style | {"marker": ""}), members, strict=True):
             panel.scatter(x, y, 20, style["color"], marker=shapes.get(group.choices[key], "."), linewidths=0, zorder=3)
     for limit in {limit for group in groups for limit in group.limits(metric)} if key == BUDGET else ():
         panel.axvline(limit, color="0.5", gid=limit_name(groups, metric), **BUDGET_LINE)
     label = "sent over the graph in training" if metric == BYTES else f"final {metric_label(metric)}"
     panel.set(xlabel=label, ylabel="final return", ymargin=0.12)
+    warn_of_discounts(panel, groups, metric)
     look: dict[str, Any] = {"color": "0.25", "linestyle": "none", "zorder": 0}
     return with_legend(figure, [Line2D([], [], marker=shapes[v], gid=names.title({key: v}), **look) for v in shapes])
 
@@ -218,9 +233,9 @@ def sorted_returns(groups: list[Group]) -> list[Chart]:
     for group, style in zip(groups, line_styles([group.choices for group in groups]), strict=True):
         returns = [sorted(own) for run in group.runs if len(own := run.summary.get("returns", ())) > 1]
         if len(set(map(len, returns))) == 1:
-            (mean, low, high), places = interval(np.array(returns)), np.arange(1, len(returns[0]) + 1)
-            panel.plot(places, mean, gid=group.title, marker="o" if len(places) <= 32 else None, **style)
-            panel.fill_between(places, low, high, color=style["color"], alpha=0.15, linewidth=0)
+            places = np.arange(1, len(returns[0]) + 1)
+            look = {"gid": group.title, "marker": "o" if len(places) <= 32 else None}
+            draw_seeds(panel, places, np.array(returns), style | look)
     panel.set(xlabel="agents, from the worst off to the best", ylabel="final return")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     caption = f"Each agent's return, sorted within its run. {spread_words(groups, 'Bands')}"

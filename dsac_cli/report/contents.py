@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from dsac_cli.report import comparisons, curves, maps, metrics
-from dsac_cli.report.comparisons import BUDGET, PENALTY, ROUNDS, SENDING, against_name
+from dsac_cli.report.comparisons import BUDGET, GRAPH, PENALTY, ROUNDS, SENDING, against_name
 from dsac_cli.report.curves import curve_name
 from dsac_cli.report.groups import Group, swept
 from dsac_cli.report.names import LABEL
@@ -11,7 +11,9 @@ from dsac_cli.report.statistics import BYTES, SECONDS, Estimate
 from dsac_cli.report.style import MAX_LINES, Chart
 
 ON_REQUEST = ("exact_utility", "relative_consensus_error")
-MAX_HEADLINES, MAX_OPENING = 2, 6
+MAX_HEADLINES, MAX_OPENING = 2, 9
+# The paper draws these against z and the graph. A penalty's page also opens on their curves, and the entropy's.
+OF_PAPER = ("return", "cost", "consensus_error")
 
 
 def sections(
@@ -23,7 +25,7 @@ def sections(
     rest = [metric for metric in shown if metric not in first]
     return {
         "Outcomes": _outcomes(groups, first, list(across_tasks[:MAX_LINES])),
-        "Training": _training(groups, first, wanted or first[:MAX_HEADLINES]),
+        "Training": _training(groups, first, wanted or list(dict.fromkeys([*_goals(groups), *first[:MAX_HEADLINES]]))),
         "Where the agents go": _maps(groups),
         "Other metrics": _others(groups, rest, not wanted and "return" in shown and "least_return" not in first),
         "Combined figures": _combined(groups[:MAX_LINES], shown),
@@ -31,26 +33,36 @@ def sections(
 
 
 def opening(groups: list[Group], wanted: Sequence[str], drawn: Sequence[str]) -> list[str]:
-    """The names of those few of the figures drawn that answer the sweep."""
-    headlines = _leading(groups, wanted)[:MAX_HEADLINES]
-    key = comparisons.main_key(groups)
-    by_method = [against_name(metric, LABEL) for metric in headlines]
-    by_key = [against_name(metric, key) for metric in headlines] if key else []
-    over_steps = [curve_name(metric) for metric in headlines]
-    by_task = [curve_name(metric, curves.BY_TASK) for metric in headlines]
-    if by_task and by_task[0] in drawn:
-        ranked = ["across_tasks", by_task[0], "frontier", *by_method, *by_key[:1]]
-    elif LABEL in swept(groups):
-        over_costs = [curve_name(metric, along) for metric in headlines[:1] for along in (SECONDS, BYTES)]
-        ranked = [*by_method, *by_key[:1], *over_steps[:1], *over_costs, "influence"]
-    elif key:
-        ranked = ["across_tasks", "frontier", *by_key]
-        if "least_return" in headlines:
-            ranked.append("sorted_returns")
-        ranked += [against_name("consensus_error", ROUNDS), "return_by_bytes", *over_steps]
-    else:
-        ranked = [*over_steps, "trajectories", "team_occupancy", "influence"]
-    return [name for name in dict.fromkeys(ranked) if name in drawn][:MAX_OPENING]
+    """The figures in view: the utility and each budget, then what the utility is about, then what the sweep asked."""
+    runs, varied = [group.runs[0] for group in groups], swept(groups)
+    goals, subjects = list(wanted) or _goals(groups), list(wanted) or metrics.about(runs)
+    if not wanted and any(run.settings.get("utility.name") == "penalty" for run in runs):
+        subjects += [*OF_PAPER, "entropy"]
+    key = comparisons.main_key(groups) or LABEL
+
+    def over_training(metric: str) -> str:
+        by_task = curve_name(metric, curves.BY_TASK)
+        return by_task if by_task in drawn else curve_name(metric)
+
+    # Each z makes another utility, so those do not compare.
+    finals = [against_name("return" if (metric, key) == ("utility", PENALTY) else metric, key) for metric in goals]
+    across = ["across_tasks"] if LABEL in varied else []
+    first = [*map(over_training, goals), *across, *finals, "frontier", *map(over_training, subjects)]
+    more = ["sorted_returns"] if "least_return" in subjects else []
+    more += [against_name("consensus_error", ROUNDS), "return_by_bytes", *(against_name(m, key) for m in subjects)]
+    if LABEL in varied:
+        more += [curve_name(metric, along) for metric in goals[:1] for along in (SECONDS, BYTES)]
+    if not varied:
+        more += ["trajectories", "team_occupancy", "influence"]
+    chosen = [name for name in dict.fromkeys([*first, *more]) if name in drawn]
+    return [name for place, name in enumerate(chosen) if place < MAX_OPENING or name in first]
+
+
+def _goals(groups: list[Group]) -> list[str]:
+    """Where the utility is an entropy, it goes by that name."""
+    runs, shown = [group.runs[0] for group in groups], _usual_metrics(groups)
+    utility = "utility" if "utility" in shown or not runs else metrics.about(runs)[0]
+    return [metric for metric in (utility, *metrics.goals(runs)[1:]) if metric in shown]
 
 
 def _leading(groups: list[Group], wanted: Sequence[str]) -> list[str]:
@@ -110,8 +122,9 @@ def _against_keys(groups: list[Group], shown: list[str]) -> Iterator[Chart]:
     if key is None:
         return
     yield from (comparisons.against(groups, metric, key) for metric in shown)
-    if ROUNDS in varied and key != ROUNDS:
-        yield from (comparisons.against(groups, m, ROUNDS) for m in ("return", "consensus_error") if m in shown)
+    for other, drawn in ((PENALTY, OF_PAPER), (GRAPH, OF_PAPER), (ROUNDS, ("return", "consensus_error"))):
+        if other in varied and other != key:
+            yield from (comparisons.against(groups, metric, other) for metric in drawn if metric in shown)
     sending = [key for key in SENDING if key in varied]
     if sending and "return" in shown and any(group.has(BYTES) for group in groups):
         yield comparisons.return_by_bytes(groups, sending[0])

@@ -7,15 +7,27 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
 from dsac_cli.report.groups import Group, limit_name
-from dsac_cli.report.metrics import LOGARITHMIC, file_name, heading, metric_label
-from dsac_cli.report.statistics import BYTES, SECONDS, STEPS, aligned, interval, outcomes, spread_words
+from dsac_cli.report.metrics import LOGARITHMIC, file_name, heading, metric_label, unlike_discounts
+from dsac_cli.report.statistics import (
+    BYTES,
+    FEW_SEEDS,
+    ROUNDING,
+    SECONDS,
+    STEPS,
+    aligned,
+    interval,
+    outcomes,
+    spread_words,
+)
 from dsac_cli.report.style import BUDGET_LINE, LABEL_WIDTH, Chart, line_styles, panels, plain, with_legend
 
 MAX_PANELS = 12
 BY_TASK = "task"
+RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")  # Far quicker to draw than matplotlib's mathematics.
 AXIS_LABELS = {STEPS: "environment steps", SECONDS: "training time (s)", BYTES: "sent over the graph"}
 PREFIXES = {STEPS: "curve", SECONDS: "time_curve", BYTES: "bytes_curve", BY_TASK: "task_curves"}
 PHRASES = {STEPS: "over training", SECONDS: "against training time", BYTES: "against the bytes sent so far"}
@@ -66,7 +78,7 @@ def draw_curves(
     panel: Axes, groups: list[Group], metric: str, along: str = STEPS, styles: Sequence[dict[str, Any]] = ()
 ) -> None:
     logarithmic = metric in LOGARITHMIC
-    means = []
+    shown = []
     colours = defaultdict(set)
     for group, look in zip(groups, styles or line_styles([group.choices for group in groups]), strict=True):
         style: dict[str, Any] = {"gid": group.title} | look
@@ -74,20 +86,17 @@ def draw_curves(
         if not len(places) or (logarithmic and not group.has(metric)):
             continue
         if along == BYTES and not group.has(BYTES):
-            level = interval(outcomes(group.runs, metric), logarithmic)
-            draw_level(panel, level, style)
-            means.append(level[:1])
+            values = outcomes(group.runs, metric)
+            draw_level(panel, values, style, logarithmic)
         else:
-            mean, low, high = interval(values, logarithmic)
-            panel.plot(places, mean, marker="o" if len(places) == 1 else None, **style)
-            panel.fill_between(places, low, high, color=style["color"], alpha=0.15, linewidth=0)
-            means.append(mean)
+            draw_seeds(panel, places, values, style | {"marker": "o" if len(places) == 1 else None}, logarithmic)
+        shown.append(values.ravel())
         for limit in group.limits(metric):
             colours[limit].add(style["color"])
     for limit, used in colours.items():
         colour = used.pop() if len(used) == 1 and len(colours) > 1 else "0.2"
         panel.axhline(limit, color=colour, gid=limit_name(groups, metric) if colour == "0.2" else None, **BUDGET_LINE)
-        means.append(np.array([limit]))
+        shown.append(np.array([limit]))
     panel.set(xlabel=AXIS_LABELS[along], ylabel=plain(metric_label(metric), LABEL_WIDTH))
     panel.xaxis.set_major_locator(MaxNLocator(4))
     if along == BYTES:
@@ -98,22 +107,45 @@ def draw_curves(
         panel.set_xscale("log")
     elif along == STEPS:
         panel.xaxis.set_major_formatter(EngFormatter(sep=""))
-    if means:
-        scale_axis(panel, metric, np.concatenate(means))
+    finish_axis(panel, groups, metric, shown)
 
 
-def draw_level(panel: Axes, level: np.ndarray, style: dict[str, Any]) -> None:
-    """A mean and its interval across an axis of bytes, for a setting that sends none."""
+def draw_seeds(
+    panel: Axes, places: np.ndarray, values: np.ndarray, style: dict[str, Any], geometric: bool = False
+) -> None:
+    """The mean of `values` (runs, places), with each run if they are few, and otherwise a band."""
+    mean, low, high = interval(values, geometric)
+    panel.plot(places, mean, **style)
+    if len(values) >= FEW_SEEDS:
+        panel.fill_between(places, low, high, color=style["color"], alpha=0.15, linewidth=0)
+    elif len(values) > 1:
+        runs = [np.column_stack([places, own]) for own in values]
+        panel.add_collection(LineCollection(runs, color=style["color"], alpha=0.35, linewidth=0.5, zorder=1.8))
+
+
+def draw_level(panel: Axes, values: np.ndarray, style: dict[str, Any], geometric: bool = False) -> None:
+    """The runs' mean across an axis of bytes, for a setting that sends none."""
+    mean, low, high = interval(values, geometric)
     style = style | {"marker": "", "gid": f"{style['gid']} (nothing over the graph)"}
-    panel.axhline(level[0], **style)
-    panel.axhspan(level[1], level[2], color=style["color"], alpha=0.12, linewidth=0)
+    panel.axhline(mean, **style)
+    if len(values) >= FEW_SEEDS:
+        panel.axhspan(low, high, color=style["color"], alpha=0.12, linewidth=0)
+    for value in values if 1 < len(values) < FEW_SEEDS else ():
+        panel.axhline(value, color=style["color"], alpha=0.35, linewidth=0.5)
 
 
-def scale_axis(panel: Axes, metric: str, means: np.ndarray) -> None:
-    """Intervals from two or three seeds can be very wide. They are cut off where they would flatten the means."""
-    low, high = means.min(), means.max()
+def finish_axis(panel: Axes, groups: list[Group], metric: str, shown: list[np.ndarray]) -> None:
+    """The metric's scale, which holds the values `shown`."""
+    warn_of_discounts(panel, groups, metric)
+    values = np.concatenate([np.empty(0), *shown])
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return
+    low, high = values.min(), values.max()
     if metric in LOGARITHMIC:
-        panel.set(yscale="log", ylim=(low / 5, high * 5))
+        panel.set(yscale="log", ylim=(max(low, ROUNDING) / 4, max(high, ROUNDING) * 4))
+        panel.minorticks_off()
+        panel.yaxis.set_major_formatter(lambda value, _: "10" + str(round(math.log10(value))).translate(RAISED))
     elif metric == "exact_gap" and low > 0:
         panel.set(yscale="log", ylim=(low / 2, high * 2))
     elif metric == "exact_gap" and high > 10 * -low > 0:
@@ -123,7 +155,11 @@ def scale_axis(panel: Axes, metric: str, means: np.ndarray) -> None:
         panel.set_ylim(-linear, high * 2)
     elif metric == "success":
         panel.set_ylim(-0.03, 1.03)
-    elif high > low:
-        bottom, top = panel.get_ylim()
-        floor = -0.03 * (high - low) if metric.startswith(("cost", "episode_cost")) and low >= 0 else 2 * low - high
-        panel.set_ylim(max(bottom, floor), min(top, 2 * high - low))
+    elif metric.startswith(("cost", "episode_cost")) and 0 <= low < high:  # An interval may reach below zero.
+        panel.set_ylim(bottom=max(panel.get_ylim()[0], -0.04 * high))
+
+
+def warn_of_discounts(panel: Axes, groups: list[Group], metric: str) -> None:
+    """On the figure itself, since that goes into papers without its caption."""
+    if discounts := unlike_discounts(groups, metric):
+        panel.set_title(plain(f"Beware: {discounts}", 36), color="#B00020", size=7)

@@ -38,6 +38,7 @@ class Run:
     label: str | None = None
     command: frozenset[str] = frozenset()  # its overrides, but for the seed and others that change no result
     inputs: dict[str, str] = field(default_factory=dict)  # by key, a digest of the files that it names
+    task_name: str = ""  # its env and its utility
     rank: int = 0  # the place of its label in the report
     choices: Choices = field(default_factory=dict)  # its values of the keys that vary
     group: str = "unreadable"  # those as overrides
@@ -56,6 +57,12 @@ class Run:
     def budgets(self) -> list[dict[str, Any]]:
         """The verdict on each, once it has finished."""
         return self.summary.get("budgets", [])
+
+    @property
+    def verdict(self) -> str | None:
+        """The worst on its budgets. A penalty is a price, and gets none."""
+        found = {budget["verdict"] for budget in self.budgets if not budget["soft"]}
+        return next((verdict for verdict in ("broken", "undecided", "met") if verdict in found), None)
 
     @cached_property
     def outcome(self) -> dict[str, float]:
@@ -105,6 +112,12 @@ class Group:
     @property
     def learner(self) -> str:
         return names.title({key: value for key, value in self.choices.items() if not key.startswith(OF_TASK)})
+
+    @property
+    def shares_episodes(self) -> bool:
+        """Whether two seeds were scored on the same episodes, as all were before summaries named their own."""
+        drawn = {run.settings.get("seed"): run.summary.get("evaluation", {}).get("seed") for run in self.runs}
+        return len(set(drawn.values())) < len(drawn)
 
     def has(self, metric: str) -> bool:
         """A metric that is zero throughout, such as the cost of an env without costs, is not worth a figure."""

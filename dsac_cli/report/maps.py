@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
@@ -30,6 +31,7 @@ CAPTIONS = {
     "influence": "Who is seen to affect whom, after training, in each setting's first run. Row i shows how far agent i "
     "counts each agent's rewards. It cannot count those in grey. A large team shows its first 64 agents.",
 }
+COLOUR_MAP = colormaps["viridis"].with_extremes(bad="0.88")
 # In inches: the room for an axis's labels, for a panel's title and for a colour bar, and a gap between panels.
 LEFT, BELOW, ABOVE, BAR, GAP = 0.6, 0.39, 0.34, 0.7, 0.17
 
@@ -100,14 +102,15 @@ def _grid(rows: list[tuple[list[Snapshot], Paint]], scale: str, headings: Sequen
                 ((LEFT + c * (side + across)) / width, bottom / height, side / width, side / height)
             )
             paint(panel, snapshot.arrays)
-            panel.set_title(plain(snapshot.title, round(18 * side)), size=7, pad=3, y=1)
+            panel.set_title(plain(snapshot.title, round(18 * side)), size=7, pad=3)
             lowest = r + 1 == len(rows) or c >= len(rows[r + 1][0])
             for axis, name, edge in zip((panel.xaxis, panel.yaxis), snapshot.axes, (lowest, c == 0), strict=True):
                 whole = name.startswith(("row", "column", "packet")) or name.endswith("agent")
                 axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
-                axis.set(label_text=name, visible=edge or not alike)
+                axis.set_label_text(name)
+                axis.set_visible(edge or not alike)
         if headings:
-            figure.text(0.5, (bottom + side + 0.17) / height, plain(headings[r], 200), ha="center", weight="bold")
+            figure.text(0.5, (bottom + side + 0.17) / height, plain(headings[r], 200), ha="center")
         if scale and (headings or r == 0):
             bar = figure.add_axes((1 - (BAR - 0.07) / width, bottom / height, 0.07 / width, side / height))
             figure.colorbar(panel.images[0], bar, label=scale, ticks=MaxNLocator(4))
@@ -150,8 +153,8 @@ def _influence(panel: Axes, arrays: dict[str, np.ndarray]) -> None:
 
 
 def _image(panel: Axes, values: np.ndarray, **options: Any) -> None:
-    panel.set_facecolor("0.88")  # It shows where a value is NaN.
-    panel.imshow(values, aspect="auto", interpolation="none", **options)
+    panel.set_frame_on(False)
+    panel.imshow(values, COLOUR_MAP, aspect="auto", interpolation="none", **options)
 
 
 def _landmarks(panel: Axes, landmarks: np.ndarray, agent: int | None = None) -> None:

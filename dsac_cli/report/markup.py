@@ -12,7 +12,7 @@ import pandas as pd
 DIGITS = 4
 MAX_EXTRA_DECIMALS = 3
 SMALL, LARGE = 1e-3, 1e15  # Numbers beyond these get a power of ten.
-BOLD_NOTE = "Bold marks the best of the rows that compare, whether or not its lead is significant."
+BOLD_NOTE = "Bold marks the best of the rows that compare and broke no budget, whether or not its lead is significant."
 TEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}",
     "<": r"\textless{}", ">": r"\textgreater{}",
@@ -169,9 +169,9 @@ def _tex_character(character: str) -> str:
     if character in GREEK:
         name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
         return f"$\\{name.capitalize() if character.isupper() else name.lower()}$"
-    first, *rest = parts = unicodedata.normalize("NFKD", character)
-    if len(rest) == 1 and rest[0] in ACCENTS and (first.isascii() or first in GREEK):
-        return f"\\{ACCENTS[rest[0]]}{{{_tex_character(first)}}}"
+    parts = unicodedata.normalize("NFKD", character)
+    if parts[1:] in ACCENTS and (parts[0].isascii() or parts[0] in GREEK):
+        return f"\\{ACCENTS[parts[1]]}{{{_tex_character(parts[0])}}}"
     kind = unicodedata.decomposition(character).partition(" ")[0]
     if kind.startswith("<") and character not in parts:  # Another form of plainer characters, such as ² or µ.
         wrapper = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}.get(kind, "")

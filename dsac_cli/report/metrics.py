@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections.abc import Iterable, Sequence
 
-from dsac_cli.report.groups import Run
+from dsac_cli.report.groups import Group, Run
 
 METRICS = {
     "utility": "team utility",
@@ -31,6 +31,8 @@ HIGHER_IS_BETTER = ("utility", "exact_utility", "return", "least_return", "succe
 LOWER_IS_BETTER = ("cost", "episode_cost", "exact_gap", "mean_consensus_error", *LOGARITHMIC)
 # Their meaning changes with the utility's settings.
 FROM_UTILITY = ("utility", "exact_utility", "exact_gap", "exact_squared_gradient")
+# Their values change with γ, even for one policy.
+DISCOUNTED = (*FROM_UTILITY, "entropy", "team_entropy", "cost", "constraint")
 # By `utility.name`. Any other is about its own value and the return.
 OF_UTILITY = {
     "entropy": ("entropy",),
@@ -75,12 +77,26 @@ def file_name(metric: str) -> str:
     return f"{re.sub(r'[^A-Za-z0-9]+', '_', name)[:60]}_{digest}"
 
 
+def goals(runs: list[Run]) -> list[str]:
+    """What the runs were trained for: the utility, and each metric that has a budget or a penalty."""
+    return list(dict.fromkeys(["utility", *(budget["metric"] for run in runs for budget in run.budgets)]))
+
+
 def about(runs: list[Run]) -> list[str]:
-    """The metrics that the runs' utilities and budgets are about."""
-    found = [
-        name for run in runs for name in OF_UTILITY.get(run.settings.get("utility.name", ""), ("utility", "return"))
-    ]
-    return list(dict.fromkeys([*found, *(budget["metric"] for run in runs for budget in run.budgets)]))
+    """The metrics that the runs' utilities, their budgets and the objectives under those are about."""
+    found = [m for run in runs for m in OF_UTILITY.get(run.settings.get("utility.name", ""), ("utility", "return"))]
+    objectives = (run.settings.get(key, "") for run in runs for key in ("utility.objective", "utility.objective.name"))
+    return list(
+        dict.fromkeys([*found, *goals(runs)[1:], *(m for name in objectives for m in OF_UTILITY.get(name, ()))])
+    )
+
+
+def unlike_discounts(groups: list[Group], metric: str = "utility") -> str:
+    """A warning, if the metric is discounted and the runs differ in γ."""
+    discounts = sorted(
+        {str(run.settings["gamma"]) for group in groups for run in group.runs if "gamma" in run.settings}
+    )
+    return f"γ differs ({', '.join(discounts)})" if discounts[1:] and metric.partition(".")[0] in DISCOUNTED else ""
 
 
 def leading(runs: list[Run], swept: Iterable[str], metrics: Sequence[str]) -> list[str]:

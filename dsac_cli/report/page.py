@@ -8,30 +8,29 @@ from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
-import matplotlib
 import pandas as pd
 
 from dsac_cli.errors import require, suggestion
 from dsac_cli.report import contents, maps, markup, names, style, tables
 from dsac_cli.report.groups import INCIDENTAL, Run, counted_groups, varies
 from dsac_cli.report.markup import Column, Table
-from dsac_cli.report.metrics import metrics_among
+from dsac_cli.report.metrics import goals, metrics_among, unlike_discounts
 from dsac_cli.report.names import CODE, LABEL
 from dsac_cli.report.runs import history_table, runs_table
 from dsac_cli.report.statistics import Estimate
 from dsac_cli.storage.writing import write_atomically
 
 TITLE = "<title>dsac report</title>"
-DOTS_PER_INCH = 200
-MAX_OPEN_ROWS = 12
+MAX_OPEN_ROWS, MAX_TASKS_NAMED = 12, 3
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; max-width: 1320px; margin: 1.5em auto; padding: 0 1em }
-h1 { margin: 0 0 .5em } p, figcaption { color: #444; font-size: 13px } p { max-width: 62em; margin: .6em 0 }
+h1 { margin: 0 0 .5em; font-size: 24px }
+p, figcaption { color: #444; font-size: 13px } p { max-width: 62em; margin: .6em 0 }
 details { border-top: 1px solid #ddd; padding: .6em 0 } summary { font-size: 18px; font-weight: 600; cursor: pointer }
 summary span { font-size: 14px; font-weight: 400; color: #666 }
 .table { overflow-x: auto } table { border-collapse: collapse; font-size: 14px }
 th, td { text-align: left; padding: .25em .6em; border-bottom: 1px solid #ddd } th { vertical-align: bottom }
-tr.block td { border-top: 2px solid #999 } .number { text-align: right }
+tr.block td { border-top: 2px solid #999 } .number { text-align: center }
 td.number { font: 13px ui-monospace, monospace; white-space: pre } td:first-child { min-width: 9em }
 .figures { display: flex; flex-wrap: wrap; gap: 24px; margin: 1em 0 }
 figure { margin: 0; width: 420px; max-width: 100% } figure.wide { width: 864px } img { width: 100% }
@@ -45,9 +44,10 @@ def write_report(runs: list[Run], keys: list[str], out: Path, wanted: Sequence[s
     groups = counted_groups(runs)
     shown = wanted or tables.usual_metrics(runs)
     estimates = tables.estimates(groups, wanted)
-    made = [tables.results(runs, shown), *tables.verdicts(groups), *tables.over_seeds(groups, estimates)]
+    goals_first = wanted or list(dict.fromkeys([*goals(runs), *shown]))
+    made = [tables.results(runs, goals_first), *tables.verdicts(groups), *tables.over_seeds(groups, estimates)]
     across_tasks = [estimate for estimate in estimates if estimate.statistic == "normalized_iqm"]
-    with matplotlib.rc_context(style.SETTINGS):
+    with style.settings():
         sections = {
             title: {chart.name: _saved(chart, out) for chart in charts}
             for title, charts in contents.sections(groups, wanted, across_tasks).items()
@@ -70,6 +70,13 @@ def write_report(runs: list[Run], keys: list[str], out: Path, wanted: Sequence[s
     return made
 
 
+def heading(runs: list[Run]) -> str:
+    """The envs and the utilities."""
+    tasks = list(dict.fromkeys(run.task_name for run in runs if run.task_name)) or ["dsac report"]
+    more = f"; and {len(tasks) - MAX_TASKS_NAMED} more" if len(tasks) > MAX_TASKS_NAMED else ""
+    return "; ".join(tasks[:MAX_TASKS_NAMED]) + more
+
+
 def remarks(runs: list[Run], keys: list[str]) -> list[str]:
     """What a reader of the table could otherwise get wrong."""
     said = []
@@ -79,6 +86,12 @@ def remarks(runs: list[Run], keys: list[str]) -> list[str]:
         some = f"{lone} of the {len(groups)} settings {'have' if lone > 1 else 'has'}"
         which = "Each setting has" if lone == len(groups) else some
         said.append(f"{which} one run, so a difference between settings may be noise. Add seed=0,1,2 to the sweep.")
+    if any(group.shares_episodes for group in groups):
+        said.append(
+            "Some seeds were scored on the same episodes, so a spread over seeds leaves out those episodes' luck."
+        )
+    if discounts := unlike_discounts(groups):
+        said.append(f"{discounts}, so discounted metrics such as the utility, entropy and cost do not compare.")
     if repeats := sum(run.repeats is not None for run in runs):
         said.append(f"Left out for repeating the settings and seed of another run: {repeats}. runs.csv names them.")
     pooled = [key for key in dict.fromkeys([*keys, LABEL, CODE]) if any(varies(g.runs, key) for g in groups)]
@@ -131,10 +144,10 @@ def _files_of(page: str) -> set[str]:
 
 def _saved(chart: style.Chart, out: Path) -> str:
     """Writes the figure's files, and returns its part of the page."""
+    style.lay_out(chart.figure)
     for kind in ("pdf", "png"):
         buffer = io.BytesIO()
-        chart.figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH)
-        chart.figure.set_layout_engine(None)  # Laying out is the slow part, and once is enough.
+        chart.figure.savefig(buffer, format=kind)
         write_atomically(out / f"{chart.name}.{kind}", buffer.getvalue())
     width = "wide" if chart.figure.get_figwidth() > style.COLUMN else "column"
     source = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
@@ -149,7 +162,7 @@ def _page(
 ) -> str:
     """The results, the figures that answer the sweep and the short tables are in view. The rest is folded away."""
     figures = {name: figure for section in sections.values() for name, figure in section.items()}
-    body = ["<h1>dsac report</h1>", _table(made[0]), *(f"<p>{escape(text)}</p>" for text in said)]
+    body = [f"<h1>{escape(heading(runs))}</h1>", _table(made[0]), *(f"<p>{escape(text)}</p>" for text in said)]
     body.append(_figures([figures[name] for name in opening]))
     for table in made[1:]:
         rows = len(table.rows)

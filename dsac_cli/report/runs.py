@@ -12,7 +12,7 @@ import pandas as pd
 from dsac_cli.config.keys import flattened
 from dsac_cli.errors import UserError, require
 from dsac_cli.files.text import expanded
-from dsac_cli.recording.tags import label_of
+from dsac_cli.recording.tags import label_of, task_of
 from dsac_cli.report import groups
 from dsac_cli.report.groups import INCIDENTAL, Run
 from dsac_cli.report.names import CODE, LABEL
@@ -66,7 +66,7 @@ def _read(folder: RunFolder) -> Run:
     overridden = written | {key.lstrip("+") for key in written}
     run = Run(folder.path, summary, folder.status, settings, overridden, _history(folder.path), label)
     run.command = frozenset(word for word in manifest["overrides"] if not word.lstrip("+").startswith(INCIDENTAL))
-    run.inputs = _inputs(manifest, run)
+    run.inputs, run.task_name = _inputs(manifest, run), task_of(manifest["config"])
     return run
 
 

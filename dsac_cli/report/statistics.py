@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from dsac_cli.report.groups import Group, Run
 
@@ -17,6 +17,8 @@ STEPS, SECONDS, BYTES = "env_steps", "seconds", "bytes_sent"
 POINTS = 150
 # Below this, a squared quantity is single precision's rounding.
 ROUNDING = 1e-14
+# With fewer, Student's interval is far wider than the runs lie apart, and the bootstrap's is too narrow.
+FEW_SEEDS = 5
 RESAMPLES = 2000
 # Among more learners than this, only the first is set against each of the others.
 MAX_PAIRED = 6
@@ -60,10 +62,10 @@ def interquartile_mean(tasks: Sequence[np.ndarray]) -> Interval:
     cut = weights.mean() * (len(weights) // 4)
     top = weights.sum() - cut
 
-    def statistic(*scores: np.ndarray, axis: int) -> np.ndarray:
-        pooled = np.concatenate(scores, axis)
-        kept = np.diff(weights[pooled.argsort(axis)].cumsum(axis).clip(cut, top), axis=axis, prepend=cut)
-        return (np.sort(pooled, axis) * kept).sum(axis) / (top - cut)
+    def statistic(scores: list[np.ndarray]) -> np.ndarray:
+        pooled = np.hstack(scores)
+        kept = np.diff(weights[pooled.argsort()].cumsum(1).clip(cut, top), prepend=cut)
+        return (np.sort(pooled) * kept).sum(1) / (top - cut)
 
     return _bootstrapped(statistic, tasks)
 
@@ -71,23 +73,19 @@ def interquartile_mean(tasks: Sequence[np.ndarray]) -> Interval:
 def probability_of_improvement(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> Interval:
     """The mean over tasks of P(X > Y) + P(X = Y) / 2, for a run X of the first learner and a run Y of the second."""
 
-    def statistic(*scores: np.ndarray, axis: int) -> np.ndarray:
+    def statistic(scores: list[np.ndarray]) -> np.ndarray:
         pairs = zip(scores[: len(first)], scores[len(first) :], strict=True)
-        return np.mean([_share_of_wins(x, y, axis) for x, y in pairs], 0)
+        signs = [np.mean([np.sign(run[:, None] - y).mean(1) for run in x.T], 0) for x, y in pairs]
+        return (1 + np.mean(signs, 0)) / 2
 
     return _bootstrapped(statistic, [*first, *second])
 
 
-def _share_of_wins(x: np.ndarray, y: np.ndarray, axis: int) -> np.ndarray:
-    return stats.mannwhitneyu(x, y, axis=axis, method="asymptotic").statistic / (x.shape[axis] * y.shape[axis])
-
-
-def _bootstrapped(statistic: Callable[..., np.ndarray], samples: Sequence[np.ndarray]) -> Interval:
-    """Each sample is resampled on its own. The seed is fixed, so that the same runs give the same report."""
-    ordered = [np.sort(sample) for sample in samples]
-    result = stats.bootstrap(ordered, statistic, n_resamples=RESAMPLES, method="percentile", random_state=0)
-    low, high = result.confidence_interval
-    return float(statistic(*ordered, axis=-1)), float(low), float(high)
+def _bootstrapped(statistic: Callable[[list[np.ndarray]], np.ndarray], samples: Sequence[np.ndarray]) -> Interval:
+    """Each sample is resampled on its own, into rows. The seed is fixed, so that the same runs give the same report."""
+    rng, ordered = np.random.default_rng(0), [np.sort(sample) for sample in samples]
+    low, high = np.percentile(statistic([rng.choice(own, (RESAMPLES, len(own))) for own in ordered]), [2.5, 97.5])
+    return float(statistic([own[None] for own in ordered])[0]), float(low), float(high)
 
 
 def by_setting(groups: list[Group], metric: str) -> Iterator[Estimate]:
@@ -100,7 +98,7 @@ def by_setting(groups: list[Group], metric: str) -> Iterator[Estimate]:
 def across_tasks(groups: list[Group], metric: str, direction: int) -> Iterator[Estimate]:
     """Each learner's interquartile mean, with each task's scores scaled from 0, its worst run, to 1, its best."""
     scaled = defaultdict(list)
-    for learners in shared_tasks(groups, metric):
+    for learners in shared_tasks(groups, metric).values():
         pooled = direction * np.concatenate(list(learners.values()))
         for learner, scores in learners.items():
             scaled[learner].append((direction * scores - pooled.min()) / (np.ptp(pooled) or 1))
@@ -110,9 +108,8 @@ def across_tasks(groups: list[Group], metric: str, direction: int) -> Iterator[E
 
 def improvements(groups: list[Group], metric: str, direction: int) -> Iterator[Estimate]:
     """How likely one learner is to beat another: over the tasks that all of them have, and then on each task."""
-    scores = _scores(groups, metric)
-    scopes = [(ALL_TASKS, shared_tasks(groups, metric)), *((task, [learners]) for task, learners in scores.items())]
-    for scope, tasks in scopes:
+    singly = ((task, [learners]) for task, learners in _scores(groups, metric).items())
+    for scope, tasks in [(ALL_TASKS, list(shared_tasks(groups, metric).values())), *singly]:
         for first, second in _pairs(list(tasks[0]) if tasks else []):
             sides = ([direction * task[learner] for task in tasks] for learner in (first, second))
             yield Estimate("improvement", metric, scope, first, second, *probability_of_improvement(*sides))
@@ -133,21 +130,23 @@ def _scores(groups: list[Group], metric: str) -> dict[str, dict[str, np.ndarray]
     return scores
 
 
-def shared_tasks(groups: list[Group], metric: str) -> list[dict[str, np.ndarray]]:
+def shared_tasks(groups: list[Group], metric: str) -> dict[str, dict[str, np.ndarray]]:
     """Each learner's scores on the tasks that they all have, or nothing unless there are several of both."""
     scores = _scores(groups, metric)
     learners = set().union(*scores.values())
-    tasks = [task for task in scores.values() if len(task) == len(learners)]
-    return tasks if len(tasks) > 1 and len(learners) > 1 else []
+    tasks = {task: found for task, found in scores.items() if len(found) == len(learners)}
+    return tasks if len(tasks) > 1 and len(learners) > 1 else {}
 
 
 def spread_words(groups: list[Group], marks: str, geometric: bool = False) -> str:
-    """For a caption: what the bars or bands are, as far as there are any."""
-    lone = sum(len(group.runs) < 2 for group in groups)
-    if lone == len(groups):
-        return "Each setting has one run, so no interval is drawn."
-    words = f"{marks} are 95% intervals of the {'geometric mean' if geometric else 'mean'} over seeds (Student's t)."
-    return f"{words} A setting with one run has none." if lone else words
+    """For a caption: what the faint marks are, and the "Bars" or "Bands", as far as there are any."""
+    counts, mean = [len(group.runs) for group in groups], "geometric mean" if geometric else "mean"
+    words = []
+    if any(1 < count < FEW_SEEDS for count in counts):
+        words.append(f"Faint {'dots' if marks == 'Bars' else 'lines'} are the single runs, around their {mean}.")
+    if any(count >= FEW_SEEDS for count in counts):
+        words.append(f"{marks} are 95% intervals of the {mean} over five seeds or more (Student's t).")
+    return " ".join(words) or "Each setting has one run, so no interval is drawn."
 
 
 def outcomes(runs: list[Run], metric: str) -> np.ndarray:

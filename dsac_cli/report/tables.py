@@ -1,17 +1,17 @@
 """What the report's tables hold: the results, the statistics over seeds, and the verdicts on budgets."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from dsac_cli.recording.budgets import statement
+from dsac_cli.recording.tags import statement
 from dsac_cli.report import metrics, statistics
 from dsac_cli.report.groups import Group, Run, counted_groups, swept
 from dsac_cli.report.markup import LARGE, Column, Entry, Table, numbers
-from dsac_cli.report.statistics import Estimate, outcomes
+from dsac_cli.report.statistics import FEW_SEEDS, Estimate, outcomes
 
 METRICS = ("utility", "entropy", "return", "cost", "success", "consensus_error", "exact_gap", "explained")
 USUAL_PARTS = ("return.", "cost.", "info")
@@ -28,7 +28,6 @@ HEADERS = {
 NOTE = "Each entry is the mean ± the standard deviation over a setting's finished runs, at the end of training."
 LONE_NOTE = "Each entry is that of a single run, at the end of training."
 CONSENSUS_NOTE = "The consensus error is given both at the end and as its mean over training."
-FEW_SEEDS = 5
 FEW_SEEDS_NOTE = "With fewer than five seeds, such an interval is too narrow."
 VERDICTS_NOTE = (
     "A run's figures are those of its worst agent on fresh episodes, with a 95% interval. A budget is met where that "
@@ -52,6 +51,7 @@ def results(runs: list[Run], shown: Sequence[str] = METRICS) -> Table:
     columns = [
         Column("Setting", [group.title for group in groups]),
         numbers("Runs", [[len(_finished(group))] for group in groups]),
+        *_verdict_column([_finished(group) for group in groups]),
         *(_scored(groups, metric, entries[metric]) for metric in entries),
         *_left_out(groups, "Left out"),
     ]
@@ -69,7 +69,8 @@ def raw_results(runs: list[Run], shown: Sequence[str] = METRICS) -> Table:
     for metric, column in entries.items():
         digits = (2 if "consensus" in metric else 4, 2)
         columns.append(Column(metric, [" ± ".join(map(_significant, entry, digits)) for entry in column], numeric=True))
-    return Table("table", "Results", [*columns, *_left_out(groups, "left out")], _note(groups, entries))
+    columns += _left_out(groups, "left out") + _verdict_column([_finished(group) for group in groups], "budgets")
+    return Table("table", "Results", columns, _note(groups, entries))
 
 
 def _finished(group: Group) -> list[Run]:
@@ -98,9 +99,23 @@ def _means(groups: list[Group], shown: Sequence[str]) -> dict[str, list[Entry]]:
 
 
 def _left_out(groups: list[Group], header: str) -> list[Column]:
-    counts = [Counter(run.status for run in group.runs if not run.finished) for group in groups]
-    cells = [", ".join(f"{count} {status}" for status, count in each.items()) for each in counts]
+    cells = [_counted(run.status for run in group.runs if not run.finished) for group in groups]
     return [Column(header, cells)] if any(cells) else []
+
+
+def _verdict_column(rows: list[list[Run]], header: str = "Budgets") -> list[Column]:
+    cells = [_counted(run.verdict for run in runs if run.verdict) for runs in rows]
+    return [Column(header, cells)] if any(cells) else []
+
+
+def _counted(words: Iterable[str]) -> str:
+    return ", ".join(f"{count} {word}" for word, count in sorted(Counter(words).items()))
+
+
+def _best(scores: dict[int, float], rows: list[list[Run]]) -> set[int]:
+    """The rows with the highest score, of those that broke no budget. Where all are level, none."""
+    kept = {row: score for row, score in scores.items() if all(run.verdict != "broken" for run in rows[row])}
+    return {row for row in kept if kept[row] == max(kept.values()) and len(set(scores.values())) > 1}
 
 
 def _significant(value: float, digits: int) -> str:
@@ -119,14 +134,15 @@ def _scored(groups: list[Group], metric: str, entries: Sequence[Entry]) -> Colum
     direction = metrics.direction(metric, [group.runs[0] for group in groups])
     # A sweep over the utility alone has one row for each task. Its rows still compare in what the env measures.
     by_env = len({group.task for group in groups}) == len(groups) and metric not in metrics.FROM_UTILITY
+    by_env = by_env and not metrics.unlike_discounts(groups, metric)
     rivals: dict[str, dict[int, float]] = defaultdict(dict)
     for row, (group, cell) in enumerate(zip(groups, column.cells, strict=True)):
         # A method without copies of a critic has no consensus error, rather than the best.
         takes_part = group.has("consensus_error") or "consensus_error" not in metric
         if takes_part and entries[row] and np.isfinite(entries[row][0]):
             rivals[group.env if by_env else group.task][row] = direction * float(cell.split()[0])
-    contests = [scores for scores in rivals.values() if len(set(scores.values())) > 1]
-    return replace(column, bold={row for scores in contests for row in scores if scores[row] == max(scores.values())})
+    rows = [_finished(group) for group in groups]
+    return replace(column, bold={row for scores in rivals.values() for row in _best(scores, rows)})
 
 
 def estimates(groups: list[Group], wanted: Sequence[str] = ()) -> list[Estimate]:
@@ -155,7 +171,7 @@ def over_seeds(groups: list[Group], found: list[Estimate]) -> list[Table]:
 def _iqm(groups: list[Group], found: list[Estimate]) -> Table:
     groups = _by_task([group for group in groups if len(group.runs) > 1])
     entries = {(estimate.metric, estimate.task, estimate.learner): estimate.interval for estimate in found}
-    columns = [Column("Setting", [group.title for group in groups])]
+    columns = [Column("Setting", [group.title for group in groups]), *_verdict_column([g.runs for g in groups])]
     for metric in dict.fromkeys(estimate.metric for estimate in found):
         columns.append(_scored(groups, metric, [entries.get((metric, g.task, g.learner), ()) for g in groups]))
     note = "The mean of the middle half of a setting's runs, or of all if they are under four, and its 95% interval "
@@ -167,13 +183,14 @@ def _across_tasks(groups: list[Group], found: list[Estimate]) -> Table:
     metric = found[0].metric
     tasks = statistics.shared_tasks(groups, metric)
     scores = numbers(f"Normalized {metrics.metric_label(metric)}", [each.interval for each in found], decimals=2)
-    shown = [round(estimate.value, 2) for estimate in found]
-    scores.bold = {row for row, value in enumerate(shown) if value == max(shown) > min(shown)}
+    rows = [[run for g in groups if g.learner == each.learner and g.task in tasks for run in g.runs] for each in found]
+    scores.bold = _best({row: round(estimate.value, 2) for row, estimate in enumerate(found)}, rows)
+    columns = [Column("Method", [each.learner for each in found]), *_verdict_column(rows), scores]
     note = (
         f"The interquartile mean over the runs of the {len(tasks)} tasks that all these have, where a task's worst run "
         "scores 0 and its best 1, and its 95% interval by the stratified bootstrap. Each task weighs the same."
     )
-    return Table("across_tasks", "Across tasks", [Column("Method", [each.learner for each in found]), scores], note)
+    return Table("across_tasks", "Across tasks", columns, note)
 
 
 def _improvement(groups: list[Group], found: list[Estimate]) -> Table:
@@ -189,7 +206,7 @@ def _improvement(groups: list[Group], found: list[Estimate]) -> Table:
         f"The probability that a run of one method ends with a better {metrics.metric_label(found[0].metric)} than a "
         "run of the other, where a tie counts half, and its 95% interval by the stratified bootstrap."
     )
-    if any(not budget["soft"] for group in groups for budget in group.runs[0].budgets):
+    if any(group.runs[0].verdict for group in groups):
         note += " It takes no account of the verdicts on budgets."
     return Table("improvement", "Probability of improvement", columns, note, _breaks(tasks))
 
@@ -212,16 +229,11 @@ def verdicts(groups: list[Group]) -> list[Table]:
         for budget in (budget for run in group.runs for budget in run.budgets):
             if not budget["soft"]:
                 found[group.title, statement(budget)].append(budget)
-    counted, worst = [], []
-    for budgets in found.values():
-        counts = Counter(budget["verdict"] for budget in budgets)
-        counted.append(", ".join(f"{count} {verdict}" for verdict, count in sorted(counts.items())))
-        run = max(budgets, key=lambda budget: budget["mean"] * (1 if budget["bound"] == "at_most" else -1))
-        worst.append([run["mean"], run["low"], run["high"]])
+    worst = [max(each, key=lambda b: b["mean"] * (1 if b["bound"] == "at_most" else -1)) for each in found.values()]
     columns = [
         Column("Setting", [title for title, _ in found]),
         Column("Budget", [text for _, text in found]),
-        Column("Runs", counted),
-        numbers("Worst run", worst),
+        Column("Runs", [_counted(budget["verdict"] for budget in each) for each in found.values()]),
+        numbers("Worst run", [[run["mean"], run["low"], run["high"]] for run in worst]),
     ]
     return [Table("budgets", "Budgets", columns, VERDICTS_NOTE)] if found else []

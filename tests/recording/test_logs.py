@@ -1,8 +1,12 @@
+import re
+
 import pandas as pd
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.plugins.custom_scalar.layout_pb2 import Layout
 from tensorboard.plugins.hparams import metadata
 
+from dsac_cli.recording.budgets import Limit
 from dsac_cli.recording.logs import Logs
 
 USUAL = dict.fromkeys(("entropy", "cost", "return", "consensus_error"), 1.0)
@@ -59,3 +63,28 @@ def test_tensorboard_has_the_label_and_a_users_own_scalar(tmp_path, label, shown
     assert events.Tensors("label")[0].tensor_proto.string_val[0].strip() == shown.encode()
     assert events.Scalars("learner/my own")[0].value == 2
     assert events.SummaryMetadata("learner/my own").summary_description == ""
+
+
+def test_tensorboard_opens_on_the_utility_and_each_budget_under_the_tasks_name(tmp_path):
+    config = {"env": {"_target_": "mine.Feeder"}, "utility": {"name": "constrained", "objective": {"name": "fair"}}}
+    limit = Limit("wear", "episode_cost", "at_most", 1.5, soft=False, shared=True)
+    logs = Logs(tmp_path, {"config": config, "overrides": []}, {}, [limit])
+    logs.row({"iteration": 1, "utility": 3.0, "episode_cost": 2.0} | USUAL, {}, {})
+    logs.close()
+    events, task = EventAccumulator(str(tmp_path)).Reload(), "mine.Feeder: constrained fair utility"
+    tags = sorted(events.Tags()["scalars"])
+    assert [(tag, events.Scalars(tag)[0].value) for tag in tags[:3]] == [
+        (f"at_a_glance/0_utility: {task}", 3),
+        ("at_a_glance/0b_budget: the team's episode_cost at most 1.5", 2),
+        ("at_a_glance/1_entropy", 1),
+    ]
+    first = Layout.FromString(events.Tensors("custom_scalars__config__")[0].tensor_proto.string_val[0]).category[0]
+    assert first.title == task
+    assert [[tag for tag in tags if re.match(chart.multiline.tag[0], tag)] for chart in first.chart] == [
+        ["team/utility"],
+        ["budget/episode_cost/at_most", "team/episode_cost"],
+        ["team/cost"],
+        ["at_a_glance/4_log10_consensus_error"],
+        ["team/entropy"],
+        ["team/return"],
+    ]

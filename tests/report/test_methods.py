@@ -1,5 +1,4 @@
 import itertools
-import json
 
 import numpy as np
 import pytest
@@ -149,11 +148,8 @@ def lines_of(panel):
 @pytest.mark.parametrize(("soft", "name"), [(True, "threshold"), (False, "budget")])
 def test_no_figure_calls_a_penaltys_threshold_a_budget(write_run, tmp_path, soft, name):
     for limit in (1, 2):
-        run = tmp_path / str(limit)
-        write_run(run, {"utility": {"budget": limit}}, limit, cost=0.5)
-        budgets = [{"metric": "cost", "limit": 0.25, "soft": soft}]
-        summary = json.loads((run / "summary.json").read_text())
-        (run / "summary.json").write_text(json.dumps(summary | {"budgets": budgets}))
+        told = {"budgets": [{"metric": "cost", "limit": 0.25, "soft": soft}]}
+        write_run(tmp_path / str(limit), {"utility": {"budget": limit}}, limit, told=told, cost=0.5)
     groups = groups_in(tmp_path)
     charts = [curves.curve(groups, "cost"), *contents.sections(groups, ["return", "cost"])["Outcomes"]]
     named = {chart.name: set(lines_of(chart.figure.axes[0])) & {"threshold", "budget"} for chart in charts}
@@ -187,15 +183,23 @@ def test_a_method_keeps_its_colour_in_a_task_that_another_lacks(write_run, tmp_p
 
 
 @pytest.mark.slow
-def test_a_sweep_of_z_and_m_opens_with_six_figures_and_has_no_text_among_its_lines(write_run, tmp_path):
+def test_a_sweep_of_z_and_m_opens_on_the_utility_and_has_no_text_among_its_lines(write_run, tmp_path):
     for z, m in itertools.product((0, 1, 10), (1, 5)):
         logged = dict.fromkeys(("entropy", "return", "cost", "explained"), 0.5) | {"bytes_sent": 1000 * m}
         config = {"utility": {"name": "penalty", "z": z}, "mixing": {"rounds": m}}
-        write_run(tmp_path / f"{z}_{m}", config, -z - m, **logged)
+        write_run(
+            tmp_path / f"{z}_{m}",
+            config,
+            -z - m,
+            told={"budgets": [{"metric": "cost", "limit": 0, "soft": True}]},
+            **logged,
+        )
     groups = groups_in(tmp_path)
     drawn = [chart.name for charts in contents.sections(groups).values() for chart in charts]
-    expected = ["frontier", "return_by_z", "cost_by_z", "consensus_error_by_m", "return_by_bytes", "curve_return"]
-    assert contents.opening(groups, (), drawn) == expected
+    expected = (
+        "curve_utility curve_cost return_by_z cost_by_z frontier curve_return curve_consensus_error curve_entropy"
+    )
+    assert contents.opening(groups, (), drawn) == [*expected.split(), "consensus_error_by_m"]
     for chart in (frontier(groups, "utility.z"), return_by_bytes(groups, "mixing.rounds")):
         chart.figure.draw_without_rendering()
         (panel,), (legend,) = chart.figure.axes, chart.figure.legends

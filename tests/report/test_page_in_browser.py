@@ -43,6 +43,6 @@ def test_a_browser_shows_the_report_of_a_sweep(dsac, tiny, tmp_path):
         "trajectories",
         "occupancy",
     }
-    assert seen["shown"] == ["frontier", "cost_by_z", "curve_cost"]
+    assert seen["shown"] == ["curve_cost", "cost_by_z", "frontier"]
     assert set(seen["pictures"].values()) <= {200 * COLUMN, 200 * PAGE}
     assert sorted(seen["links"]) == sorted(path.name for path in tmp_path.glob("sweep/report/*.pdf"))
