@@ -5,7 +5,6 @@ import difflib
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 
 class UserError(Exception):
@@ -20,36 +19,37 @@ class Terminated(KeyboardInterrupt):
 
 
 class Notice(UserWarning):
-    """Input that can be used, but may not mean what the user thinks."""
+    """Input that may not mean what the user thinks, or a run that may not have done what they wanted."""
+
+
+# From the outermost to the innermost. Each says whether a message goes on to the next.
+_listeners: list[Callable[[str], bool]] = []
 
 
 def warn(message: str) -> None:
-    """For code that has no `Observer` at hand."""
-    warnings.warn(message, Notice, stacklevel=2)
+    """Listeners come before Python's filters, so that code which ignores all warnings cannot empty a run's log."""
+    if all(hear(message) for hear in reversed(_listeners)):
+        warnings.simplefilter("always", Notice, append=True)  # Python would show it for a first run alone.
+        warnings.warn(message, Notice, stacklevel=2)
 
 
 @contextlib.contextmanager
 def hearing_notices(listen: Callable[[str], None], pass_on: bool) -> Iterator[None]:
-    """Tells `listen` each distinct Notice of the block. With `pass_on`, it is then shown as it would have been."""
+    """Tells `listen` each distinct warning of the block. With `pass_on`, it is then shown as it would have been."""
     heard = set()
-    show = warnings.showwarning
 
-    def hear(message: Warning | str, category: type[Warning], *where: Any) -> None:
-        if not issubclass(category, Notice):
-            show(message, category, *where)
-        elif str(message) not in heard:
-            heard.add(str(message))
-            listen(str(message))
-            if pass_on:
-                show(message, category, *where)
+    def hear(message: str) -> bool:
+        if message in heard:
+            return False
+        heard.add(message)
+        listen(message)
+        return pass_on
 
-    # Python would show it for a sweep's first job alone. The caller's own filters come first.
-    warnings.simplefilter("always", Notice, append=True)
-    warnings.showwarning = hear  # type: ignore[assignment]
+    _listeners.append(hear)
     try:
         yield
     finally:
-        warnings.showwarning = show
+        _listeners.remove(hear)
 
 
 def describe(error: BaseException) -> str:

@@ -59,11 +59,6 @@ def quoted(path: Path) -> str:
     return shlex.quote(str(path))
 
 
-class Warnings(Observer):
-    def warn(self, message: str) -> None:
-        print(f"warning: {message}", file=sys.stderr)
-
-
 class _Bar(Progress):
     """The metrics go below the bar: beside it, they would squeeze out the time left on 80 columns."""
 
@@ -72,7 +67,7 @@ class _Bar(Progress):
         yield from (task.description for task in self.tasks)
 
 
-class Display(Warnings):
+class Display(Observer):
     """A progress bar on a terminal, and plain lines elsewhere or where several jobs share it."""
 
     def __init__(self, folder: RunFolder, bar: bool = True) -> None:
@@ -125,11 +120,6 @@ class Display(Warnings):
             print(text, flush=True)
         except BrokenPipeError:  # The reader has gone, which is no reason to lose the run.
             sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115
-
-    def warn(self, message: str) -> None:
-        if self.folder.exists:
-            self.folder.note(f"warning: {message}")
-        super().warn(message)
 
     def stop(self) -> None:
         if self._bar:

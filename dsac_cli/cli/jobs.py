@@ -32,12 +32,7 @@ from dsac_cli.storage.lock import Busy
 
 
 def observer_for(folder: RunFolder, bar: bool = True) -> Observer:
-    return Display(folder, bar) if leads() else Silent()
-
-
-class Silent(Observer):
-    def warn(self, message: str) -> None:
-        pass
+    return Display(folder, bar) if leads() else Observer()
 
 
 @contextlib.contextmanager

@@ -9,6 +9,7 @@ from typing import Any
 from dsac_cli import __version__
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.envs.base import Episodes
+from dsac_cli.errors import warn
 from dsac_cli.run.checks.divergence import require_finite
 from dsac_cli.run.experiment.assembly import Experiment
 from dsac_cli.run.experiment.state import capture, restore
@@ -46,25 +47,25 @@ class Loop:
         self.config = experiment.config
         self.ranks = experiment.parts.rollout.ranks
         self.checkpoints = Checkpoints(folder.path, self.ranks)
-        self.saved = self.checkpoints.load(observer.warn, experiment.parts.rollout.agents)
+        self.saved = self.checkpoints.load(agents=experiment.parts.rollout.agents)
         self.progress = Progress()
         if self.saved:
             if (afresh := restore(experiment, self.saved)) and self.ranks.rank == 0:
                 copy_latest(folder.path, kept := folder.path / KEPT_ASIDE)
                 for part in afresh:
-                    observer.warn(
+                    warn(
                         f"This run's {part} is of a kind that dsac no longer has, so a new one starts now. "
                         f"The policies go on as they were, and {kept} keeps the last checkpoint of the old one."
                     )
             self.progress = Progress(self.saved["iteration"], self.saved["env_steps"], self.saved["seconds"])
         elif source := self.config.train.start_from:
             copy = folder.manifest()["inputs"].get(START_FROM)
-            start_from(experiment, folder.path / copy if copy else source, observer.warn)
+            start_from(experiment, folder.path / copy if copy else source, warn)
         self.recorder = Recorder(experiment, folder, observer, self.saved["logs"] if self.saved else {})
         self.final: dict[str, float] = self.saved["final"] if self.saved else {}
         self.counts_padding = self.ranks.broadcast(self.ranks.rank == 0 and counts_padding(folder.manifest()))
         if self.counts_padding and self.config.train.steps is not None:
-            observer.warn(PADDING_NOTICE)
+            warn(PADDING_NOTICE)
         self.versions = {"dsac": __version__, "python": platform.python_version()} | {p: version(p) for p in PACKAGES}
 
     def run(self) -> dict[str, Any]:
@@ -73,7 +74,7 @@ class Loop:
             with HeldSignals() as signals:
                 if self.ranks.rank == 0 and self._share < 1:
                     for message in self.folder.record_learner():
-                        self.observer.warn(message)
+                        warn(message)
                 self.observer.start(self.experiment, self.progress.iteration)
                 if not self.saved:
                     self.final = self.recorder.inspect(0, -1.0, self._share)
@@ -85,7 +86,7 @@ class Loop:
                 while self._share < 1:
                     self._iterate_unless_stopped(signals)
                 for message in self.recorder.diagnosis.closing_news():
-                    self.observer.warn(message)
+                    warn(message)
                 final = self.final | self.recorder.truth.metrics()
                 summary = self.summarise("finished", final=final, **self.recorder.conclusions())
                 signals.deliver()

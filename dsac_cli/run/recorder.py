@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dsac_cli.envs.base import Episodes
+from dsac_cli.errors import warn
 from dsac_cli.recording import heatmaps
 from dsac_cli.recording.budgets import team_limits
 from dsac_cli.recording.charts import graph_picture, heatmap, influence_picture, returns_picture, team_map
@@ -38,7 +39,7 @@ class Recorder:
         self.parts = experiment.parts
         self.truth = GroundTruth(experiment)
         if self.truth.note:
-            observer.warn(self.truth.note)
+            warn(self.truth.note)
         writes = self.parts.rollout.ranks.rank == 0
         limits = team_limits(self.parts)
         self.logs = Logs(folder.path, folder.manifest(), lengths, limits) if writes else None
@@ -83,7 +84,7 @@ class Recorder:
             self._draw(iteration, episodes)
         if self.logs:
             for message in self.diagnosis.news(episodes):
-                self.observer.warn(message)
+                warn(message)
             if scored:
                 self.logs.evaluation(iteration, metrics)
         if last:

@@ -32,8 +32,6 @@ def finish(folder: RunFolder, observer: Observer, changes: Mapping[str, Any] | N
     summary = folder.summary()
     if manifest is None and summary["status"] == "finished" and last_is_whole(folder.path, summary["iterations"]):
         return summary
-    for message in folder.check_inputs():
-        observer.warn(message)
     from dsac_cli.run.training import resume
 
     return resume(folder, observer, manifest)

@@ -74,7 +74,7 @@ def start(
     require_shared(folder.path, ranks)
     with _logging_notices(folder, ranks) as log_notices, running(config, ranks) as experiment:
         if source := experiment.config.train.start_from:
-            start_from(experiment, source, observer.warn)
+            start_from(experiment, source, warn)
         _check(experiment, origin)
         ranks.wait()  # Every rank has seen the folder free.
         if ranks.rank == 0:
@@ -89,19 +89,18 @@ def resume(folder: RunFolder, observer: Observer, manifest: dict[str, Any] | Non
     """Continue a run, or start one that a sweep has prepared. `manifest` replaces the folder's."""
     ranks = current_ranks()
     require_shared(folder.path, ranks)
-    with (
-        _guarded(folder, ranks),
-        _logging_notices(folder, ranks),
-        _reassembled(folder, folder.config(manifest), ranks) as experiment,
-    ):
-        _keep_graph(experiment, folder, ranks)
-        loop = Loop(experiment, folder, observer)
-        loop.summarise("interrupted")
-        if not loop.saved:
-            _check(experiment, folder.manifest())
-        if manifest is not None and ranks.rank == 0:
-            folder.record(manifest)
-        return loop.run()
+    with _logging_notices(folder, ranks):
+        for message in folder.check_inputs():
+            warn(message)
+        with _guarded(folder, ranks), _reassembled(folder, folder.config(manifest), ranks) as experiment:
+            _keep_graph(experiment, folder, ranks)
+            loop = Loop(experiment, folder, observer)
+            loop.summarise("interrupted")
+            if not loop.saved:
+                _check(experiment, folder.manifest())
+            if manifest is not None and ranks.rank == 0:
+                folder.record(manifest)
+            return loop.run()
 
 
 def _check(experiment: Experiment, origin: Mapping[str, Any]) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from dsac_cli.errors import UserError, require
+from dsac_cli.errors import UserError, require, warn
 from dsac_cli.mixing.ranks import Ranks
 from dsac_cli.storage.checkpoint_files import FOLDER, checkpoint_path, checkpoint_sets, is_intact
 from dsac_cli.storage.format_versions import FORMAT_VERSION, migrated_checkpoint, require_version
@@ -48,7 +48,7 @@ class Checkpoints:
             for path in (path for _, _, paths in others if paths not in kept for path in paths):
                 path.unlink(missing_ok=True)
 
-    def load(self, warn: Callable[[str], None], agents: slice = slice(0, None)) -> State | None:
+    def load(self, warn: Callable[[str], None] = warn, agents: slice = slice(0, None)) -> State | None:
         """Those agents' state from the newest whole checkpoint, or None if there has been none."""
         sets = checkpoint_sets(self.run)
         for iteration, size, files in sets:
@@ -69,7 +69,7 @@ class Checkpoints:
             )
         return None
 
-    def latest(self, warn: Callable[[str], None]) -> State:
+    def latest(self, warn: Callable[[str], None] = warn) -> State:
         state = self.load(warn)
         if state is None:
             raise UserError(f"{self.run} has no checkpoint yet. Train it with dsac resume.")
