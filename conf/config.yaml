@@ -100,6 +100,7 @@ log:
 
 eval:
   every: 1000  # iterations between evaluations on fresh episodes; 0 for the end only
+  episodes: auto  # or a count; auto plays eval.min_episodes, and at the end goes on until the scores are sure
 
 checkpoint:
   keep: 2

@@ -23,7 +23,7 @@ log:
   every: 25  # iterations between rows of metrics.csv
 
 eval:
-  episodes: 500
+  min_episodes: 500  # under eval.episodes=auto
 
 checkpoint:
   every: 1000  # iterations; 0 saves only at the end and on a signal

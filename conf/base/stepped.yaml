@@ -23,7 +23,7 @@ log:
   every: 5  # iterations between rows of metrics.csv
 
 eval:
-  episodes: 50
+  min_episodes: 50  # under eval.episodes=auto
 
 checkpoint:
   every: 50  # iterations; 0 saves only at the end and on a signal

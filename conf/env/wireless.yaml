@@ -29,4 +29,4 @@ algo:
   focus: 0.0
 
 eval:
-  episodes: 200
+  min_episodes: 200

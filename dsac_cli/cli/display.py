@@ -137,14 +137,18 @@ def _wrapped(lead: str, items: list[str]) -> str:
 
 
 def print_summary(folder: RunFolder, summary: dict[str, Any]) -> None:
+    count = f"{summary['evaluation']['episodes']:,} " if "evaluation" in summary else ""
     print_text(
         f"\nFinished {summary['iterations']:,} iterations and {summary['env_steps']:,} steps in "
-        f"{summary['seconds']:.0f} s ({summary['steps_per_second']:,.0f} steps/s). On fresh episodes:"
+        f"{summary['seconds']:.0f} s ({summary['steps_per_second']:,.0f} steps/s). On {count}fresh episodes:"
     )
     final = summary["final"]
     budgets = summary.get("budgets", [])
     leading = leading_metrics(folder.manifest()["config"]["utility"], [budget["metric"] for budget in budgets], final)
     print_table(["", *leading.values()], [["team", *(f"{final[name]:.4g}" for name in leading)]])
+    low, high = summary.get("utility_interval", (0, 0))
+    if low < high:
+        print_text(f"\nThe utility's 95% interval over episodes is {low:.4g} to {high:.4g}.")
     if others := other_metrics(final, leading, len(summary.get("returns", ()))):
         print_text(_wrapped("\nAlso:", [f"{name} {final[name]:.4g}" for name in others]))
     if budgets:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from dsac_cli.cli.commands import parser_for
-from dsac_cli.cli.display import print_table, print_text
+from dsac_cli.cli.display import print_table, print_text, quoted
 from dsac_cli.cli.results import budget_lines, leading_metrics, other_metrics
 from dsac_cli.config.overrides import as_changes
 from dsac_cli.errors import require, warn
@@ -20,7 +20,7 @@ def main(arguments: list[str]) -> int:
     parser = parser_for("eval")
     parser.add_argument("run", metavar="RUN")
     parser.add_argument("overrides", nargs="*", default=[], metavar="key=value", help="other settings: env.*, log.info")
-    parser.add_argument("--episodes", type=int, help="default: the run's eval.episodes")
+    parser.add_argument("--episodes", type=int, help="default: the run's eval.episodes, or eval.min_episodes")
     parser.add_argument("--greedy", action="store_true", help="take the likeliest action instead of sampling")
     parser.add_argument("--seed", type=int, default=1, help="runs that share it meet the same start states (default 1)")
     parser.add_argument("--demonstrations", type=expanded, metavar="CSV", help="export the episodes, for utility.prior")
@@ -66,6 +66,10 @@ def main(arguments: list[str]) -> int:
     print_text(_scored(folder, iteration, count, actions, args.overrides))
     _print_scores(results, experiment.config.utility, CONFIDENCE)
     print("\nWrote", ", ".join(str(path) for path in (out / "eval.json", out / "eval.gif", export) if path))
+    if args.episodes and not (changes or args.greedy):
+        print(
+            f"Reports keep the run's own result. To replace it: dsac rescore {quoted(folder.path)} --episodes={count}"
+        )
     return 0
 
 

@@ -167,6 +167,9 @@ def _scores(job: RunFolder, summary: dict[str, Any]) -> dict[str, str]:
     leading = leading_metrics(job.manifest()["config"]["utility"], [budget["metric"] for budget in budgets], final)
     # By their plain names, so that jobs with different utilities share columns.
     scores = {name: f"{final[name]:.4g}" for name in leading}
+    if "evaluation" in summary:
+        scores["utility (95%)"] = "{:.4g} to {:.4g}".format(*summary["utility_interval"])
+        scores["episodes"] = f"{summary['evaluation']['episodes']:,}"
     if verdicts := [budget["verdict"] for budget in budgets if not budget["soft"]]:
         scores["budgets"] = ", ".join(verdicts)
     return scores

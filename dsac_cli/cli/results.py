@@ -43,7 +43,7 @@ def budget_lines(budgets: list[dict[str, Any]]) -> list[str]:
     lines = [_penalty(budget) if budget["soft"] else _verdict(budget) for budget in budgets]
     verdicts = {budget["verdict"] for budget in budgets if not budget["soft"]}
     if "undecided" in verdicts:
-        lines.append("A budget that is spent in full is often undecided. dsac eval RUN --episodes=N is surer.")
+        lines.append("A budget that is spent in full is often undecided. dsac rescore RUN --episodes=N is surer.")
     if "broken" in verdicts:
         lines.append("Train for longer, or loosen the budget: no policy may meet it. On a finite env, try dsac solve.")
     return lines

@@ -232,11 +232,15 @@ class LogConfig:
 @dataclass
 class EvalConfig:
     every: int
-    episodes: int
+    episodes: Any
+    min_episodes: int = 50
 
     def __post_init__(self) -> None:
         at_least(0, "eval", self, "every")
-        at_least(1, "eval", self, "episodes")
+        at_least(2, "eval", self, "min_episodes")
+        # From here on `episodes` is a count, and `auto` says whether the last evaluation may go beyond it.
+        self.auto = self.episodes == "auto"
+        self.episodes = self.min_episodes if self.auto else _count_or_auto("eval.episodes", self.episodes, 1)
 
 
 @dataclass

@@ -11,6 +11,7 @@ from dsac_cli.algorithms.streams import Stream
 from dsac_cli.envs.base import Episodes
 from dsac_cli.errors import warn
 from dsac_cli.run.checks.divergence import require_finite
+from dsac_cli.run.checks.outcome import Outcome
 from dsac_cli.run.experiment.assembly import Experiment
 from dsac_cli.run.experiment.state import capture, restore
 from dsac_cli.run.observer import Observer
@@ -50,19 +51,20 @@ class Loop:
         self.saved = self.checkpoints.load(agents=experiment.parts.rollout.agents)
         self.progress = Progress()
         if self.saved:
-            if (afresh := restore(experiment, self.saved)) and self.ranks.rank == 0:
+            self.progress = Progress(self.saved["iteration"], self.saved["env_steps"], self.saved["seconds"])
+            if (afresh := restore(experiment, self.saved)) and self.ranks.rank == 0 and self._share < 1:
                 copy_latest(folder.path, kept := folder.path / KEPT_ASIDE)
                 for part in afresh:
                     warn(
                         f"This run's {part} is of a kind that dsac no longer has, so a new one starts now. "
                         f"The policies go on as they were, and {kept} keeps the last checkpoint of the old one."
                     )
-            self.progress = Progress(self.saved["iteration"], self.saved["env_steps"], self.saved["seconds"])
         elif source := self.config.train.start_from:
             copy = folder.manifest()["inputs"].get(START_FROM)
             start_from(experiment, folder.path / copy if copy else source, warn)
         self.recorder = Recorder(experiment, folder, observer, self.saved["logs"] if self.saved else {})
         self.final: dict[str, float] = self.saved["final"] if self.saved else {}
+        self.outcome = Outcome(experiment, self.saved.get("outcome") if self.saved else None)
         self.counts_padding = self.ranks.broadcast(self.ranks.rank == 0 and counts_padding(folder.manifest()))
         if self.counts_padding and self.config.train.steps is not None:
             warn(PADDING_NOTICE)
@@ -72,23 +74,26 @@ class Loop:
         """Train to the end and return the summary; or save, and let a signal take its course."""
         try:
             with HeldSignals() as signals:
-                if self.ranks.rank == 0 and self._share < 1:
+                trains = self.ranks.rank == 0 and self._share < 1
+                if trains:
                     for message in self.folder.record_learner():
                         warn(message)
                 self.observer.start(self.experiment, self.progress.iteration)
                 if not self.saved:
-                    self.final = self.recorder.inspect(0, -1.0, self._share)
+                    self.final = self.recorder.inspect(0, -1.0, self._share, 0)
                     self._save()
-                elif self._share == 1 and self.saved["final_episodes"] != self.config.eval.episodes:
-                    self.final = self.recorder.rescore()
-                    self._save()
+                elif self._share == 1:
+                    # The critics' figure needs no episodes, and an earlier release's critics may be gone.
+                    of_critics = {"consensus_error": self.final.get("consensus_error", 0.0)}
+                    self.final = self.recorder.conclude(self.progress.env_steps) | of_critics
                 self._clock = time.perf_counter()
                 while self._share < 1:
                     self._iterate_unless_stopped(signals)
-                for message in self.recorder.diagnosis.closing_news():
+                outcome = self.outcome.news(self.recorder.conclusions["budgets"]) if trains else ()
+                for message in (*self.recorder.diagnosis.closing_news(), *outcome):
                     warn(message)
                 final = self.final | self.recorder.truth.metrics()
-                summary = self.summarise("finished", final=final, **self.recorder.conclusions())
+                summary = self.summarise("finished", final=final, **self.recorder.conclusions)
                 signals.deliver()
                 return summary
         finally:
@@ -126,7 +131,8 @@ class Loop:
         logged = last or k == 0 or progress.iteration % config.log.every == 0
         if logged:
             self._log(episodes)
-        self.final = self.recorder.inspect(progress.iteration, before, self._share)
+        self.outcome.note(progress.iteration, before, self._share, episodes)
+        self.final = self.recorder.inspect(progress.iteration, before, self._share, progress.env_steps)
         signalled = self.ranks.any(bool(signals.pending)) and not last
         if last or signalled or (config.checkpoint.every and progress.iteration % config.checkpoint.every == 0):
             self._save(episodes)
@@ -152,7 +158,7 @@ class Loop:
         require_finite(self.experiment, self.progress.iteration, episodes)
         lengths = self.recorder.logs.sync() if self.recorder.logs else {}
         state = capture(self.experiment) | asdict(self.progress) | {"logs": lengths}
-        state |= {"final": self.final, "final_episodes": self.config.eval.episodes}
+        state |= {"final": self.final, "outcome": self.outcome.notes}
         self.checkpoints.save(state, self.config.checkpoint.keep)
         # This is what a kill leaves behind, so it must be true then.
         self.summarise("interrupted")

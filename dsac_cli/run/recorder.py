@@ -22,7 +22,8 @@ from dsac_cli.recording.metrics import (
 from dsac_cli.recording.scenes import scene_of
 from dsac_cli.run.checks.diagnosis import Diagnosis
 from dsac_cli.run.evaluation.ground_truth import GroundTruth
-from dsac_cli.run.evaluation.scores import fresh_episodes
+from dsac_cli.run.evaluation.scores import fresh_episodes, utility_interval
+from dsac_cli.run.evaluation.stopping import further_count, is_sure
 from dsac_cli.run.evaluation.verdicts import verdicts
 from dsac_cli.run.experiment.assembly import Experiment
 from dsac_cli.run.observer import Observer
@@ -44,7 +45,10 @@ class Recorder:
         limits = team_limits(self.parts)
         self.logs = Logs(folder.path, folder.manifest(), lengths, limits) if writes else None
         self.diagnosis = Diagnosis(experiment)
-        self._conclusions: dict[str, Any] | None = None
+        ranks = self.parts.rollout.ranks
+        # Up to format 4, all runs were scored on the same episodes, and those runs keep them.
+        self.seed = ranks.broadcast(writes and folder.manifest()["first_format"] > 4) * experiment.config.seed
+        self.conclusions: dict[str, Any] = {}
 
     def _metrics(self, episodes: Episodes) -> dict[str, np.ndarray]:
         return team_metrics(self.parts, episodes, self.experiment.algorithm.critic_parameters)
@@ -66,7 +70,7 @@ class Recorder:
             self.logs.row(row, agents, others | {f"learner/{name}": value for name, value in learner.items()})
             self.observer.update(row, rate)
 
-    def inspect(self, iteration: int, before: float, share: float) -> dict[str, float]:
+    def inspect(self, iteration: int, before: float, share: float, env_steps: int) -> dict[str, float]:
         """Evaluate and draw, if either is due once the share of the training done has grown from `before` to `share`.
 
         The last iteration does both, and its metrics are the final ones.
@@ -78,36 +82,40 @@ class Recorder:
         scored = last or (config.eval.every and iteration % config.eval.every == 0)
         if not (drawn or scored):
             return {}
-        episodes = fresh_episodes(self.experiment, config.eval.episodes)
-        metrics = self._scores(episodes)
+        episodes = fresh_episodes(self.experiment, config.eval.episodes, self.seed)
         if drawn:
             self._draw(iteration, episodes)
         if self.logs:
             for message in self.diagnosis.news(episodes):
                 warn(message)
-            if scored:
-                self.logs.evaluation(iteration, metrics)
-        if last:
-            self._conclude(episodes)
+        if not scored:
+            return {}
+        metrics = self.conclude(env_steps, episodes) if last else self._scores(episodes)
+        if self.logs:
+            self.logs.evaluation(iteration, metrics)
         return metrics
 
-    def rescore(self) -> dict[str, float]:
-        """The final metrics of a finished run, for a new `eval.episodes`. The logs have that step already."""
-        episodes = fresh_episodes(self.experiment, self.experiment.config.eval.episodes)
-        self._conclude(episodes)
-        return self._scores(episodes)
-
-    def conclusions(self) -> dict[str, Any]:
-        """The verdicts on the budgets, and each agent's return. A run that had ended plays its episodes again."""
-        return self._conclusions or self._judged(fresh_episodes(self.experiment, self.experiment.config.eval.episodes))
-
-    def _judged(self, episodes: Episodes) -> dict[str, Any]:
-        return {"budgets": verdicts(self.parts, episodes), "returns": agent_returns(episodes).tolist()}
-
-    def _conclude(self, episodes: Episodes) -> None:
-        self._conclusions = self._judged(episodes)
+    def conclude(self, env_steps: int, episodes: Episodes | None = None) -> dict[str, float]:
+        """The last evaluation, of a run of so many steps. It returns the final metrics, and sets `conclusions`."""
+        config = self.experiment.config
+        episodes = episodes or fresh_episodes(self.experiment, config.eval.episodes, self.seed)
+        while True:
+            utility = utility_interval(self.parts, episodes)
+            budgets = verdicts(self.parts, episodes)
+            enough = not config.eval.auto or self.parts.rollout.ranks.broadcast(is_sure(utility, budgets))
+            if enough or not (count := further_count(episodes, env_steps, config.local_state)):
+                break
+            further = fresh_episodes(self.experiment, count, self.seed, after=episodes.count)
+            episodes = Episodes.joined([episodes, further])
+        self.conclusions = {
+            "evaluation": {"episodes": episodes.count, "seed": self.seed},
+            "utility_interval": utility[1:],
+            "budgets": budgets,
+            "returns": agent_returns(episodes).tolist(),
+        }
         if self.logs and (occupancy := heatmaps.occupancy_file(self.parts, episodes)):
             write_atomically(self.folder.path / OCCUPANCY_FILE, occupancy)
+        return self._scores(episodes)
 
     def _draw(self, iteration: int, episodes: Episodes) -> None:
         experiment = self.experiment

@@ -37,6 +37,13 @@ def finish(folder: RunFolder, observer: Observer, changes: Mapping[str, Any] | N
     return resume(folder, observer, manifest)
 
 
+def is_trained(folder: RunFolder) -> bool:
+    """To its end, even if a later scoring was cut short."""
+    summary = folder.summary()
+    train = construct(RunConfig, folder.manifest()["config"]).train
+    return train.share(summary["iterations"], summary.get("env_steps", 0)) == 1
+
+
 def require_changeable(changes: Mapping[str, Any]) -> None:
     for key in changes:
         meant = [name for name in meant_by_symbol(key) if name in CHANGEABLE]

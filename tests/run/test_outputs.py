@@ -21,7 +21,7 @@ def test_a_run_leaves_the_files_and_tags_that_scripts_rely_on(dsac, tiny, tmp_pa
     rows, summary = pd.read_csv(tmp_path / "run/metrics.csv"), json.loads((tmp_path / "run/summary.json").read_text())
     assert set(rows) >= METRICS
     assert rows[["iteration", "env_steps"]].to_numpy().tolist() == [[1, 200], [4, 800], [6, 1200]]
-    assert [summary[key] for key in ("format_version", "status", "iterations", "env_steps")] == [4, "finished", 6, 1200]
+    assert [summary[key] for key in ("format_version", "status", "iterations", "env_steps")] == [5, "finished", 6, 1200]
     assert summary["rho"] == pytest.approx(1 / 3)
     assert set(summary["final"]) == METRICS | {"success", "team_entropy", "least_return"}
     events = EventAccumulator(str(tmp_path / "run")).Reload()

@@ -55,9 +55,9 @@ def least_interval(intervals: np.ndarray) -> np.ndarray:
     return np.array([mean.min(), low.min(), (mean + widening * (high - mean)).min()])
 
 
-def left_out_in_turn(count: int) -> tuple[list[np.ndarray], np.ndarray]:
+def left_out_in_turn(count: int, most: int = GROUPS) -> tuple[list[np.ndarray], np.ndarray]:
     """For each group of so many episodes, a mask of all the others; and the groups' sizes."""
-    groups = np.arange(count) % GROUPS
+    groups = np.arange(count) % most
     return [groups != group for group in np.unique(groups)], np.bincount(groups)
 
 

@@ -13,6 +13,7 @@ from dsac_cli.errors import warn
 from dsac_cli.recording.infos import info_samples, known_mean
 from dsac_cli.recording.metrics import further_sums
 from dsac_cli.run.evaluation.intervals import (
+    GROUPS,
     jackknife_interval,
     known_interval,
     least_interval,
@@ -31,13 +32,34 @@ BLOCK_STEPS = 2**17
 MAX_ENTROPY_MARGIN = 1.0  # nats
 
 
-def fresh_episodes(experiment: Experiment, count: int, seed: int = 0, greedy: bool = False) -> Episodes:
-    """Start states depend on `seed` and not on the run, so that all runs on one env meet the same ones."""
+def fresh_episodes(experiment: Experiment, count: int, seed: int = 0, greedy: bool = False, after: int = 0) -> Episodes:
+    """Start states depend on `seed` and not on the run. With `after`, they are those that follow so many others."""
     play = experiment.algorithm.play
-    sizes = [min(CHUNK, count - first) for first in range(0, count, CHUNK)]
+    sizes = enumerate((min(CHUNK, count - first) for first in range(0, count, CHUNK)), -(-after // CHUNK))
     return Episodes.joined(
-        [play(size, experiment.horizon, Stream.EVALUATION.rng(seed, k), greedy) for k, size in enumerate(sizes)]
+        [play(size, experiment.horizon, Stream.EVALUATION.rng(seed, k), greedy) for k, size in sizes]
     )
+
+
+@torch.no_grad()
+def team_utilities(parts: Parts, episodes: Episodes, kept: list[np.ndarray]) -> np.ndarray:
+    """The team's utility on each subset of the episodes that is `kept`. All ranks take part."""
+    weights, steps = parts.measured(episodes)
+    by_episode = weights.view(episodes.horizon, -1)
+    rows = ((by_episode * torch.from_numpy(each / each.mean())).ravel().expand(len(parts.own), -1) for each in kept)
+    own = np.stack([parts.utilities.values(each, steps).numpy() for each in rows], 1)
+    return np.concatenate(parts.rollout.ranks.gather(own) or [own]).mean(0)
+
+
+def utility_interval(parts: Parts, episodes: Episodes) -> list[float]:
+    """On rank 0, the mean, low and high of the team's utility. One episode is its own interval."""
+    if episodes.count < 2:
+        return team_utilities(parts, episodes, [np.ones(1)]).tolist() * 3
+    # Each group costs a pass over all episodes. Fewer groups make the interval wider, but no less true.
+    costly = parts.local.gridless or episodes.rewards.size > 4 * BLOCK_STEPS
+    subsets, sizes = left_out_in_turn(episodes.count, 5 if costly else GROUPS)
+    values = team_utilities(parts, episodes, [np.ones(episodes.count), *subsets])
+    return jackknife_interval(values[None, 0], values[None, 1:], sizes)[:, 0].tolist()
 
 
 def with_intervals(experiment: Experiment, episodes: Episodes) -> dict[str, Any]:
