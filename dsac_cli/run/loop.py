@@ -89,9 +89,9 @@ class Loop:
                 self._clock = time.perf_counter()
                 while self._share < 1:
                     self._iterate_unless_stopped(signals)
-                outcome = self.outcome.news(self.recorder.conclusions["budgets"]) if trains else ()
-                for message in (*self.recorder.diagnosis.closing_news(), *outcome):
-                    warn(message)
+                if trains:
+                    for message in self.outcome.news(self.recorder.conclusions["budgets"]):
+                        warn(message)
                 final = self.final | self.recorder.truth.metrics()
                 summary = self.summarise("finished", final=final, **self.recorder.conclusions)
                 signals.deliver()

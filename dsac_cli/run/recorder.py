@@ -86,7 +86,7 @@ class Recorder:
         if drawn:
             self._draw(iteration, episodes)
         if self.logs:
-            for message in self.diagnosis.news(episodes):
+            for message in self.diagnosis.news(episodes, at_the_end=last):
                 warn(message)
         if not scored:
             return {}

@@ -78,7 +78,8 @@ def test_what_would_stop_a_run_is_a_fault_beside_the_facts(dsac):
 
 def news(experiment, episodes=40):
     diagnosis = Diagnosis(experiment)
-    return diagnosis.news(fresh_episodes(experiment, episodes)), diagnosis.closing_news()
+    played = fresh_episodes(experiment, episodes)
+    return diagnosis.news(played), diagnosis.news(played, at_the_end=True)
 
 
 @pytest.mark.slow

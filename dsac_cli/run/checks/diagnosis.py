@@ -19,25 +19,14 @@ class Diagnosis:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
         self._reported = set[str]()
-        self._last: Episodes | None = None
 
-    def news(self, episodes: Episodes) -> list[str]:
-        """The warnings that these episodes call for, and that have not been given yet."""
+    def news(self, episodes: Episodes, at_the_end: bool = False) -> list[str]:
+        """The warnings that these episodes call for, and that have not been given yet. Some wait for the end."""
         experiment = self.experiment
         found = experiment.env.findings(episodes)
         if local_state_matters(experiment.parts, episodes):
             found += local_state_findings(experiment.env, experiment.parts.local, experiment.config, episodes)
-        found += cost_findings(experiment.env, experiment.parts, episodes, at_the_end=False)
-        self._last = episodes.take(np.arange(1))
-        return self._new_messages(found)
-
-    def closing_news(self) -> list[str]:
-        """What is worth a warning only once the policy has had its time."""
-        env = self.experiment.env
-        parts = self.experiment.parts
-        return self._new_messages(cost_findings(env, parts, self._last, at_the_end=True) if self._last else [])
-
-    def _new_messages(self, found: list[Finding]) -> list[str]:
+        found += cost_findings(experiment.env, experiment.parts, episodes, at_the_end)
         fresh = [finding for finding in found if finding.topic not in self._reported]
         self._reported.update(finding.topic for finding in fresh)
         return [finding.message for finding in fresh]
