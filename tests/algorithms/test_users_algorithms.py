@@ -1,15 +1,21 @@
 """`algo._target_`, and the two examples of docs/learner.md."""
 
 import re
+import warnings
 from pathlib import Path
 
 import pytest
 import torch
+from toy_algorithms import KEPT
 
 import dsac_cli
+from dsac_cli.config.composition import compose
 from dsac_cli.errors import Notice, UserError
+from dsac_cli.run.checks.divergence import require_finite
 from dsac_cli.run.evaluation.scores import fresh_episodes
+from dsac_cli.run.experiment.state import capture, restore
 from dsac_cli.storage.checkpoints import Checkpoints
+from dsac_cli.storage.format_versions import FORMAT_VERSION
 
 DOCS = Path(__file__).parents[2] / "docs"
 EXAMPLES = DOCS / "examples"
@@ -85,10 +91,59 @@ def test_the_examples_learn_to_do_a_favour_and_need_mixing_for_it(build, iterate
     assert (fresh_episodes(experiment, 100).rewards.sum(1).mean() > 2.4) == learns
 
 
+def named(experiment, iterate):
+    """The attributes of which two iterations warn."""
+    with warnings.catch_warnings(record=True, action="always", category=Notice) as notices:
+        iterate(experiment, 2)
+    return [str(notice.message).split()[1] for notice in notices if "is not saved" in str(notice.message)]
+
+
+@pytest.fixture
+def keeper(build):
+    algo = compose(toy("Keeper").split())["algo"]
+    return lambda what, idle=False: build(SMALL, algo=algo | {"what": what, "idle": idle})
+
+
+def resumed(experiment, fresh):
+    restore(fresh, capture(experiment) | {"written_in": FORMAT_VERSION})
+    return fresh.algorithm.inner.kept
+
+
 @pytest.mark.slow
-def test_a_number_that_changes_unsaved_is_named(build, iterate):
-    with pytest.warns(Notice, match="algorithm.count changes in training"):
-        iterate(build(toy("Forgetful")), 2)
+def test_what_changes_unsaved_is_named_once_and_the_run_still_resumes(keeper, iterate):
+    for what in KEPT.keys() - {"infinity", "array"}:
+        assert named(keeper(what, idle=True), iterate) == [], what
+        experiment = keeper(what)
+        assert named(experiment, iterate) == ["algorithm.kept"], what
+        kept = resumed(experiment, keeper(what))
+        if what in ("dtype", "shape"):
+            torch.testing.assert_close(kept, KEPT[what][0]())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("what", "expected"), [("infinity", [[3, -torch.inf]] * 4), ("array", 9)])
+def test_a_tensor_or_an_array_is_resumed_and_may_hold_infinity(keeper, iterate, what, expected):
+    experiment = keeper(what)
+    assert named(experiment, iterate) == []
+    require_finite(experiment, 2, None)
+    assert resumed(experiment, keeper(what)).tolist() == expected
+    experiment.algorithm.actors.stack.parameters[0, 0] = torch.inf
+    with pytest.raises(UserError, match=r"actor\.parameters holds NaN or infinity"):
+        require_finite(experiment, 2, None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("overrides", "names"),
+    [
+        (toy("fading"), ["loss.bonus"]),
+        (toy("Scattered"), ["algorithm.networks", "algorithm.second", "algorithm.late"]),
+        (f"{SMALL} algo=huber", []),
+        (f"{SMALL} algo=kl_penalty view=local actor.shared=true", []),
+    ],
+)
+def test_only_what_no_checkpoint_holds_is_named(build, iterate, overrides, names):
+    assert named(build(overrides, EXAMPLES), iterate) == names
 
 
 @pytest.mark.parametrize(

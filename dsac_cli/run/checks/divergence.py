@@ -9,8 +9,11 @@ from dsac_cli.run.experiment.assembly import Experiment
 
 def require_finite(experiment: Experiment, iteration: int, episodes: Episodes | None) -> None:
     """A sum is the cheapest look at a whole tensor. The cause is sought only after a failure."""
-    # A user's network may keep infinity in a buffer on purpose, as an attention mask does.
-    tensors = {name: tensor for name, tensor in experiment.algorithm.tensors().items() if ".buffer." not in name}
+    tensors = experiment.algorithm.tensors()
+    # Users keep infinity on purpose: in a network's buffer as a mask, or in their learner as the best score so far.
+    if experiment.config.algo.custom:
+        tensors = {name: tensor for name, tensor in tensors.items() if name.endswith(".parameters")}
+    tensors = {name: tensor for name, tensor in tensors.items() if ".buffer." not in name}
     broken = [name for name, tensor in tensors.items() if not (tensor.sum().isfinite() or tensor.isfinite().all())]
     if broken:
         cause = _bad_input(experiment, episodes) if episodes else None
