@@ -83,6 +83,10 @@ class Spec:
     def n_agents(self) -> int:
         return len(self.actions)
 
+    @property
+    def names_of_agents(self) -> list[str]:
+        return self.interface["agents"] if self.interface else [f"agent_{i}" for i in range(self.n_agents)]
+
     @cached_property
     def parts(self) -> int:
         return max(map(len, self.actions))

@@ -170,6 +170,38 @@ class Clocked(Shifts):
         return {"clock": self.t}
 
 
+class Signals(Shifts):
+    """Each agent sees a number of its own, drawn once for each episode. `state` is a function of those numbers."""
+
+    def __init__(self, draw, state, noise=0.0):
+        super().__init__()
+        self.draw, self.noise = draw, noise
+        self.state = lambda: np.append(state(self.numbers), self.t)
+
+    def _shown(self):
+        return dict(zip("abc", (self.numbers + self.rng.normal(0, self.noise, 3))[:, None], strict=True))
+
+    def reset(self, seed=None, options=None):
+        self.rng = np.random.default_rng(seed)
+        self.numbers = self.draw(self.rng)
+        super().reset()
+        return self._shown(), {}
+
+    def step(self, actions):
+        return self._shown(), *super().step(actions)[1:]
+
+
+class Herd(Shifts):
+    """Agents with those names, whose observations have those upper bounds."""
+
+    def __init__(self, names, bounds):
+        super().__init__([names, names, names, []], possible_agents=names)
+        self.bounds = dict(zip(names, bounds, strict=True))
+
+    def observation_space(self, agent):
+        return spaces.Box(0, self.bounds[agent], (1,))
+
+
 class Relay(AECEnv):
     """Two agents take turns for three cycles. A move costs 1, which stays in the mover's info."""
 

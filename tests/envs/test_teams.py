@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 from gymnasium import spaces
-from toy_envs import Relay, Scripted, Shifts
+from toy_envs import Relay, Scripted, Shifts, Signals
 
 from dsac_cli.envs.base import Needs
 from dsac_cli.envs.catalogue import make_env
@@ -148,11 +148,54 @@ BY_NAME = {
         {"terminated": lambda _: {"__all__": False}},
         {"observation_space": None, "possible_agents": ["left", "right"]},
         {"action_space": dict(BY_NAME["action_space"])},
+        {"action_space": list(BY_NAME["action_space"].values())},
+        {"action_space": lambda agent: spaces.Discrete(2)},
+        {"observation": lambda env: {"left": 0, "right": 0} if env.t < 4 else {}},
+        {"observation_space": spaces.Discrete(9)},
+        {"observation_space": spaces.Box(0, 9, (2,)), "observation": lambda _: np.zeros((3, 2))},
+        {"observation_space": spaces.Box(0, 9, (2,)), "observation": lambda _: [np.zeros(2), np.zeros(3)]},
+        {"terminated": lambda _: [False, False]},
+        {"info": lambda _: [{}, {}]},
     ],
 )
-def test_a_gymnasium_env_with_dicts_by_agent_is_sent_to_pettingzoo(adapt, parts):
+def test_a_gymnasium_env_with_values_for_each_agent_is_sent_to_pettingzoo(adapt, parts):
     with pytest.raises(UserError, match=r"derive it from pettingzoo\.ParallelEnv"):
         adapt(lambda: Scripted(**BY_NAME | parts))
+
+
+def test_a_parallel_env_without_its_base_class_is_told_to_derive_from_it(adapt):
+    with pytest.raises(UserError, match=r"Derive the env from .* pettingzoo\.ParallelEnv"):
+        adapt(lambda: type("Bare", (), dict(vars(Shifts)))())
+
+
+def test_stacked_arrays_get_a_note(adapt):
+    stacked = {"observation_space": spaces.Box(0, 9, (3, 2)), "observation": lambda _: np.zeros((3, 2))}
+    stacked["reward"] = lambda _: np.ones(3)
+    assert "ParallelEnv" in adapt(lambda: Scripted(**stacked, action_space=spaces.MultiBinary(3))).survey.notes["team"]
+    assert not adapt(lambda: Scripted(**stacked)).survey.notes
+
+
+def bits(rng):
+    return rng.integers(2, size=3)
+
+
+def reals(rng):
+    return rng.random(3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "hides"),
+    [
+        ((bits, np.sum), True),
+        ((reals, np.mean), True),
+        ((bits, lambda numbers: numbers[:2]), True),
+        ((bits, np.flip), False),
+        ((bits, np.flip, 0.05), False),
+        ((lambda rng: rng.random() ** np.arange(1, 4), lambda numbers: numbers[0]), False),
+    ],
+)
+def test_a_state_that_leaves_out_what_agents_observe_gets_a_note(adapt, arguments, hides):
+    assert ("env.state=observations" in adapt(lambda: Signals(*arguments)).survey.notes.get("state", "")) == hides
 
 
 def test_one_agent_that_looks_like_such_a_team_gets_a_note(adapt):

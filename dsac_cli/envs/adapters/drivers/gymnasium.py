@@ -33,10 +33,9 @@ LEARNED_FROM = frozenset({"cost", *MASKS_IN_INFO})  # the keys of an info that d
 def gymnasium_driver(env: Any, limit: int | None, cost: CostFunction | None, settings: Settings) -> Driver:
     for name in ("observation_space", "action_space"):
         space = getattr(env, name, None)
-        by_agent = type(space) is dict or (space is None and hasattr(env, "possible_agents"))
-        require(
-            not by_agent, f"{settings.id} is a Gymnasium env whose agents have spaces of their own. {AS_PETTINGZOO}"
-        )
+        by_agent = isinstance(space, dict | list | tuple) or callable(space)
+        by_agent |= space is None and (hasattr(env, "possible_agents") or hasattr(env, f"{name}s"))
+        require(not by_agent, f"{settings.id} is a Gymnasium env, but its {name} is not one space. {AS_PETTINGZOO}")
         require(space is not None, f"{settings.id} has no {name}. Set it in __init__.")
     kind = TupleTeam if _is_team(env, settings.n_agents) else SingleAgent
     return kind(env, limit, cost, settings._rules_)

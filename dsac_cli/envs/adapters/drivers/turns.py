@@ -26,7 +26,8 @@ def pettingzoo_driver(env: Any, cost: CostFunction | None, settings: Settings) -
     rules = settings._rules_
     require(
         isinstance(env, AECEnv | ParallelEnv),
-        f"{name} must make one Gymnasium or PettingZoo env, not a {type(env).__name__}. dsac makes the copies itself.",
+        f"{name} must make one env, not a {type(env).__name__}, and dsac makes the copies itself. Derive the env from "
+        "gymnasium.Env; or for a team from pettingzoo.ParallelEnv, or from pettingzoo.AECEnv if its agents take turns.",
     )
     require(
         len(getattr(env, "possible_agents", ())),

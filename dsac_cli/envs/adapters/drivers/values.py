@@ -21,16 +21,20 @@ SEVERAL = {
     "cost": "If they are constraints, return a flat dict of them from env.cost=module.function, which gets "
     "(observation, action, reward, info).",
 }
-FOR_A_TEAM = "For a team in one Gymnasium env, make both spaces Tuples with an entry for each agent."
 AS_PETTINGZOO = (
-    "A team with dicts by agent is a PettingZoo env: derive it from pettingzoo.ParallelEnv, list its agents in "
-    "possible_agents and agents, and make observation_space and action_space methods that take an agent."
+    "If the env holds a team, derive it from pettingzoo.ParallelEnv instead: list the agents in possible_agents and "
+    "agents, make observation_space and action_space methods that take an agent, and take and return dicts by agent."
 )
+FOR_A_TEAM = f"{AS_PETTINGZOO} Or keep to Gymnasium, and make both spaces Tuples with an entry for each agent."
 _NO_INFO: Mapping[Any, Any] = {}
 
 
 class EnvOutputError(UserError):
     """A value that dsac cannot read. Whoever steps the env adds its name and the step, by `with_context`."""
+
+
+class ShapeError(EnvOutputError):
+    """A value with other entries than dsac expects. From a Gymnasium env, that is often one for each agent."""
 
 
 def shown(value: Any) -> str:
@@ -48,7 +52,8 @@ def as_array(value: Any, what: str, agent: str) -> np.ndarray:
             return array
     except (TypeError, ValueError, RuntimeError):
         pass
-    raise EnvOutputError(f"the {what} of {agent} is {shown(value)}. Return numbers there.")
+    error = ShapeError if isinstance(value, Mapping) or _is_sequence(value) else EnvOutputError
+    raise error(f"the {what} of {agent} is {shown(value)}. Return numbers there.")
 
 
 def as_reward(value: Any, agent: str) -> float:
@@ -70,17 +75,15 @@ def _one_amount(value: Any, what: str, agent: str) -> float:
 
 def several(amounts: str, what: str, agent: str) -> EnvOutputError:
     """For a vector or a dict where dsac keeps no entries apart: in a turn-based env, in VMAS, or within another."""
-    return EnvOutputError(f"the {what} of {agent} holds {amounts}, and dsac reads one there. {SEVERAL[what]}")
+    return ShapeError(f"the {what} of {agent} holds {amounts}, and dsac reads one there. {SEVERAL[what]}")
 
 
 def as_flag(value: Any, what: str, agent: str) -> bool:
     if type(value) is bool or type(value) is np.bool_ or value is None:
         return bool(value)
-    if isinstance(value, Mapping):
-        raise EnvOutputError(f"the {what} of {agent} is {shown(value)}, and not True or False. {AS_PETTINGZOO}")
     array = as_array(value, what, agent)
     if array.size != 1:
-        raise EnvOutputError(f"the {what} of {agent} holds {array.size} values. Return one. {FOR_A_TEAM}")
+        raise ShapeError(f"the {what} of {agent} holds {array.size} values. Return one.")
     if array.item() not in (0, 1):
         raise EnvOutputError(f"the {what} of {agent} is {shown(value)}. Return True or False there.")
     return bool(array.item())
@@ -91,7 +94,7 @@ def as_info(value: Any, agent: str) -> Mapping[Any, Any]:
         return value
     if value is None:
         return _NO_INFO
-    raise EnvOutputError(f"the info of {agent} is {shown(value)}. Return a dict.")
+    raise ShapeError(f"the info of {agent} is {shown(value)}. Return a dict.")
 
 
 def as_mask(value: Any, counts: tuple[int, ...], agent: str) -> list[np.ndarray]:
@@ -102,7 +105,7 @@ def as_mask(value: Any, counts: tuple[int, ...], agent: str) -> list[np.ndarray]
         flat = as_array(value, "action mask", agent).ravel()
     legal = flat.astype(bool)
     if len(flat) != sum(counts) or (flat.dtype != bool and (flat != legal).any()):
-        raise EnvOutputError(
+        raise ShapeError(
             f"the action mask of {agent} is {reprlib.repr(flat.tolist())}. Return a 1 or a 0 for each of its "
             f"{' + '.join(map(str, counts))} choices, with 1 for a legal one."
         )
@@ -133,7 +136,7 @@ def for_each(value: Any, count: int, what: str, shared: bool = True) -> list[Any
     """A Tuple team's value for each agent, from a sequence of them or from one that is `shared` by all."""
     values = list(value) if _is_sequence(value) else [value]
     if len(values) != count and not (shared and len(values) == 1):
-        raise EnvOutputError(
+        raise ShapeError(
             f"its {what} is {shown(value)}. Return one for each of its {count} agents; or, if its Tuple spaces are "
             "those of one agent, set env.n_agents=1."
         )
@@ -170,7 +173,7 @@ def reset_values(result: Any) -> tuple[Any, Any]:
     """The observation and the info."""
     if isinstance(result, SEQUENCES) and len(result) == 2 and _is_info(result[1]):
         return result[0], result[1]
-    raise EnvOutputError(f"reset returns {shown(result)}, as in the old Gym API. Return (observation, info) instead.")
+    raise ShapeError(f"reset returns {shown(result)}, as in the old Gym API. Return (observation, info) instead.")
 
 
 def _is_info(value: Any) -> bool:
@@ -206,7 +209,7 @@ def wrapped_step_error(error: Exception) -> EnvOutputError | None:
 
 
 def _bad_step(result: str) -> EnvOutputError:
-    return EnvOutputError(
+    return ShapeError(
         f"step returns {result}. Return (observation, reward, terminated, truncated, info), where terminated says "
         "that the task has ended and truncated that its time has run out."
     )

@@ -8,14 +8,24 @@ from typing import Any
 import numpy as np
 
 from dsac_cli.envs.adapters.drivers.trace import Trace
+from dsac_cli.envs.adapters.probe.trial import Plan, play
 from dsac_cli.envs.adapters.spaces.flattening import Description, describe_value
+from dsac_cli.envs.adapters.spaces.interface import Interface
 from dsac_cli.envs.adapters.spaces.observations import flattener
+from dsac_cli.envs.adapters.vector.sync import VectorEnv
 from dsac_cli.envs.adapters.wrappers import layers
 from dsac_cli.errors import UserError
+from dsac_cli.seeding import seeded_globals
 
 STATE = "state()"
 JOINED = "the observations"
 EQUAL = "which state() equals"
+COMPARED_EPISODES = 16
+COMPARED_STEPS = 6
+# Two states count as the same within this many standard deviations in every coordinate.
+SAME = 0.2
+# The share of the observations' variance that may remain among such states.
+HIDDEN = 0.15
 
 
 def objection_to_state(states: np.ndarray, observations: np.ndarray) -> str | None:
@@ -25,6 +35,32 @@ def objection_to_state(states: np.ndarray, observations: np.ndarray) -> str | No
     if (states == states[0]).all() and (observations != observations[0]).any():
         return "since state() did not change with them"
     return None
+
+
+def state_hides_observations(envs: VectorEnv, interface: Interface, steps: int) -> bool:
+    """Whether short episodes, at a step where their states are the same, show the agents different things.
+
+    Only equal steps are compared, since a policy has a clock of its own. States that never come close prove nothing.
+    """
+    if interface.on_turn_only:  # An agent that waits keeps an old observation.
+        return False
+    with seeded_globals(0):
+        traces = [play(envs, interface, Plan(seed, min(steps, COMPARED_STEPS))) for seed in range(COMPARED_EPISODES)]
+    times = np.concatenate([np.arange(trace.steps) for trace in traces])
+    states = _standardized(np.concatenate([trace.states[: trace.steps, 0] for trace in traces]))
+    observations = _standardized(np.concatenate([trace.observations[: trace.steps, 0] for trace in traces]))
+    remaining = [
+        np.mean((observations[i] - observations[j]) ** 2) / 2
+        for i, j in np.argwhere(np.triu(times[:, None] == times, 1))
+        if observations.size and (np.abs(states[i] - states[j]) <= SAME).all()
+    ]
+    return len(remaining) > 1 and bool(np.mean(remaining) > HIDDEN)
+
+
+def _standardized(rows: np.ndarray) -> np.ndarray:
+    """The coordinates that vary, in standard deviations."""
+    varying = rows[:, np.isfinite(rows).all(0) & (rows != rows[0]).any(0)]
+    return varying / varying.std(0)
 
 
 class StateSamples:

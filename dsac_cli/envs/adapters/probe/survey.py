@@ -8,7 +8,13 @@ import numpy as np
 
 from dsac_cli.envs.adapters.drivers.trace import Trace, reward_weights
 from dsac_cli.envs.adapters.drivers.values import AS_PETTINGZOO
-from dsac_cli.envs.adapters.probe.global_state import JOINED, STATE, StateSamples, objection_to_state
+from dsac_cli.envs.adapters.probe.global_state import (
+    JOINED,
+    STATE,
+    StateSamples,
+    objection_to_state,
+    state_hides_observations,
+)
 from dsac_cli.envs.adapters.probe.time_limit import DEFAULT_HORIZON, Limit, declared_limit, is_in_doubt, search_limit
 from dsac_cli.envs.adapters.probe.toy_text import table_is_the_env
 from dsac_cli.envs.adapters.probe.trial import Plan, Sample, affordable, play, stepping
@@ -105,6 +111,12 @@ def survey_of(envs: Any, settings: Settings, reading: Reading) -> Survey:
         survey.interface = replace(survey.interface, state_space=space)
     if settings._interface_:
         _read_as_stored(survey, Interface(**settings._interface_))
+    elif survey.interface.state_space and state_hides_observations(envs, survey.interface, plan.steps):
+        survey.notes["state"] = (
+            f"The policies read the state() of {settings.id}, which leaves out some of what the agents observe: their "
+            "observations differed between steps with the same state. Unless that is noise, set "
+            "env.state=observations, or view=local."
+        )
     return survey
 
 
@@ -215,18 +227,21 @@ def _notes(envs: SyncVectorEnv, trial: Trace) -> dict[str, str]:
         )
     if _may_be_a_team(trial):
         notes["team"] = (
-            f"{name} is read as one agent with several rewards, though its observations, actions and rewards all have "
-            f"the same keys. {AS_PETTINGZOO}"
+            f"{name} is read as one agent with several rewards, though its observations and actions have an entry "
+            f"for each reward. {AS_PETTINGZOO}"
         )
     return notes
 
 
 def _may_be_a_team(trial: Trace) -> bool:
+    """Whether both spaces have an entry for each reward: under its key, or as a row of a stacked observation."""
     interface = trial.interface
     rewards = set(trial.amounts.names("reward"))
-    spaces = interface.observation_spaces[0], interface.action_spaces[0]
-    by_reward = all(space["kind"] == "Dict" and set(map(str, space["parts"])) == rewards for space in spaces)
-    return interface.api == "gymnasium" and len(rewards) > 1 and by_reward
+    observed, acted = interface.observation_spaces[0], interface.action_spaces[0]
+    by_key = all(set(map(str, space.get("parts", ()))) == rewards for space in (observed, acted))
+    stacked = len(observed.get("shape", ())) > 1 and observed["shape"][:1] == acted.get("shape", ())[:1]
+    by_row = stacked and observed["shape"][0] == len(rewards)
+    return interface.api == "gymnasium" and len(rewards) > 1 and (by_key or by_row)
 
 
 def _may_be_one_agent(envs: SyncVectorEnv, trial: Trace) -> bool:

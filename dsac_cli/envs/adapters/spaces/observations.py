@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dsac_cli.envs.adapters.drivers.values import NUMBERS, EnvOutputError, as_array, shown
+from dsac_cli.envs.adapters.drivers.values import NUMBERS, ShapeError, as_array, shown
 from dsac_cli.envs.adapters.spaces.flattening import Description, in_words, leaves, length_of, plain_key
 from dsac_cli.envs.spec import Space
 
@@ -19,10 +19,10 @@ def flat_space(space: Description) -> Space:
 def flattener(space: Description, what: str, agent: str, batched: bool = False) -> Callable[[Any], Any]:
     """The function from a value of the space to its coordinates; if `batched`, from many to (copies, coordinates)."""
 
-    def mismatch(value: Any) -> EnvOutputError:
-        return EnvOutputError(
+    def mismatch(value: Any) -> ShapeError:
+        return ShapeError(
             f"the {what} of {agent} does not fit its {what}_space: it has {shown(value)} for {in_words(space)}. "
-            "Correct either of them."
+            "Return what the space describes."
         )
 
     if "parts" in space:

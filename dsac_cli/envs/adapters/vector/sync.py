@@ -11,12 +11,12 @@ from dsac_cli.config.components import locate
 from dsac_cli.envs.adapters.drivers.base import CostFunction, Driver
 from dsac_cli.envs.adapters.drivers.gymnasium import gymnasium_driver
 from dsac_cli.envs.adapters.drivers.trace import Trace, with_context
-from dsac_cli.envs.adapters.drivers.values import EnvOutputError, wrapped_step_error
+from dsac_cli.envs.adapters.drivers.values import AS_PETTINGZOO, EnvOutputError, ShapeError, wrapped_step_error
 from dsac_cli.envs.adapters.loading import import_modules, load
 from dsac_cli.envs.adapters.settings import Settings
 from dsac_cli.envs.adapters.spaces.interface import Interface
 from dsac_cli.envs.adapters.vector.process_defaults import EnvDefaults, importing
-from dsac_cli.errors import describe, warn
+from dsac_cli.errors import UserError, describe, warn
 from dsac_cli.seeding import seed_globals
 
 
@@ -75,7 +75,7 @@ class SyncVectorEnv:
                 for b, seed in enumerate(seeds):
                     self.drivers[b].reset(seed, trace, b)
         except EnvOutputError as error:
-            raise with_context(str(self.settings.id), 0, error) from None
+            raise self._blamed(error, 0) from None
         return trace
 
     def step(self, trace: Trace, chosen: np.ndarray, t: int) -> None:
@@ -94,11 +94,15 @@ class SyncVectorEnv:
                     for b in trace.running:
                         drivers[b].step(actions[b], t)
         except EnvOutputError as error:
-            raise with_context(str(self.settings.id), t + 1, error) from None
+            raise self._blamed(error, t + 1) from None
         except (ValueError, gymnasium.error.Error) as error:
             if explained := wrapped_step_error(error):
-                raise with_context(str(self.settings.id), t + 1, explained) from None
+                raise self._blamed(explained, t + 1) from None
             raise
+
+    def _blamed(self, error: EnvOutputError, step: int) -> UserError:
+        may_be_a_team = isinstance(error, ShapeError) and isinstance(self.drivers[0].env, gymnasium.Env)
+        return with_context(str(self.settings.id), step, f"{error} {AS_PETTINGZOO}" if may_be_a_team else error)
 
     def close(self) -> None:
         """An env that fails to close loses no run, and leaves no other copy open."""
