@@ -20,7 +20,8 @@ def main(arguments: list[str]) -> int:
 
     first, *others = export(folder, out)
     shapes = [f"{name} ({', '.join(['batch', *map(str, shape)])})" for name, shape in first.inputs.items()]
-    print_text(f"Wrote {first.path} to {others[-1].path.name}." if others else f"Wrote {first.path}.")
+    more = f" and {len(others):,} more beside it. Each file's metadata names its agents" if others else ""
+    print_text(f"Wrote {first.path}{more}.")
     print_text(f"Inputs of {first.path.name}: {', '.join(shapes)}.")
     print_text(f"Outputs: {', '.join(first.outputs)}.")
     return 0

@@ -5,6 +5,7 @@ import io
 import os
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
@@ -23,9 +24,12 @@ from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, describe, require, warn
 from dsac_cli.export.agent import AgentPolicy, Team
 from dsac_cli.export.verification import cases_for, first_fault
+from dsac_cli.kernels.views import Coordinates
 from dsac_cli.networks.architectures import split_sharing
+from dsac_cli.networks.features import Dense
 from dsac_cli.run.experiment.state import stored_actors
 from dsac_cli.run.observer import Observer
+from dsac_cli.run.policies.kinds import warn_if_copies_differ
 from dsac_cli.run.policies.policy import Translation, is_mixture, reads_local_view
 from dsac_cli.run.training import restored
 from dsac_cli.storage.checkpoints import Checkpoints, State
@@ -34,8 +38,6 @@ from dsac_cli.storage.writing import write_atomically
 
 OPSET = 17
 EPISODES = 5
-# The relative distance between the parameters of a shared policy's copies beyond which they are not one policy.
-APART = 0.01
 INSTEAD = "Or play the policy through dsac_cli.load_policy."
 
 
@@ -56,21 +58,15 @@ def export(folder: RunFolder, out: Path) -> list[Exported]:
     episodes = _play(folder)
     config = construct(RunConfig, folder.config())
     team = _team(config, state, episodes)
-    sharing = split_sharing(config.actor)[0]
-    leaders = leaders_of(team.spec, sharing.shared if team.own_observation and not sharing.agent_index else False)
-    copies = team.actors.stack.parameters
-    if (apart := ((copies - copies[leaders]).norm(dim=1) / copies.norm(dim=1).clamp(min=1e-30)).max()) > APART:
-        warn(
-            f"The copies of the shared policy are still up to {apart:.0%} apart, and a file holds that of its kind's "
-            "first agent. Let the run finish, or raise mixing.rounds."
-        )
+    warn_if_copies_differ(config, state, str(folder.path))
     cases = cases_for(team, episodes)
     about = {"iteration": state["iteration"], "horizon": state["horizon"], "dsac": __version__}
     about["observation"] = "the agent's own, flattened" if team.own_observation else "the global state"
+    names = team.interface.agents if team.interface else team.spec.names_of_agents
     files = []
-    for agent in np.unique(leaders).tolist():
-        members = np.flatnonzero(leaders == agent)
-        name = ", ".join(team.interface.agents[member] if team.interface else f"agent_{member}" for member in members)
+    for members in _sharing_a_file(config, team):
+        agent = members[0]
+        name = ", ".join(names[member] for member in members)
         example = cases[0].take(np.zeros(2, int)).feed(agent)
         policy = AgentPolicy(team, agent, list(example))
         model, frozen_at = _traced(policy, example, about | {"agent": name})
@@ -89,7 +85,23 @@ def export(folder: RunFolder, out: Path) -> list[Exported]:
         files.append((Exported(out / f"agent_{agent}.onnx", shapes, policy.outputs), model))
     for file, model in files:
         write_atomically(file.path, model)
+    if stale := sorted({path.name for path in out.glob("agent_*.onnx")} - {file.path.name for file, _ in files}):
+        warn(f"{out} also holds {', '.join(stale)}, of an earlier export. Remove what you no longer need.")
     return [file for file, _ in files]
+
+
+def _sharing_a_file(config: RunConfig, team: Team) -> list[list[int]]:
+    """Agents who share a policy, and whose views have the same blanks: on wireless, the places beyond the grid."""
+    sharing = split_sharing(config.actor)[0]
+    leaders = leaders_of(team.spec, False if sharing.agent_index else sharing.shared)
+    encoder = team.actors.encoder
+    groups = defaultdict(list)
+    for agent, leader in enumerate(leaders):
+        blanks = ()
+        if isinstance(encoder, Dense) and isinstance(encoder.layout, Coordinates):
+            blanks = tuple(encoder.layout.chosen[agent % encoder.views] < 0)
+        groups[leader, blanks].append(agent)
+    return list(groups.values())
 
 
 def _play(folder: RunFolder) -> Episodes | None:

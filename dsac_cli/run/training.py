@@ -20,10 +20,10 @@ from dsac_cli.run.checks.unused_keys import notices
 from dsac_cli.run.checks.utility_trial import try_utilities
 from dsac_cli.run.experiment.assembly import Experiment, assemble
 from dsac_cli.run.experiment.resources import using_cores
-from dsac_cli.run.experiment.state import restore
 from dsac_cli.run.loop import Loop
 from dsac_cli.run.observer import Observer
-from dsac_cli.run.policies.transfer import start_from, transplant
+from dsac_cli.run.policies.kinds import warn_if_copies_differ
+from dsac_cli.run.policies.transfer import as_tried, for_playing, load_policies, start_from, transplant
 from dsac_cli.run.signals import HeldSignals, from_signal
 from dsac_cli.seeding import seeded_globals
 from dsac_cli.storage.checkpoints import Checkpoints, require_shared
@@ -51,17 +51,17 @@ def running(config: dict[str, Any], ranks: Ranks | None = None, graph: nx.Graph 
 def restored(
     folder: RunFolder, observer: Observer, changes: Mapping[str, Any] | None = None
 ) -> Iterator[tuple[Experiment, int]]:
-    """A run at its last checkpoint, and that iteration, with those dotted keys changed. Nothing is written."""
+    """A run's last policies without their learner, and that iteration, with those dotted keys changed."""
     state = Checkpoints(folder.path).latest(observer.warn)
-    config = folder.config() | {"device": "cpu"}
+    trained = construct(RunConfig, folder.config())
+    config = with_changes(for_playing(folder.config(), state), changes or {})
     other_env = any(key.startswith("env.") for key in changes or ())
-    with _reassembled(folder, with_changes(config, changes or {}), Ranks(), same_env=not other_env) as experiment:
+    with running(config if other_env else as_tried(config, state), Ranks(), load_graph(folder.path)) as experiment:
         if other_env:
-            transplant(
-                experiment, construct(RunConfig, config), state, f"The policies of {folder.path} do not fit that env"
-            )
+            transplant(experiment, trained, state, f"The policies of {folder.path} do not fit that env")
         else:
-            restore(experiment, state)
+            load_policies(experiment, state)
+        warn_if_copies_differ(trained, state, str(folder.path))
         yield experiment, state["iteration"]
 
 
@@ -113,23 +113,14 @@ def _check(experiment: Experiment, origin: Mapping[str, Any]) -> None:
 
 
 @contextlib.contextmanager
-def _reassembled(
-    folder: RunFolder, config: dict[str, Any], ranks: Ranks, same_env: bool = True
-) -> Iterator[Experiment]:
+def _reassembled(folder: RunFolder, config: dict[str, Any], ranks: Ranks) -> Iterator[Experiment]:
     """A stored run's experiment, on the graph and with the horizon that it was trained with."""
     graph = load_graph(folder.path)
-    # The networks fit what the trial of the env found then, and a later one may find otherwise.
-    tried = same_env and not is_built_in(config["env"])
-    if tried and (state := Checkpoints(folder.path).load(lambda _: None, slice(0, 0))):
-        config["train"]["horizon"] = config["train"]["horizon"] or state["horizon"]
-        config["env"] = config["env"] | {"_interface_": state["spec"].get("interface")}
+    if not is_built_in(config["env"]) and (state := Checkpoints(folder.path).load(lambda _: None, slice(0, 0))):
+        config = as_tried(config, state)
     with running(config, ranks, graph) as experiment:
         rho = experiment.setting.rho
-        if (
-            graph is None
-            and same_env
-            and not math.isclose(trained_on := folder.summary().get("rho", rho), rho, abs_tol=1e-6)
-        ):
+        if graph is None and not math.isclose(trained_on := folder.summary().get("rho", rho), rho, abs_tol=1e-6):
             warn(
                 f"{folder.path} holds no copy of its graph, and its config now makes another: rho was "
                 f"{trained_on:.4f} and is {rho:.4f}. The policies are as they were, but further training will differ."

@@ -106,6 +106,30 @@ def test_a_local_agent_needs_its_own_observation_alone_and_can_sample(exported):
 
 
 @pytest.mark.slow
+def test_every_agent_on_wireless_has_a_file_that_plays_its_shared_policy(dsac):
+    dsac_cli.train(f"{BRIEF} env=wireless env.side=4 algo=mappo actor.shared=true", "run")
+    files = [runtime.InferenceSession(file.path) for file in export(RunFolder.open("run"), Path("out"))]
+    by_name = {name: file for file in files for name in file.get_modelmeta().custom_metadata_map["agent"].split(", ")}
+    assert len(files) == 9  # four corners, four sides and the middle
+    bits = np.random.default_rng(0).integers(2, size=(5, 4, 4, 2))
+    padded = np.pad(bits, ((0, 0), (1, 1), (1, 1), (0, 0)), constant_values=7)
+    for agent, expected in enumerate(dsac_cli.load_policy("run").probabilities(bits.reshape(5, -1), 2)):
+        row, column = divmod(agent, 4)
+        view = np.float32(padded[:, row : row + 3, column : column + 3].reshape(5, -1))
+        _, found = by_name[f"agent_{agent}"].run(None, {"observation": view, "t": np.full(5, 2)})
+        np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.slow
+def test_files_of_an_earlier_export_are_named_and_kept(dsac):
+    dsac_cli.train(f"{BRIEF} algo=mappo actor.shared=[[0,1],[2,3]]", "run")
+    for name in ("agent_1.onnx", "agent_2.onnx"):
+        Path(name).write_text("earlier")
+    assert "also holds agent_1.onnx, of an earlier export" in dsac("export", "run", "--out", ".").stderr
+    assert Path("agent_1.onnx").read_text() == "earlier"
+
+
+@pytest.mark.slow
 def test_a_mixture_is_refused(dsac, tiny):
     dsac("train", *tiny, "env=mountain_car", "algo=maxent", "train.horizon=4", "hydra.run.dir=run")
     assert "algo=maxent" in dsac("export", "run", status=1).stderr

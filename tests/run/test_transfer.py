@@ -5,14 +5,21 @@ import shutil
 
 import numpy as np
 import pytest
+import torch
 from gymnasium import spaces
-from toy_envs import Clocked, Scripted, Shifts
+from toy_envs import Clocked, Herd, Scripted, Shifts
 
 import dsac_cli
-from dsac_cli.errors import UserError
+from dsac_cli.errors import Notice, UserError
+from dsac_cli.run.evaluation.scores import fresh_episodes
 from dsac_cli.run.experiment.state import capture
+from dsac_cli.run.observer import Observer
+from dsac_cli.run.policies.kinds import disagreement, warn_if_copies_differ
+from dsac_cli.run.policies.policy import what_policies_read
 from dsac_cli.run.policies.transfer import transplant
+from dsac_cli.run.training import restored
 from dsac_cli.storage.folder import RunFolder
+from dsac_cli.storage.format_versions import FORMAT_VERSION
 
 QUIET = "train.batch=3 log.figures=0 eval.episodes=4 train.actor_lr=0.05 train.iterations=4"
 PENDULUM = "env=gymnasium env.id=Pendulum-v1 env.kwargs.max_episode_steps=6"
@@ -116,8 +123,12 @@ def test_other_bounds_do_not_rescale_what_the_policy_sees(dsac, sources, tmp_pat
     assert "do not fit that env: they are of 4 agents" in dsac("eval", run, "env.n_agents=5", status=1).stderr
 
 
-def outside(build, make):
-    return build("env=gymnasium train.horizon=3", env={"_target_": "toy_envs.made_by", "make": make})
+def outside(build, make, more=""):
+    return build(f"env=gymnasium train.horizon=3 {more}", env={"_target_": "toy_envs.made_by", "make": make})
+
+
+def checkpoint(experiment):
+    return capture(experiment) | {"written_in": FORMAT_VERSION}
 
 
 def in_order(*keys):
@@ -155,5 +166,131 @@ def test_another_radius_does_not_rescale_the_view_that_is_scored(build, revision
         return experiment.parts.actor.dense(states, np.zeros(5)).tolist()
 
     assert inputs(other) != inputs(trained)
-    transplant(other, trained.config, capture(trained) | {"has_buffers": True}, "No")
+    transplant(other, trained.config, checkpoint(trained), "No")
     assert inputs(other) == inputs(trained)
+
+
+SHARED = "view=local actor.shared=true graph=complete"
+PACK = "wolf_0:9 wolf_1:9 hare_0:8"
+
+
+def herd(build, agents, overrides=SHARED):
+    """`agents` are written name:bound."""
+    names, bounds = zip(*(agent.split(":") for agent in agents.split()), strict=True)
+    return outside(build, lambda: Herd(list(names), list(map(int, bounds))), overrides)
+
+
+def dealt(build, there, here, overrides=SHARED):
+    """For each agent here, the agent there whose policy it gets."""
+    trained, playing = (herd(build, agents, overrides) for agents in (there, here))
+    trained.algorithm.actors.stack.parameters[:] = torch.arange(3)[:, None]
+    transplant(playing, trained.config, checkpoint(trained), "No")
+    return playing.algorithm.actors.stack.parameters[:, 0].tolist()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("there", "here", "sources"),
+    [
+        (PACK, PACK, [0, 1, 2]),
+        (PACK, "wolf_0:9 hare_0:8 hare_1:8", [0, 2, 2]),
+        (PACK, "hare_0:8 wolf_0:9 wolf_1:9 wolf_2:9", [2, 0, 0, 0]),
+        (PACK, "wolf_0:5 hare_0:6 hare_1:6", [0, 2, 2]),
+        ("a_0:9 a_1:9 a_2:8", "a_0:8 a_1:8 a_2:9", [2, 2, 0]),
+        ("a_0:9 a_1:9 a_2:8", "a_0:5 a_1:5 a_2:6", [0, 1, 2]),
+    ],
+)
+def test_each_agent_gets_the_policy_of_its_kind(build, there, here, sources):
+    assert dealt(build, there, here) == sources
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("there", "here", "overrides", "message"),
+    [
+        (PACK, "wolf_0:9 hare_0:8 hare_1:8", "view=local", "hare_0 would get the policy of wolf_1"),
+        (PACK, "wolf_0:8 hare_0:9 hare_1:9", SHARED, "wolf_0 belongs to none"),
+        (PACK, "wolf_0:9 wolf_1:9 owl_0:7", SHARED, "owl_0 belongs to none"),
+        ("a_0:9 a_1:9 a_2:8", "a_0:5 a_1:6 a_2:6", SHARED, "a_0 belongs to several"),
+    ],
+)
+def test_an_agent_of_no_certain_kind_is_refused(build, there, here, overrides, message):
+    with pytest.raises(UserError, match=message):
+        dealt(build, there, here, overrides)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::dsac_cli.errors.Notice")
+@pytest.mark.parametrize("built_in", [True, False])
+def test_copies_disagree_by_the_share_of_actions_in_which_they_differ(build, built_in):
+    job = f"{SHARED} actor=linear"
+    experiment = build(f"{job} env.n_agents=3") if built_in else herd(build, "a:9 b:9 c:9", job)
+    warn_if_copies_differ(experiment.config, checkpoint(experiment), "the run")
+    stack = experiment.algorithm.actors.stack
+    # The bias of the last action, which the uniform policies take once in 5, or once in 2.
+    stack.parameters.zero_()[2, stack.size - 1] = 50
+    shares = disagreement(experiment.config, checkpoint(experiment), np.zeros(3, int))
+    assert shares == pytest.approx([0, 0, 0.8 if built_in else 0.5])
+    with pytest.warns(Notice, match="agents 0 and 2 differ in about [58]0%"):
+        warn_if_copies_differ(experiment.config, checkpoint(experiment), "the run")
+
+
+@pytest.mark.slow
+def test_copies_that_standardize_their_inputs_differently_disagree(build):
+    experiment = herd(build, "a:9 b:9 c:9", f"{SHARED} actor=linear")
+    experiment.algorithm.actors.stack.parameters.zero_()[:, 0] = 5
+    experiment.parts.actor.dense.statistics.update(np.array([[0.0, 0, 6], [2, 2, 8]]))
+    shares = disagreement(experiment.config, checkpoint(experiment), np.zeros(3, int))
+    assert shares[1] == 0 and shares[2] > 0.3
+
+
+@pytest.mark.slow
+def test_copies_that_disagree_are_named_wherever_they_are_used(dsac):
+    job = f"{QUIET} train.horizon=4 view=local actor.shared=true schedule=constant"
+    dsac_cli.train(f"{job} graph=path mixing.rounds=1 mixing.drop=0.9", "run")
+    assert "policy of run do not agree" in dsac("eval", "run").stderr
+    with pytest.warns(Notice, match="train.start_from do not agree"):
+        dsac_cli.train(f"{job} train.start_from=run train.iterations=0", "next")
+
+
+@pytest.mark.slow
+def test_scoring_needs_neither_the_graph_nor_the_value_functions(tmp_path, monkeypatch):
+    (tmp_path / "links.csv").write_text("source,target\n0,1\n1,2\n2,3\n")
+    job = f"{QUIET} train.horizon=3 algo=mappo actor.shared=true graph=file graph.path={tmp_path}/links.csv"
+    folder = RunFolder(dsac_cli.train(f"{job} critic.hidden=[256]", tmp_path / "run").path)
+    # Sixty value functions of the state would take 90 MB with their optimizers.
+    monkeypatch.setattr("dsac_cli.run.experiment.resources.available_memory", lambda: 20e6)
+    with restored(folder, Observer(), {"env.n_agents": 60}) as (experiment, _):
+        assert fresh_episodes(experiment, 2).rewards.shape == (60, 3, 2)
+        trained = dsac_cli.load_policy(folder.path)._actors.stack.parameters
+        assert torch.equal(experiment.algorithm.actors.stack.parameters[59], trained[0])
+    with pytest.raises(UserError, match=r"a small team cannot fill it.*view\.nearest"):
+        restored(folder, Observer(), {"env.n_agents": 3}).__enter__()
+
+
+@pytest.mark.slow
+def test_a_mixture_is_scored_with_its_members(tmp_path):
+    job = f"{QUIET} env=mountain_car algo=maxent train.horizon=4 algo.members=3 train.iterations=8"
+    folder = RunFolder(dsac_cli.train(job, tmp_path / "run").path)
+    policy = dsac_cli.load_policy(folder.path)
+    with restored(folder, Observer()) as (experiment, _):
+        weights, members = zip(*experiment.algorithm.mixture, strict=True)
+    assert list(weights) == policy.weights.tolist() and len(weights) == 3
+    assert all(
+        torch.equal(a.stack.parameters, b._actors.stack.parameters)
+        for a, b in zip(members, policy.members, strict=True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "more", "words"),
+    [
+        (Clocked, "", "Each policy reads the env's state(), which"),
+        (Clocked, "view=local", "only its own agent's observation."),
+        (Shifts, "", "the observations of all agents."),
+        (Scripted, "view.history=3", "Over the last 3 steps, the policy reads the env's observation."),
+    ],
+)
+def test_a_sentence_says_what_the_policies_read(build, make, more, words):
+    experiment = outside(build, make, more)
+    assert words in what_policies_read(experiment.config, experiment.parts.spec)

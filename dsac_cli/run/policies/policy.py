@@ -126,6 +126,21 @@ def load_policy(run_dir: str | Path) -> Policy | MixturePolicy:
     return MixturePolicy(policies, weights[weights > 0])
 
 
+def what_policies_read(config: RunConfig, spec: Spec) -> str:
+    """As a sentence for the user."""
+    if config.view.name != "global":
+        read = f"only its own agent's {'observation' if spec.interface else 'local view'}"
+    elif not spec.interface:
+        read = "the env's whole state"
+    elif spec.interface.get("state_space"):
+        read = "the env's state(), which may hold more or less than its agent observes"
+    else:
+        read = "the observations of all agents" if spec.n_agents > 1 else "the env's observation"
+    past = f"Over the last {config.view.history} steps, " if config.view.history > 1 else ""
+    sentence = f"{past}{'each' if spec.n_agents > 1 else 'the'} policy reads {read}."
+    return sentence[0].upper() + sentence[1:]
+
+
 def is_mixture(state: State) -> bool:
     return "mixture.weights" in state["public"]
 

@@ -1,7 +1,7 @@
 """Puts a run's policies into an experiment with other settings, if they fit it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,10 @@ from dsac_cli.algorithms.sharing import leaders_of
 from dsac_cli.config.compat import Rules
 from dsac_cli.config.components import construct
 from dsac_cli.config.keys import flattened
-from dsac_cli.config.schema import RunConfig
+from dsac_cli.config.schema import AlgoConfig, RunConfig
 from dsac_cli.envs.adapters.spaces.flattening import Description, in_words, leaves
 from dsac_cli.envs.adapters.spaces.interface import Interface
+from dsac_cli.envs.catalogue import is_built_in
 from dsac_cli.envs.spec import Space, Spec
 from dsac_cli.errors import UserError, require
 from dsac_cli.kernels.views import Surroundings
@@ -23,10 +24,13 @@ from dsac_cli.networks.architectures import split_sharing
 from dsac_cli.networks.features import Dense, Index, InputStatistics
 from dsac_cli.networks.stacked import prefixed
 from dsac_cli.run.experiment.assembly import Experiment, encoder_for
-from dsac_cli.run.experiment.state import copy_into, copy_rows, restore
+from dsac_cli.run.experiment.state import copy_into, copy_rows
+from dsac_cli.run.policies.kinds import counterparts, misplaced, traits_of, warn_if_copies_differ
 from dsac_cli.run.policies.policy import is_mixture
 from dsac_cli.storage.checkpoints import Checkpoints, State
 from dsac_cli.storage.folder import RunFolder
+
+ONLY_SHARED = "Only a policy trained with actor.shared=true, and without actor.agent_index, can play in another team."
 
 
 def start_from(experiment: Experiment, path: str | Path, warn: Callable[[str], None]) -> None:
@@ -41,11 +45,53 @@ def start_from(experiment: Experiment, path: str | Path, warn: Callable[[str], N
     require(not is_mixture(state), f"{lead} holds a mixture of policies, from algo=maxent. Choose another run.")
     require(recipe_for(experiment.config.algo).learns, f"algo=random has no use for {lead}. Leave one of them out.")
     refusal = f"The policies of {lead} do not fit this run"
+    dealt = _for_this_team(experiment, trained, state, refusal)
+    encoder = _fitting_encoder(experiment, trained, dealt, refusal)
+    _require_shareable(experiment, trained, dealt, refusal)
+    _copy_policies(experiment, dealt)
+    experiment.parts.actor.dense.adopt(encoder, whole=False)
+    warn_if_copies_differ(trained, state, "the run in train.start_from")
+
+
+def for_playing(config: dict[str, Any], state: State) -> dict[str, Any]:
+    """A run's config without its learner, whose critics and graph might not fit a larger team or its memory."""
+    config = config | {
+        "device": "cpu",
+        "graph": {"name": "star"},
+        "link": {"name": "exact"},
+        "schedule": {"name": "constant"},
+        "mixing": config["mixing"] | {"rounds": 1},
+        "train": config["train"] | {"batch": 1},
+    }
+    if is_mixture(state):  # Its own algorithm draws the members.
+        return config
+    algo = {key.name: config["algo"][key.name] for key in fields(AlgoConfig) if key.name in config["algo"]}
+    return config | {"algo": algo | {"name": "random"}, "critic": {"name": "linear"}}
+
+
+def as_tried(config: dict[str, Any], state: State) -> dict[str, Any]:
+    """The networks fit what the trial of an outside env found in training, and a later trial may find otherwise."""
+    if is_built_in(config["env"]):
+        return config
+    train = config["train"] | {"horizon": config["train"]["horizon"] or state["horizon"]}
+    return config | {"train": train, "env": config["env"] | {"_interface_": state["spec"].get("interface")}}
+
+
+def load_policies(experiment: Experiment, state: State) -> None:
+    """A checkpoint's policies, to be played in the env that they were trained in."""
+    _copy_policies(experiment, state)
+    copy_into(input_tensors(experiment.parts.actor.dense, experiment.config), state["public"])
+    experiment.parts.actor.dense.reframe()
+
+
+def transplant(experiment: Experiment, trained: RunConfig, state: State, refusal: str) -> None:
+    """A checkpoint's policies, to be played in another env. Past the horizon of training, their clock stands."""
     state = _for_this_team(experiment, trained, state, refusal)
     encoder = _fitting_encoder(experiment, trained, state, refusal)
-    _require_shareable(experiment, trained, state, refusal)
     _copy_policies(experiment, state)
-    experiment.parts.actor.dense.adopt(encoder, whole=False)
+    dense = experiment.parts.actor.dense
+    dense.adopt(encoder, whole=True)
+    dense.last_step = state["horizon"] - 1
 
 
 def _copy_policies(experiment: Experiment, state: State) -> None:
@@ -53,6 +99,14 @@ def _copy_policies(experiment: Experiment, state: State) -> None:
     for actors in (algorithm.actors, *(member for _, member in algorithm.mixture)):
         tensors = prefixed("actor", {"parameters": actors.stack.parameters} | actors.stack.buffers())
         copy_rows(tensors, state, experiment.parts.rollout.agents)
+    if is_mixture(state):
+        algorithm.make_room(state["public"])
+        copy_rows(_named(algorithm.tensors(), "member"), state)
+        copy_into(_named(algorithm.public_tensors(), "mixture."), state["public"])
+
+
+def _named(tensors: dict[str, Any], *prefixes: str) -> dict[str, Any]:
+    return {name: tensor for name, tensor in tensors.items() if name.startswith(prefixes)}
 
 
 def _require_shareable(experiment: Experiment, trained: RunConfig, state: State, refusal: str) -> None:
@@ -73,34 +127,37 @@ def _require_shareable(experiment: Experiment, trained: RunConfig, state: State,
 
 
 def _for_this_team(experiment: Experiment, trained: RunConfig, state: State, refusal: str) -> State:
-    """The checkpoint's policies as a team of this size would hold them: each agent has the one of its kind."""
+    """The checkpoint as this team would hold it: if its size or its mix differs, each agent gets its kind's policy."""
     there = Spec.from_plain(state["spec"])
     here = experiment.parts.spec
-    if there.n_agents == here.n_agents:
-        return state
     sharing = split_sharing(trained.actor)[0]
-    require(
-        sharing.shared is True and not sharing.agent_index,
-        f"{refusal}: they are of {there.n_agents} agents, and here are {here.n_agents}. Only a policy that was trained "
-        "with actor.shared=true, and without actor.agent_index, can play in a team of another size.",
-    )
-    kinds = np.unique(leaders_of(there, True))
-    sources = []
-    for agent in range(here.n_agents):
-        fitting = [leader for leader in kinds if _shapes(there, leader) == _shapes(here, agent)]
+    if sharing.shared is not True or sharing.agent_index:
         require(
-            len(fitting) == 1,
-            f"{refusal}: {'several' if fitting else 'none'} of them read and do what agent {agent} does here. A shared "
-            "policy needs an observation whose size does not depend on the team's.",
+            there.n_agents == here.n_agents,
+            f"{refusal}: they are of {there.n_agents} agents, and here are {here.n_agents}. {ONLY_SHARED}",
         )
-        sources += fitting
+        return state
+    leaders = leaders_of(there, True)
+    if np.array_equal(leaders, leaders_of(here, True)) and not misplaced(there, here):
+        return state
+    traits = traits_of(there)
+    leader_of = dict(zip(traits, leaders.tolist(), strict=True))
+    sources = []
+    for name, fitting in zip(here.names_of_agents, counterparts(traits, traits_of(here)), strict=True):
+        kinds = {leader_of[each] for each in fitting}
+        require(
+            len(kinds) == 1,
+            f"{refusal}: by its spaces and its name, the agent {name} belongs to {'several' if kinds else 'none'} of "
+            "the kinds that were trained. Give each kind the same spaces in every team.",
+        )
+        sources += kinds
     # For each coordinate of the state here, the one that it stands for there.
     coordinates = np.zeros(len(here.state), int)
     if here.own_coordinates and there.own_coordinates:
         for own, source in zip(here.own_coordinates, sources, strict=True):
             coordinates[list(own)] = there.own_coordinates[source]
     dim = len(there.state)
-    public = {}
+    public = _named(state["public"], "mixture.")
     for name, values in state["public"].items():
         if name == "inputs.frame":
             public[name] = values[[*coordinates, *(dim + coordinates), *range(2 * dim, len(values))]]
@@ -113,25 +170,8 @@ def _for_this_team(experiment: Experiment, trained: RunConfig, state: State, ref
         }
         interface = interface | spaces | {"agents": here.interface["agents"]}
     space = Space(*(values[coordinates] for values in vars(there.state).values()))
-    agents = {name: rows[sources] for name, rows in state["agents"].items() if name.startswith("actor.")}
+    agents = {name: rows[sources] for name, rows in _named(state["agents"], "actor.", "member").items()}
     return state | {"spec": replace(here, state=space, interface=interface).plain(), "agents": agents, "public": public}
-
-
-def _shapes(spec: Spec, agent: int) -> tuple[list[int], list[int]]:
-    return spec.observations[agent].counts.tolist(), list(spec.actions[agent])
-
-
-def transplant(experiment: Experiment, trained: RunConfig, state: State, refusal: str) -> None:
-    """A whole checkpoint, to be played in another env. Past the horizon of training, the policies' clock stands."""
-    resized = _for_this_team(experiment, trained, state, refusal)
-    encoder = _fitting_encoder(experiment, trained, resized, refusal)
-    if resized is state:
-        restore(experiment, state)
-    else:
-        _copy_policies(experiment, resized)
-    dense = experiment.parts.actor.dense
-    dense.adopt(encoder, whole=True)
-    dense.last_step = state["horizon"] - 1
 
 
 def _fitting_encoder(experiment: Experiment, trained: RunConfig, state: State, refusal: str) -> Dense:
@@ -145,6 +185,11 @@ def _fitting_encoder(experiment: Experiment, trained: RunConfig, state: State, r
     require(not keys, f"{refusal}: they need {wanted}. Set that here too.")
     if difference := next(_differences(experiment, spec, state), None):
         raise UserError(f"{refusal}: {difference}. Only settings that keep what the agents see and do can change.")
+    for i in misplaced(spec, experiment.parts.spec):
+        raise UserError(
+            f"{refusal}: the agent {experiment.parts.spec.names_of_agents[i]} would get the policy of "
+            f"{spec.names_of_agents[i]}, which is of another kind. {ONLY_SHARED}"
+        )
     dense = experiment.parts.actor.dense
     # Only navigation's view depends on more than the spaces, so no other env is made a second time.
     env = None if isinstance(dense.layout, Surroundings) else experiment.env
@@ -216,7 +261,15 @@ def _differences(experiment: Experiment, there: Spec, state: State) -> Iterator[
     if isinstance(actors.encoder, Index) and there.state.plain() != here.state.plain():
         yield "their table is over a state with other bounds"
     if state["agents"]["actor.parameters"].shape[1] != actors.stack.parameters.shape[1]:
-        yield f"their networks are of another size, for a horizon of {state['horizon']}"
+        if isinstance(actors.encoder, Index):
+            yield f"their table is for a horizon of {state['horizon']}"
+        elif experiment.config.view.name != "global" and not here.interface:
+            yield (
+                "their view holds another number of agents, since a small team cannot fill it. To play in both teams, "
+                "a policy must be trained with a view.nearest, or a view.hops, that the smaller one fills"
+            )
+        else:
+            yield "their networks have another size, which follows the largest observation and action in the team"
 
 
 def _interface_differences(there: Interface, here: Interface) -> Iterator[str]:
@@ -232,7 +285,10 @@ def _interface_differences(there: Interface, here: Interface) -> Iterator[str]:
     if there.symlog != here.symlog and any(
         line.symlog.any() for each in (there, here) for own in each.actions for line in own.lines
     ):
-        yield "they act on another scale within wide bounds, that of the rules which their run's config has under algo"
+        yield (
+            f"they scale actions with wide bounds {'logarithmically' if there.symlog else 'linearly'}, and this run "
+            "does not, so the same outputs would be other actions. Set algo.revision to that of their run"
+        )
     for i, (before, now) in enumerate(zip(there.action_spaces, here.action_spaces, strict=True)):
         if _bounds(before) != _bounds(now):
             yield (
