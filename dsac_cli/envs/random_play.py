@@ -6,16 +6,8 @@ from dsac_cli.envs.base import Env, Episodes
 from dsac_cli.envs.spec import Spec
 
 
-def random_choices(
-    spec: Spec, masks: np.ndarray | None, count: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Legal actions (agents, episodes, parts), and where they are continuous the controls of those levels."""
-    legal = spec.allowed[:, None].repeat(count, 1) if masks is None else masks
-    return preferred_choices(spec, legal, rng.random(legal.shape))
-
-
 def preferred_choices(spec: Spec, legal: np.ndarray, preferences: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """Likewise, for the legal choices with the highest of these positive preferences."""
+    """The legal actions with the highest of these positive preferences, and their controls if they are continuous."""
     actions = (preferences * legal).argmax(-1)
     return actions, np.linspace(-1, 1, spec.choices)[actions] if spec.continuous else None
 
@@ -33,8 +25,8 @@ def _play(env: Env, episodes: Episodes, rng: np.random.Generator) -> None:
         if env.ended(episodes, t):
             env.skip(episodes, t)
             return
-        masks = None if episodes.masks is None else episodes.masks[:, t]
-        episodes.actions[:, t], controls = random_choices(env.spec, masks, episodes.count, rng)
+        legal = env.spec.allowed[:, None].repeat(episodes.count, 1) if episodes.masks is None else episodes.masks[:, t]
+        episodes.actions[:, t], controls = preferred_choices(env.spec, legal, rng.random(legal.shape))
         if episodes.controls is not None:
             episodes.controls[:, t] = controls
         env.step(episodes, t)

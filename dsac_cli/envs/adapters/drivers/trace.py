@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from dsac_cli.envs.adapters.drivers.values import NUMBERS, EnvOutputError, as_array, as_cost, as_mask, as_reward, shown
+from dsac_cli.envs.adapters.drivers.values import NUMBERS, EnvOutputError, as_amount, as_array, as_mask, shown
 from dsac_cli.envs.adapters.spaces.interface import Interface
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require
 
 MAX_ENTRIES = 64
-ONE = {"reward": as_reward, "cost": as_cost}
 SUCCESS = ("is_success", "success")
 
 
@@ -197,7 +196,7 @@ class Amounts:
     def read(self, kind: str, value: Any, place: tuple[int, int, int], agent: str) -> float:
         """Keeps the entries of a reward or a cost, if it has several, and returns their sum."""
         if isinstance(value, Mapping):
-            entries = {str(name): ONE[kind](entry, agent) for name, entry in value.items()}
+            entries = {str(name): as_amount(entry, kind, agent) for name, entry in value.items()}
         elif (array := as_array(value, kind, agent)).size > 1:
             if (usual := self._lengths.setdefault(kind, array.size)) != array.size:
                 raise EnvOutputError(
@@ -205,7 +204,7 @@ class Amounts:
                 )
             entries = {str(k): entry for k, entry in enumerate(array.ravel().tolist())}
         else:
-            return ONE[kind](array, agent)
+            return as_amount(array, kind, agent)
         if len(entries) > MAX_ENTRIES:
             raise EnvOutputError(f"the {kind} of {agent} holds {len(entries):,} values. Return at most {MAX_ENTRIES}.")
         for name, entry in entries.items():
@@ -222,7 +221,7 @@ class Amounts:
 
     def stacked(self, spec: Spec, sums: dict[str, np.ndarray], env: str) -> np.ndarray | None:
         """As `Episodes.amounts`. All that the env paid or charged, whose `sums` are by kind, must be among them."""
-        keys = [(kind, name) for kind in ONE for name in spec.names(kind)]
+        keys = [(kind, name) for kind in sums for name in spec.names(kind)]
         for kind, name in self.entries:
             require(
                 (kind, name) in keys,

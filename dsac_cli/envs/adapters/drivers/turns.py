@@ -15,7 +15,7 @@ from dsac_cli.config.compat import Rules
 from dsac_cli.envs.adapters.drivers.base import CostFunction, Driver
 from dsac_cli.envs.adapters.drivers.pettingzoo import Parallel, Team
 from dsac_cli.envs.adapters.drivers.trace import Trace
-from dsac_cli.envs.adapters.drivers.values import EnvOutputError, as_cost, as_info, as_reward, mask_in
+from dsac_cli.envs.adapters.drivers.values import EnvOutputError, as_amount, as_info, mask_in
 from dsac_cli.envs.adapters.settings import Settings
 from dsac_cli.errors import require
 from dsac_cli.seeding import seeded_globals
@@ -138,7 +138,7 @@ class Turns(Team):
     def _costs_shown(self) -> dict[Any, float]:
         infos = self.env.infos.items()
         costs = {name: as_info(info, name).get("cost") for name, info in infos if name in self.index and info}
-        return {name: as_cost(cost, name) for name, cost in costs.items() if cost is not None}
+        return {name: as_amount(cost, "cost", name) for name, cost in costs.items() if cost is not None}
 
     def _count_costs_once(self, mover: Any, t: int) -> None:
         """A cost stays in an info while the others move. It counts on the own move, or earlier if that changes it."""
@@ -226,11 +226,13 @@ class RewardsFromLast(BaseWrapper):
         """A wrapper may change what `last()` shows, which is known for the selected agent only."""
         owed = self._own(getattr(self.env, "_cumulative_rewards", {}))
         if (selected := self.env.agent_selection) in owed and selected in self.env.agents:
-            owed[selected] = float(as_reward(self.env.last(False)[1], selected))
+            owed[selected] = float(as_amount(self.env.last(False)[1], "reward", selected))
         return owed
 
     def _own(self, amounts: dict[Any, Any]) -> dict[Any, float]:
-        return {name: float(as_reward(amount, name)) for name, amount in amounts.items() if name in self._names}
+        return {
+            name: float(as_amount(amount, "reward", name)) for name, amount in amounts.items() if name in self._names
+        }
 
     def disagreement(self) -> str | None:
         """How `rewards` and `last()` differed in this episode, if the env used `rewards` at all."""

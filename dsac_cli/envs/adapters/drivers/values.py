@@ -56,15 +56,10 @@ def as_array(value: Any, what: str, agent: str) -> np.ndarray:
     raise error(f"the {what} of {agent} is {shown(value)}. Return numbers there.")
 
 
-def as_reward(value: Any, agent: str) -> float:
-    return value if type(value) in NUMBERS else _one_amount(value, "reward", agent)
-
-
-def as_cost(value: Any, agent: str) -> float:
-    return value if type(value) in NUMBERS else _one_amount(value, "cost", agent)
-
-
-def _one_amount(value: Any, what: str, agent: str) -> float:
+def as_amount(value: Any, what: str, agent: str) -> float:
+    """One reward or one cost."""
+    if type(value) in NUMBERS:
+        return value
     if isinstance(value, Mapping):
         raise several(f"the entries {shown(list(value))}", what, agent)
     array = as_array(value, what, agent)
