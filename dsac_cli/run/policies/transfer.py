@@ -142,7 +142,7 @@ def _for_this_team(experiment: Experiment, trained: RunConfig, state: State, ref
         return state
     traits = traits_of(there)
     leader_of = dict(zip(traits, leaders.tolist(), strict=True))
-    sources = []
+    sources: list[int] = []
     for name, fitting in zip(here.names_of_agents, counterparts(traits, traits_of(here)), strict=True):
         kinds = {leader_of[each] for each in fitting}
         require(
