@@ -35,7 +35,7 @@ from dsac_cli.mixing.gossip import Gossip
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.batch import Batch
-from dsac_cli.networks.features import Dense
+from dsac_cli.networks.features import Dense, Index
 from dsac_cli.networks.heads import FEATURES
 from dsac_cli.networks.optimizers import OPTIMIZERS, Minibatches, Optimizer
 from dsac_cli.networks.stacked import Grouped, Stack
@@ -124,12 +124,20 @@ class Parts:
         matrix = matrix_within_kinds(self.gossip.graph, self.leaders, self.config.mixing.weights)
         return self.gossip.channel("policy", matrix)
 
+    @cached_property
+    def _own_critic(self) -> Architecture:
+        """That of dsac's own critics and value functions. They get memory with the policies, unless they see all."""
+        sees_all = self.spec.trusted_bounds and self.critic.dense.view is None
+        return self.critic.with_memory() if self.actor.recurrent and not sees_all else self.critic
+
     # The private value function
 
     @cached_property
     def scenes(self) -> Neighbourhoods | None:
         """Under local views, the neighbourhoods in which agents affect each other."""
-        return None if self.critic.dense.view is None else Neighbourhoods(LocalViews(self.critic), self.gossip.edges)
+        return (
+            None if self.critic.dense.view is None else Neighbourhoods(LocalViews(self._own_critic), self.gossip.edges)
+        )
 
     def advantage_estimator(
         self, team: float = 1.0, outputs: int = 1, scenes: Neighbourhoods | None = None
@@ -149,21 +157,21 @@ class Parts:
         if scenes and scenes.partners is not None:
             # One that cannot see a neighbour credits only the first 1 / (1 - λ) steps of what is done to it.
             inputs = scenes.joined_views
-            stack = self.critic.stack(encoder.width * (1 + scenes.scenes), outputs, rngs)
+            stack = self._own_critic.stack(encoder.width * (1 + scenes.scenes), outputs, rngs)
         else:
             inputs = partial(Batch.agent_inputs, encoder=encoder)
             # A focus on each agent's part of the state would start the copies of a shared value function apart.
             focus = algo.focus if leaders is None or self.critic.dense.view else 0.0
-            stack = self.critic.private_stack(outputs, self.own, rngs, focus)
+            stack = self._own_critic.private_stack(outputs, self.own, rngs, focus)
         optimizer = self.optimizer(stack) if leaders is None else Pooled(self.optimizer(stack), leaders)
         sizes = outputs * len(self.own), algo.scale_decay, self.device
         value = ValueFunction(inputs, stack, optimizer, self._minibatches(), RunningScale(*sizes))
         if self.plain_ppo:
             return Gae(self.config.gamma, algo.trace_decay, value, RunningMean(*sizes), None, False)
         novelty = None
-        if isinstance(encoder, Dense) and encoder.statistics and algo.novelty:
+        if not isinstance(encoder, Index) and (dense := self.critic.dense).statistics and algo.novelty:
             uninformed = torch.ones(len(self.own), 1, dtype=torch.bool, device=self.device)
-            novelty = NoveltyBonus(algo.novelty, encoder, encoder.width - algo.time_input, uninformed)
+            novelty = NoveltyBonus(algo.novelty, dense, dense.width - algo.time_input, uninformed)
         # The built-in envs' views are made to show what matters. An outside env's may hide anything.
         partially_observed = self.critic.dense.view is not None and not self.spec.trusted_bounds
         return Gae(self.config.gamma, algo.trace_decay, value, RunningMean(*sizes), novelty, partially_observed)
@@ -199,7 +207,11 @@ class Parts:
         return self.critics_of_form()
 
     def critics_of_form(self) -> Critics:
-        forms = {"joint": self._joint_q, "additive": self._additive_q, "one_step": self._one_step_critics}
+        forms: dict[str, Callable[[], Critics]] = {
+            "joint": self._joint_q,
+            "additive": self._additive_q,
+            "one_step": self._one_step_critics,
+        }
         return forms[self.config.algo.critic_form]()
 
     def _joint_q(self) -> JointQ:
@@ -216,7 +228,7 @@ class Parts:
     def _additive_q(self) -> AdditiveQ:
         algo = self.config.algo
         n = self.spec.n_agents
-        architecture = agents_views(self.config, self.critic, self.rollout.env) or self.critic
+        architecture = agents_views(self.config, self.critic, self.rollout.env) or self._own_critic
         copies = 1 if self.central else len(self.own)
 
         def terms(outputs: int, number: int, copies: int) -> Stack:
@@ -286,7 +298,7 @@ class Parts:
         agents = self.rollout.agents
         predictions = 2 if algo.critic_residual else 1
         per_agent = algo.critic_outputs == "each"
-        inputs = self.scenes or state_inputs(self.config, self.critic, self.rollout.env)
+        inputs = self.scenes or state_inputs(self.config, self._own_critic, self.rollout.env)
 
         def stack(outputs: int) -> Stack:
             return inputs.stack(outputs, self._equal_rngs(), algo.focus, Stream.CRITIC.rng(self.config.seed, 1))
@@ -305,7 +317,7 @@ class Parts:
 
 def agents_views(config: RunConfig, critic: Architecture, env: Env) -> Architecture | None:
     """Small networks of each agent's view, where a critic of the global state is a sum of those."""
-    if critic.dense.view is not None or config.critic.get("name") != "mlp":
+    if critic.dense.view is not None or config.critic.get("name") != "mlp" or critic.encoder is not critic.dense:
         return None
     if not (width := config.algo.critic_view_width):
         return None

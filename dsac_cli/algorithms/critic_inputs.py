@@ -64,9 +64,9 @@ class LocalViews(Inputs):
     def __init__(self, architecture: Architecture, agents: slice = slice(None)) -> None:
         super().__init__(architecture)
         self.agents = agents
-        self.encoder = architecture.dense
-        assert self.encoder.view is not None
-        involved = self.encoder.view.involved
+        self.encoder = architecture.encoder
+        assert architecture.dense.view is not None
+        involved = architecture.dense.view.involved
         self.members = np.arange(self.spec.n_agents)[:, None] if involved is None else involved
         self.width = self.encoder.width + self.members.shape[1] * self.action_width
 

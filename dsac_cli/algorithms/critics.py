@@ -30,10 +30,15 @@ class CriticBatch:
         """The shadow rewards, (agents, samples)."""
         return self.batch.at_samples(self.step_rewards)
 
-    def minibatch(self, size: int | None, rng: np.random.Generator) -> Tensor | slice:
-        """So many samples at random, or all of them."""
-        samples = len(self.batch.weights)
-        return self.batch.tensor(rng.integers(samples, size=size)) if size and size < samples else slice(None)
+    def minibatch(self, size: int | None, reader: Stack, rng: np.random.Generator) -> Tensor | slice:
+        """So many samples at random, or all of them. A recurrent `reader` gets whole episodes."""
+        batch = self.batch
+        samples = len(batch.weights)
+        if not size or size >= samples:
+            return slice(None)
+        if reader.recurrent:
+            return batch.shuffled(min(round(samples / size), batch.episodes.count), reader, rng)[0]
+        return batch.tensor(rng.integers(samples, size=size))
 
 
 class RewardFit(NamedTuple):

@@ -10,7 +10,7 @@ from torch import Tensor
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.kernels.batches import lambda_returns
 from dsac_cli.networks.batch import Batch
-from dsac_cli.networks.features import Encoder
+from dsac_cli.networks.features import Dense
 from dsac_cli.networks.optimizers import Minibatches, Optimizer
 from dsac_cli.networks.stacked import Stack, prefixed
 
@@ -108,13 +108,13 @@ class ValueFunction:
     def gae(self, batch: Batch, rewards: Tensor, gamma: float, gae_lambda: float, now: Iteration) -> Tensor:
         """The advantages under the values as they were before this batch. The network is then fitted to it."""
         scale = self._updated_scale(batch, discounted_returns(batch, rewards, gamma), now)
-        inputs = self.inputs(batch)
+        inputs = batch.in_episodes(self.inputs(batch), self.stack)
         outputs = self._outputs(inputs)
         values = outputs * scale
         returns = discounted_returns(batch, rewards, gamma, values, gae_lambda)
 
         whole: list[Tensor | None] = [inputs, returns / scale, batch.weights[None]]
-        for index, (number, tensors) in enumerate(self.minibatches(now.k, whole, now.rng)):
+        for index, (number, tensors) in enumerate(self.minibatches(batch, self.stack, whole, now.k, now.rng)):
             views, targets, weights = tensors
             if index or tensors is not whole:
                 outputs = self._outputs(views)
@@ -157,7 +157,7 @@ class NoveltyBonus:
     """
 
     size: float
-    encoder: Encoder  # whose inputs are standardized
+    encoder: Dense  # whose inputs are standardized
     columns: int  # of those inputs, without the clock
     uninformed: Tensor  # (agents, 1): whether its rewards have all been alike
 

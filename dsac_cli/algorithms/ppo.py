@@ -90,7 +90,7 @@ class PolicyUpdate:
         stack = self.actors.stack
         distribution = self.actors.distribution
         episodes = batch.episodes
-        inputs = batch.agent_inputs(self.actors.encoder)
+        inputs = batch.in_episodes(batch.agent_inputs(self.actors.encoder), stack)
         chosen = episodes.actions if episodes.controls is None else episodes.controls
         actions = batch.tensor(batch.samples(chosen[batch.agents]))
         old_policy = batch.policy
@@ -102,7 +102,7 @@ class PolicyUpdate:
         entropy_bonus *= self.entropy_scale
 
         whole = [inputs, actions, batch.masks, batch.actor_weights, advantage, old_log_prob]
-        for index, (number, tensors) in enumerate(self.minibatches(now.k, whole, now.rng)):
+        for index, (number, tensors) in enumerate(self.minibatches(batch, stack, whole, now.k, now.rng)):
             samples = Minibatch(*tensors)
             if self.loss:
                 step = self._by_autograd(self.loss, samples, entropy_bonus)

@@ -19,9 +19,9 @@ from dsac_cli.envs.spec import Spec
 from dsac_cli.mixing.messages import Message
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.distributions import Advantages
-from dsac_cli.networks.features import Encoder
 from dsac_cli.networks.optimizers import Optimizer
 from dsac_cli.networks.stacked import Stack, prefixed
+from dsac_cli.networks.visits import Encoder
 
 # What an output of 1 stands for, summed over a team's terms. That of an effect is in units of a step's reward, and
 # that of a value in units of an episode's discounted sum of them.
@@ -157,7 +157,8 @@ class AdditiveQ(Critics[AdditiveBatch]):
             centred = rewards - self.mean_reward.update(batch.mean(batch.at_samples(rewards)), now.k + 1)
             self.scale.update(self.values.per_copy(batch.mean(batch.at_samples(centred).square())), now.k + 1)
         targets = self.estimator.raw(batch, centred, now)
-        return AdditiveBatch(batch, rewards, batch.inputs(self.encoder), targets, self.usual.features(batch))
+        inputs = batch.in_episodes(batch.inputs(self.encoder), self.effects.stack)
+        return AdditiveBatch(batch, rewards, inputs, targets, self.usual.features(batch))
 
     def _slopes(self, surprise: Tensor) -> list[tuple[MixedNetwork, Tensor]]:
         """Q is linear in each network's outputs, (copies, N, samples, width), with these slopes."""
@@ -173,7 +174,7 @@ class AdditiveQ(Critics[AdditiveBatch]):
         return value + effect
 
     def fit(self, data: AdditiveBatch, now: Iteration, step: int) -> None:
-        chosen = data.minibatch(self.minibatch, now.rng)
+        chosen = data.minibatch(self.minibatch, self.effects.stack, now.rng)
         inputs, weights = data.inputs[:, chosen], data.batch.weights[chosen]
         surprise = self.usual.surprise(data.batch, inputs, data.features, chosen)
         self.usual.fit(surprise, now.sizes.critic / 2, step)

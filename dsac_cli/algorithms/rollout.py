@@ -10,7 +10,7 @@ from dsac_cli.envs.builtin.compiled import CompiledEnv
 from dsac_cli.kernels.rollout import roll
 from dsac_cli.kernels.threads import together
 from dsac_cli.mixing.ranks import Ranks
-from dsac_cli.networks.actors import Actors
+from dsac_cli.networks.actors import Actors, Memory
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.compiled_mlp import CompiledMlp
 from dsac_cli.networks.features import Dense
@@ -65,21 +65,33 @@ class Rollout:
         return batch
 
     def _play(self, actors: Actors, episodes: Episodes, noise: np.ndarray | None) -> None:
+        memory = None
         for t in range(episodes.horizon):
             if self.env.ended(episodes, t):
                 self.env.skip(episodes, t)
                 return
             going = np.logical_or.reduce(episodes.acting[:, t])
-            if going.any():
-                self._act(actors, episodes, t, slice(None) if going.all() else going, noise)
+            if going.any() or actors.remembers:
+                memory = self._act(actors, episodes, t, going, noise, memory)
             self.env.step(episodes, t)
 
     def _act(
-        self, actors: Actors, episodes: Episodes, t: int, going: slice | np.ndarray, noise: np.ndarray | None
-    ) -> None:
-        masks = None if episodes.masks is None else episodes.masks[self.agents, t][:, going]
-        drawn = actors.draw(episodes.states[t, going], t, masks, None if noise is None else noise[:, t][:, going])
-        for array, values in zip((episodes.actions, episodes.controls), drawn, strict=True):
-            if array is not None:
-                array[self.agents, t][:, going] = values
+        self,
+        actors: Actors,
+        episodes: Episodes,
+        t: int,
+        going: np.ndarray,
+        noise: np.ndarray | None,
+        memory: Memory | None,
+    ) -> Memory:
+        """Policies with memory read every step of every episode, as they do when they are trained."""
+        read = slice(None) if going.all() or actors.remembers else going
+        masks = None if episodes.masks is None else episodes.masks[self.agents, t][:, read]
+        actions, controls, memory = actors.draw(
+            episodes.states[t, read], t, masks, None if noise is None else noise[:, t][:, read], memory
+        )
+        for array, values in ((episodes.actions, actions), (episodes.controls, controls)):
+            if array is not None and values is not None:
+                array[self.agents, t][:, read] = values * going[read, None]
                 self.ranks.share_actions(array[:, t])
+        return actors.noted(memory, episodes.actions[:, t], t)

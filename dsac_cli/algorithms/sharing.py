@@ -14,7 +14,6 @@ from dsac_cli.mixing.messages import Message
 from dsac_cli.mixing.ranks import Ranks
 from dsac_cli.mixing.weights import mixing_matrix
 from dsac_cli.networks.actors import Actors
-from dsac_cli.networks.features import Dense
 from dsac_cli.networks.optimizers import Optimizer
 from dsac_cli.networks.stacked import AutogradMlp, Stack
 
@@ -74,7 +73,7 @@ def add_agent_index(stack: Stack, rngs: list[np.random.Generator]) -> slice:
     A one-hot index only adds a vector of the agent's own to the first layer, so that layer's bias is its weights.
     """
     if not isinstance(stack, AutogradMlp):
-        raise UserError("actor.agent_index needs actor=mlp or actor=linear. Or put the index into the observations.")
+        raise UserError("actor.agent_index needs actor=mlp, gru or linear. Or put the index into the observations.")
     weights = int(stack.sizes[0] * stack.sizes[1])
     bias = slice(weights, weights + int(stack.sizes[1]))
     drawn = np.stack([rng.normal(0, INDEX_DEVIATION, stack.sizes[1]) for rng in rngs])
@@ -112,15 +111,15 @@ class SharedPolicies:
     def __init__(
         self, actors: Actors, optimizer: Optimizer, leaders: np.ndarray, private: slice, ranks: Ranks, central: bool
     ) -> None:
-        assert isinstance(actors.encoder, Dense) and actors.encoder.view is not None
-        self.encoder = actors.encoder
+        assert actors.dense.view is not None
+        self.encoder = actors.dense
         self.agents = actors.agents
         self.leaders = leaders
         self.private = private
         self.ranks = ranks
         self.central = central
         self._mixed = [] if central else [optimizer.parameters, *optimizer.moments]
-        self._seen = actors.encoder.view.seen
+        self._seen = actors.dense.view.seen
         self._initial = optimizer.parameters[:1].clone()
         self._initial[:, private] = 0
         kind_sizes = torch.from_numpy(np.bincount(leaders)[leaders][self.agents]).to(optimizer.parameters)
@@ -145,7 +144,7 @@ class SharedPolicies:
             rows[:, self.private] = 0
         statistics = self.encoder.statistics.by_coordinate() if self.encoder.statistics else []
         # (N, size): each agent's statistics of the coordinates that it sees.
-        self._table = np.hstack([values[self._seen] for values in statistics]) if statistics else None
+        self._table = np.hstack([values[np.asarray(self._seen)] for values in statistics]) if statistics else None
         if self.central:
             return Message()
         sent = [] if self._table is None else [torch.from_numpy(self._table[self.agents])]

@@ -77,7 +77,8 @@ class Display(Observer):
         self._last_line = -float("inf")
 
     def start(self, experiment: "Experiment", iteration: int) -> None:
-        from dsac_cli.recording.budgets import own_budgets  # It needs torch.
+        from dsac_cli.recording.budgets import own_budgets  # These need torch.
+        from dsac_cli.run.policies.policy import what_policies_read
 
         config = experiment.config
         step = experiment.step_sizes(iteration)
@@ -91,6 +92,7 @@ class Display(Observer):
             f"N = {experiment.setting.n_agents}, B = {step.batch}, H = {step.horizon}, "
             f"{config.graph.get('name', 'custom')} graph with rho = {experiment.setting.rho:.4f}, m = {step.rounds}"
         )
+        self._say(what_policies_read(config, experiment.parts.spec))
         if layers := self.folder.manifest().get("layers"):
             self._say(_wrapped("Defaults from", layers))
         self._say(f"{f'Resuming at iteration {iteration} in' if iteration else 'Writing to'} {self.folder.path}")

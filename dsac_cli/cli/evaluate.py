@@ -8,7 +8,6 @@ from dsac_cli.cli.results import budget_lines, leading_metrics, other_metrics
 from dsac_cli.config.overrides import as_changes
 from dsac_cli.errors import require, warn
 from dsac_cli.files.text import expanded
-from dsac_cli.run.observer import Observer
 from dsac_cli.storage.folder import RunFolder
 from dsac_cli.storage.writing import write_atomically, write_json
 
@@ -49,7 +48,7 @@ def main(arguments: list[str]) -> int:
     from dsac_cli.run.evaluation.verdicts import verdicts
     from dsac_cli.run.training import restored
 
-    with restored(folder, Observer(), changes) as (experiment, iteration):
+    with restored(folder, changes) as (experiment, iteration):
         count = args.episodes or max(experiment.config.eval.episodes, 2)
         most = MAX_STEPS // (experiment.horizon * experiment.setting.n_agents)
         require(count <= most, f"--episodes must be at most {most:,} for this run, to fit in memory.")

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from dsac_cli.config.components import TARGET
+from dsac_cli.recording.tags import statement
 
 # The metric that a utility is about, where that is not the return.
 SUBJECTS = {"coverage": "team_entropy", "fair": "least_return", "entropy": "entropy", "kl_prior": "entropy"}
@@ -55,8 +56,6 @@ def _penalty(budget: dict[str, Any]) -> str:
 
 
 def _verdict(budget: dict[str, Any]) -> str:
-    from dsac_cli.recording.budgets import statement  # It needs torch.
-
     verdict = budget["verdict"]
     if (count := len(budget["agents"])) > 1:
         alike = Counter(agent["verdict"] for agent in budget["agents"])[verdict]

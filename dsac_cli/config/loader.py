@@ -22,7 +22,7 @@ Compose = Callable[[list[str]], DictConfig]
 
 # Keys that are valid though no file may list them: a user's env has no file of ours, and an old copy of conf/ has none
 # of the later keys.
-UNLISTED = re.compile(r"label|algo\.influence|actor\.(shared|agent_index)|(algo|link)\._target_")
+UNLISTED = re.compile(r"label|utility\.trials|algo\.influence|actor\.(shared|agent_index)|(algo|link)\._target_")
 ADAPTER_KEYS = re.compile(r"env\.(n_agents|workers|action_bins|cost|state|reward_weights|use_table)")
 
 

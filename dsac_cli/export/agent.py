@@ -12,10 +12,11 @@ from dsac_cli.envs.adapters.spaces.history import History
 from dsac_cli.envs.adapters.spaces.interface import Interface
 from dsac_cli.envs.spec import Spec
 from dsac_cli.export.inputs import constant, encoded, own_view, with_history
+from dsac_cli.export.memory import AgentMemory
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.distributions import Gaussian
-from dsac_cli.networks.features import Dense
 from dsac_cli.networks.user_modules import Modules
+from dsac_cli.networks.visits import WithVisits
 from dsac_cli.run.policies.policy import reads_local_view
 
 
@@ -43,9 +44,8 @@ class Team:
             return states
         if self.interface:
             return states[..., self.interface.places[agent]]
-        assert isinstance(self.actors.encoder, Dense)
         rows = constant(states.reshape(-1, states.shape[-1]))
-        return own_view(self.actors.encoder, agent, rows).numpy().reshape(*states.shape[:-1], -1)
+        return own_view(self.actors.dense, agent, rows).numpy().reshape(*states.shape[:-1], -1)
 
     def feed(
         self, agent: int, t: int, states: np.ndarray, choices: np.ndarray, masks: np.ndarray
@@ -88,18 +88,32 @@ class AgentPolicy(nn.Module):
         self.outputs = ["action", "mean", "deviation"] if team.spec.continuous else ["action", "probabilities"]
         if team.history:
             self.outputs.append("choice")
+        self.memory = AgentMemory(team.actors, agent, team.horizon)
+        if team.actors.remembers:
+            self.outputs.append("next_memory")
 
     def forward(self, *inputs: Tensor) -> tuple[Tensor, ...]:
         given = dict(zip(self.inputs, inputs, strict=True))
         # Training showed the networks no later step.
         t = given["t"].clamp(max=self.team.horizon - 1)
-        features = encoded(self.team.actors.encoder, self.agent, self._seen(given), t)
-        if self.network is None:
-            outputs = self.team.actors.stack.apply(self.row, features[None])[0]
+        actors = self.team.actors
+        seen = self._seen(given)
+        features = encoded(
+            actors.dense if isinstance(actors.encoder, WithVisits) else actors.encoder, self.agent, seen, t
+        )
+        remembered = {}
+        if actors.remembers:
+            outputs, remembered["next_memory"] = self.memory.step(self.row, self._network, features, seen, given)
         else:
-            outputs = self.network(features)
+            outputs = self._network(features)
         found = self._gaussian(outputs) if self.team.spec.continuous else self._categorical(outputs, given.get("mask"))
+        found |= remembered
         return tuple(found[name] for name in self.outputs)
+
+    def _network(self, features: Tensor) -> Tensor:
+        if self.network is None:
+            return self.team.actors.stack.apply(self.row, features[None])[0]
+        return self.network(features)
 
     def _seen(self, given: dict[str, Tensor]) -> Tensor:
         """What the encoder reads."""
@@ -110,8 +124,7 @@ class AgentPolicy(nn.Module):
             observations = torch.cat([observation[:, None], given["past_observations"]], 1)
             return with_history(team.history, observations, given["past_choices"], given["t"], space.discrete)
         if reads_local_view(team.actors) and not team.own_observation:
-            assert isinstance(team.actors.encoder, Dense)
-            return own_view(team.actors.encoder, self.agent, observation)
+            return own_view(team.actors.dense, self.agent, observation)
         return observation
 
     def _categorical(self, outputs: Tensor, mask: Tensor | None) -> dict[str, Tensor]:

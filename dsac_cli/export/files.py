@@ -21,14 +21,12 @@ from dsac_cli.config.schema import RunConfig
 from dsac_cli.envs.adapters.spaces.translation import Translator
 from dsac_cli.envs.base import Episodes
 from dsac_cli.envs.spec import Spec
-from dsac_cli.errors import UserError, describe, require, warn
+from dsac_cli.errors import UserError, describe, hearing_notices, require, warn
 from dsac_cli.export.agent import AgentPolicy, Team
 from dsac_cli.export.verification import cases_for, first_fault
 from dsac_cli.kernels.views import Coordinates
 from dsac_cli.networks.architectures import split_sharing
-from dsac_cli.networks.features import Dense
 from dsac_cli.run.experiment.state import stored_actors
-from dsac_cli.run.observer import Observer
 from dsac_cli.run.policies.kinds import warn_if_copies_differ
 from dsac_cli.run.policies.policy import Translation, is_mixture, reads_local_view
 from dsac_cli.run.training import restored
@@ -49,7 +47,7 @@ class Exported(NamedTuple):
 
 def export(folder: RunFolder, out: Path) -> list[Exported]:
     require(find_spec("onnx"), 'dsac export needs the package onnx. Run pip install "onnx>=1.17,<2".')
-    state = Checkpoints(folder.path).latest(warn)
+    state = Checkpoints(folder.path).latest()
     require(
         not is_mixture(state),
         f"{folder.path} holds a mixture of policies, as algo=maxent makes, and no one network. "
@@ -94,11 +92,11 @@ def _sharing_a_file(config: RunConfig, team: Team) -> list[list[int]]:
     """Agents who share a policy, and whose views have the same blanks: on wireless, the places beyond the grid."""
     sharing = split_sharing(config.actor)[0]
     leaders = leaders_of(team.spec, False if sharing.agent_index else sharing.shared)
-    encoder = team.actors.encoder
+    encoder = team.actors.dense
     groups = defaultdict(list)
     for agent, leader in enumerate(leaders):
         blanks = ()
-        if isinstance(encoder, Dense) and isinstance(encoder.layout, Coordinates):
+        if isinstance(encoder.layout, Coordinates):
             blanks = tuple(encoder.layout.chosen[agent % encoder.views] < 0)
         groups[leader, blanks].append(agent)
     return list(groups.values())
@@ -107,7 +105,11 @@ def _sharing_a_file(config: RunConfig, team: Team) -> list[list[int]]:
 def _play(folder: RunFolder) -> Episodes | None:
     """A few episodes of the policy. A run can be exported where its simulator is not installed."""
     try:
-        with warnings.catch_warnings(action="ignore"), restored(folder, Observer()) as (experiment, _):
+        with (
+            hearing_notices(lambda _: None, pass_on=False),
+            warnings.catch_warnings(action="ignore"),
+            restored(folder) as (experiment, _),
+        ):
             return experiment.algorithm.play(EPISODES, experiment.horizon, np.random.default_rng(0))
     except Exception as error:
         problem = describe(error).splitlines()[0]

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from dsac_cli.envs.adapters.spaces.history import History
 from dsac_cli.kernels.views import Coordinates, Surroundings
-from dsac_cli.networks.features import Dense, Encoder, Index
+from dsac_cli.networks.features import Dense, Index
 
 LARGEST = float(np.finfo(np.float32).max)
 
@@ -55,7 +55,7 @@ def with_history(history: History, observations: Tensor, actions: Tensor, t: Ten
     return torch.cat(blocks, 1)
 
 
-def encoded(encoder: Encoder, agent: int, seen: Tensor, t: Tensor) -> Tensor:
+def encoded(encoder: Dense | Index, agent: int, seen: Tensor, t: Tensor) -> Tensor:
     """(batch, width), or a table's rows, from the agent's own view if it has one, and else from the global state."""
     if isinstance(encoder, Index):
         return _table_rows(encoder, seen, t)

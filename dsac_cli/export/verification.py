@@ -7,9 +7,12 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+import torch
 
 from dsac_cli.envs.base import Episodes
 from dsac_cli.export.agent import Team
+from dsac_cli.export.memory import AgentMemory
+from dsac_cli.networks.actors import Memory
 
 STEPS = 6  # of an episode, at which files are tried
 SCATTERED_ROWS = 24
@@ -27,7 +30,15 @@ class Case:
     masks: np.ndarray
 
     def feed(self, agent: int) -> dict[str, np.ndarray]:
-        return self.team.feed(agent, self.t, self.states, self.choices, self.masks)
+        inputs = self.team.feed(agent, self.t, self.states, self.choices, self.masks)
+        if self.team.actors.remembers:
+            inputs |= {
+                name: np.ascontiguousarray(values) for name, values in self._memory(agent).feed(*self._before).items()
+            }
+        return inputs
+
+    def _memory(self, agent: int) -> AgentMemory:
+        return AgentMemory(self.team.actors, agent, self.team.horizon)
 
     def take(self, rows: np.ndarray) -> "Case":
         return replace(self, states=self.states[rows], choices=self.choices[:, rows], masks=self.masks[:, rows])
@@ -42,9 +53,8 @@ class Case:
         return self.moved(1e-3, np.random.default_rng(0))
 
     @cached_property
-    def _policy(self) -> np.ndarray:
-        """All agents' probabilities; or their Gaussians' means, and those plus one deviation, as controls."""
-        actors = self.team.actors
+    def _states(self) -> np.ndarray:
+        """As the policies read them."""
         history = self.team.history
         steps = self.states.astype(np.float32).astype(float)  # as a file gets them
         states = steps[:, 0]
@@ -53,28 +63,47 @@ class Case:
             states = history.first(steps[:, oldest])
             for lag in reversed(range(oldest)):
                 states = history.following(states, self.choices[:, :, lag], steps[:, lag])
-        t = min(self.t, self.team.horizon - 1)
+        return states
+
+    @cached_property
+    def _before(self) -> tuple[Memory, np.ndarray]:
+        """A made-up past: the memory after two steps in the other rows' states, and the actions on the second."""
+        actors = self.team.actors
+        states = self._states[::-1].copy()
+        actions, _, memory = actors.act(states, 0, None, np.random.default_rng(0))
+        return actors.outputs(states, 1, memory)[1], actions
+
+    @cached_property
+    def _policy(self) -> tuple[np.ndarray, Memory]:
+        """All agents' probabilities, or their Gaussians' means and those plus one deviation; and their next memory."""
+        actors, last = self.team.actors, self.team.horizon - 1
+        memory = actors.noted(*self._before, min(self.t - 1, last)) if self.t and actors.remembers else None
+        outputs, memory = actors.outputs(self._states, min(self.t, last), memory)
+        distribution = actors.distribution
         if not self.team.spec.continuous:
-            return actors.probabilities(states, t, self.masks)
+            return distribution.policy(outputs, torch.from_numpy(self.masks)).numpy(), memory
         ones = np.ones(self.masks.shape[:3], np.float32)
-        return np.array([actors.draw(states, t, None, noise)[1] for noise in (None, ones)])
+        return np.array([distribution.draw(outputs.numpy(), None, noise)[1] for noise in (None, ones)]), memory
 
     def differs(self, agent: int, run: Callable[[dict[str, np.ndarray]], dict[str, np.ndarray]]) -> np.ndarray:
         """Of each row, whether the file's outputs are not the policy's."""
         spec = self.team.spec
         parts = len(spec.actions[agent])
+        policy, memory = self._policy
         if spec.continuous:
             line = self.team.line(agent)
-            mean, above = self._policy[:, agent, :, :parts]
+            mean, above = policy[:, agent, :, :parts]
             scale = line.slopes(mean)
             expected = {"mean": line.values(mean), "deviation": (above - mean) * scale}
             slack = TOLERANCE * scale * (1 + np.abs(mean))
         else:
-            by_part = self._policy[agent].transpose(1, 2, 0)[:, :parts]
+            by_part = policy[agent].transpose(1, 2, 0)[:, :parts]
             expected = {"probabilities": by_part[:, spec.allowed[agent, :parts]]}
             slack = TOLERANCE
         found = run(self.feed(agent))
         wrong = np.zeros(len(self.states), bool)
+        if self.team.actors.remembers:
+            wrong |= ~np.isclose(found["next_memory"], self._memory(agent).packed(memory), TOLERANCE, TOLERANCE).all(1)
         for name, values in expected.items():
             if found[name].shape != values.shape:
                 return np.ones_like(wrong)

@@ -1,5 +1,6 @@
 """The `actor` and `critic` options: how a network reads the state, and which stack computes it."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from itertools import pairwise
@@ -13,9 +14,11 @@ from dsac_cli.config.schema import SharingConfig, at_least
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import require
 from dsac_cli.networks.compiled_mlp import CompiledMlp
-from dsac_cli.networks.features import Dense, Encoder, Index, require_table
+from dsac_cli.networks.features import Dense, Index, require_table
+from dsac_cli.networks.recurrent import RecurrentMlp
 from dsac_cli.networks.stacked import AutogradMlp, Stack, Table
 from dsac_cli.networks.user_modules import Modules
+from dsac_cli.networks.visits import Encoder, Visits, WithVisits
 
 # The inputs that are about other agents learn, all together, as fast as this many own inputs.
 FOREIGN_LR_SHARE = 2
@@ -24,6 +27,11 @@ FOREIGN_LR_SHARE = 2
 @dataclass(frozen=True)
 class Mlp:
     hidden: list[int] = field(default_factory=lambda: [64, 64])
+
+
+@dataclass(frozen=True)
+class Gru(Mlp):
+    pass
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,7 @@ class Tabular:
     per_step: bool = False
 
 
-ARCHITECTURES: dict[str, type] = {"mlp": Mlp, "linear": Linear, "tabular": Tabular}
+ARCHITECTURES: dict[str, type] = {"mlp": Mlp, "gru": Gru, "linear": Linear, "tabular": Tabular}
 
 
 def split_sharing(actor: Mapping[str, Any]) -> tuple[SharingConfig, dict[str, Any]]:
@@ -51,18 +59,27 @@ def split_sharing(actor: Mapping[str, Any]) -> tuple[SharingConfig, dict[str, An
 
 class Architecture:
     def __init__(
-        self, config: Mapping[str, Any], section: str, spec: Spec, dense: Dense, device: torch.device, compiled: bool
+        self,
+        config: Mapping[str, Any],
+        section: str,
+        spec: Spec,
+        dense: Dense,
+        device: torch.device,
+        compiled: bool,
+        visits: Visits | None = None,
     ) -> None:
         self.device = device
         self.compiled = compiled and device.type == "cpu"
         self.sharing = SharingConfig()
         if section == "actor":
             self.sharing, config = split_sharing(config)
-        self.kind = custom(config, section) if is_custom(config) else build(ARCHITECTURES, config, section)
+        self.kind: Any = custom(config, section) if is_custom(config) else build(ARCHITECTURES, config, section)
         self.hidden = self.kind.hidden if isinstance(self.kind, Mlp) else []
         require(min(self.hidden, default=1) >= 1, f"{section}.hidden must list positive widths, not {self.hidden}.")
+        require(self.hidden or not self.recurrent, f"{section}=gru needs a hidden layer. Set {section}.hidden=[64].")
+        require(section == "actor" or not self.recurrent, "critic=gru is no option: critics get memory with actor=gru.")
         self.dense = dense
-        self.encoder: Encoder = dense
+        self.encoder: Encoder = WithVisits(dense, visits) if visits else dense
         self.spec = spec
         self.horizon = dense.horizon
         if isinstance(self.kind, Tabular):
@@ -70,6 +87,7 @@ class Architecture:
                 dense.view is None,
                 f"{section}=tabular is a table over the global state. Use view=global, or {section}=mlp.",
             )
+            require(not visits, f"A table cannot hold the visits that utility.trials=single needs. Use {section}=mlp.")
             at_least(1, section, self.kind, "bins")
             coordinates = range(len(spec.state)) if spec.state.discrete.all() else spec.table_coordinates
             require(coordinates, f"{section}=tabular needs a discrete state, and this env's is not. Use {section}=mlp.")
@@ -77,16 +95,27 @@ class Architecture:
             self.encoder = Index(spec.state, coordinates or (), self.kind.bins, steps)
 
     @property
+    def recurrent(self) -> bool:
+        return isinstance(self.kind, Gru)
+
+    def with_memory(self) -> "Architecture":
+        """The same with a GRU, if it is an MLP."""
+        other = copy.copy(self)
+        other.kind = Gru(self.hidden) if self.hidden else self.kind
+        return other
+
+    @property
     def on_kernels(self) -> bool:
         """Whether its networks are compiled, so that none of them uses autograd."""
-        return self.compiled and isinstance(self.kind, Mlp | Linear)
+        return self.compiled and isinstance(self.kind, Mlp | Linear) and not self.recurrent
 
     def parameter_count(self, inputs: int, outputs: int) -> int:
         return sum((fan_in + 1) * width for fan_in, width in pairwise([inputs, *self.hidden, outputs]))
 
     def floats(self, inputs: int, outputs: int) -> tuple[int, int]:
         """Roughly how many a network holds: as parameters, and for each sample while it is fitted."""
-        return self.parameter_count(inputs, outputs), sum(self.hidden) + 3 * outputs
+        gates = 20 * self.hidden[0] if self.recurrent else 0
+        return self.parameter_count(inputs, outputs), sum(self.hidden) + gates + 3 * outputs
 
     def private_stack(
         self, outputs: int, agents: Sequence[int], rngs: Sequence[np.random.Generator], focus: float
@@ -100,19 +129,19 @@ class Architecture:
     def focus(self, stack: Stack, rows: slice, agents: Sequence[int], focus: float, rng: np.random.Generator) -> None:
         """Start the units of those networks' first layer on the coordinates of the `agents`, in turn.
 
-        See `Dense.focused_layer`. Inputs beyond the view, which are actions, start with no weight.
+        See `Dense.focused_layer`. Inputs beyond the view, which are actions or visits, start with no weight.
         """
-        if not (focus and isinstance(stack, AutogradMlp) and self.hidden and isinstance(self.encoder, Dense)):
+        if not (focus and isinstance(stack, AutogradMlp) and self.hidden):
             return
         units = stack.sizes[1]
-        own = np.zeros((len(self.spec.state) if self.encoder.view is None else 0, units), bool)
-        if self.encoder.view is None:
+        own = np.zeros((len(self.spec.state) if self.dense.view is None else 0, units), bool)
+        if self.dense.view is None:
             coordinates = self.spec.own_coordinates
             for place, agent in enumerate(agents):
                 own[list(coordinates[agent]) if coordinates else slice(None), place :: len(agents)] = True
-        layer = self.encoder.focused_layer(own, focus, rng)
+        layer = self.dense.focused_layer(own, focus, rng)
         foreign = layer[:-1] == 0
-        layer = np.vstack([layer[:-1], np.zeros((stack.sizes[0] - self.encoder.width, units)), layer[-1]])
+        layer = np.vstack([layer[:-1], np.zeros((stack.sizes[0] - self.dense.width, units)), layer[-1]])
         stack.parameters[rows, : layer.size] = torch.from_numpy(layer.ravel()).float()
         if foreign.any():
             # Adam moves every weight at one speed, so many foreign inputs would together outrun the few own ones.
@@ -127,4 +156,6 @@ class Architecture:
         if callable(self.kind):
             return Modules(lambda: self.kind(inputs, outputs), rngs, self.device)
         sizes = [inputs, *self.hidden, outputs]
+        if self.recurrent:
+            return RecurrentMlp(sizes, rngs, self.device, self.compiled)
         return CompiledMlp(sizes, rngs) if self.on_kernels else AutogradMlp(sizes, rngs, self.device)

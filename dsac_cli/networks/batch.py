@@ -10,7 +10,8 @@ from dsac_cli.envs.base import Episodes
 from dsac_cli.envs.spec import Spec
 from dsac_cli.kernels.batches import with_actions
 from dsac_cli.kernels.threads import spread
-from dsac_cli.networks.features import Encoder
+from dsac_cli.networks.stacked import Stack
+from dsac_cli.networks.visits import Encoder, WithVisits
 
 # Leaving out less padding than this share of the steps costs more than it saves.
 MIN_PADDING = 0.1
@@ -98,10 +99,34 @@ class Batch:
 
     def inputs(self, encoder: Encoder) -> Tensor:
         """Every view of the samples."""
-        if encoder not in self.encoded:
-            states = self.samples(self.episodes.states[None, :-1])[0]
-            self.encoded[encoder] = encoder(states, self._steps).to(self.device)
-        return self.encoded[encoder]
+        if encoder in self.encoded:
+            return self.encoded[encoder]
+        states = self.episodes.states[:-1]
+        if isinstance(encoder, WithVisits):
+            visits = encoder.of_episodes(states, self.episodes.actions[..., 0]).numpy()
+            inputs = encoder.joined(self.inputs(encoder.dense), self.tensor(self.samples(visits)))
+        else:
+            inputs = encoder(self.samples(states[None])[0], self._steps).to(self.device)
+        return self.encoded.setdefault(encoder, inputs)
+
+    @cached_property
+    def episode_numbers(self) -> np.ndarray:
+        """(samples,): whose each sample is."""
+        return self.samples(np.broadcast_to(np.arange(self.episodes.count), self.live.shape)[None])[0]
+
+    def in_episodes(self, inputs: Tensor, reader: Stack) -> Tensor:
+        """For a recurrent `reader`, the inputs gain a last column that tells apart the episodes of all views."""
+        if not reader.recurrent:
+            return inputs
+        numbers = self.episode_numbers + self.episodes.count * np.arange(len(inputs))[:, None]
+        return torch.cat([inputs, self.tensor(numbers.astype(np.float32))[..., None]], 2)
+
+    def shuffled(self, pieces: int, reader: Stack, rng: np.random.Generator) -> tuple[Tensor, ...]:
+        """The samples' numbers, dealt into so many minibatches. A recurrent `reader` gets whole episodes, in order."""
+        if not reader.recurrent:
+            return self.tensor(rng.permutation(len(self.weights))).tensor_split(pieces)
+        piece = rng.permutation(self.episodes.count)[self.episode_numbers] % pieces
+        return tuple(self.tensor(np.flatnonzero(piece == number)) for number in range(pieces))
 
     def agent_inputs(self, encoder: Encoder) -> Tensor:
         """The views of this process's agents."""

@@ -254,9 +254,6 @@ class Index:
         return torch.from_numpy(rows[None])
 
 
-Encoder = Dense | Index
-
-
 def require_table(rows: int) -> None:
     require(
         rows <= MAX_TABLE_ROWS,

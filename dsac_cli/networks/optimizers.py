@@ -10,6 +10,7 @@ from torch import Tensor
 
 from dsac_cli.kernels import updates
 from dsac_cli.kernels.threads import spread
+from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.stacked import Stack
 
 
@@ -25,22 +26,22 @@ class Minibatches:
         """Whether a batch gets one gradient step in all."""
         return self.passes == 1 and self.size is None
 
-    def __call__(self, k: int, tensors: list[Tensor | None], rng: np.random.Generator) -> Iterator[tuple[int, list]]:
+    def __call__(
+        self, batch: Batch, reader: Stack, tensors: list[Tensor | None], k: int, rng: np.random.Generator
+    ) -> Iterator[tuple[int, list]]:
         """The number of each step, and its part of the `tensors`, which have the samples on axis 1.
 
         Steps are numbered from 1 as if all iterations before k had had as many, so that no counter needs saving.
         """
-        assert tensors[0] is not None
-        samples = tensors[0].shape[1]
-        pieces = max(1, round(samples / self.size)) if self.size else 1
+        pieces = max(1, round(len(batch.weights) / self.size)) if self.size else 1
+        pieces = min(pieces, batch.episodes.count) if reader.recurrent else pieces
         for done in range(k * self.passes * pieces, (k + 1) * self.passes * pieces, pieces):
             if pieces == 1:
                 yield done + 1, tensors
                 continue
-            order = torch.from_numpy(rng.permutation(samples)).to(tensors[0].device)
-            shuffled = [
-                [None] * pieces if t is None else t.index_select(1, order).tensor_split(pieces, 1) for t in tensors
-            ]
+            chosen = batch.shuffled(pieces, reader, rng)
+            order, sizes = torch.cat(chosen), [len(piece) for piece in chosen]
+            shuffled = [[None] * pieces if t is None else t.index_select(1, order).split(sizes, 1) for t in tensors]
             yield from enumerate(map(list, zip(*shuffled, strict=True)), done + 1)
 
 

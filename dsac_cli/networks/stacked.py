@@ -34,6 +34,8 @@ class Stack(ABC):
     # A factor on each parameter's step size, where they are not all one.
     lr_scale: Tensor | None = None
     compiled = False
+    # Whether it has memory. It then reads whole episodes, as `Batch.in_episodes` gives them.
+    recurrent = False
 
     def __init__(self, rows: Sequence[np.ndarray], device: torch.device | str) -> None:
         self.size = len(rows[0])
@@ -113,9 +115,13 @@ class AutogradMlp(Stack):
         return self.parameters[:, self.size - (self.sizes[-2] + 1) * self.sizes[-1] : self.size]
 
     def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
+        return self.through(parameters, inputs, self.sizes.tolist())
+
+    @staticmethod
+    def through(parameters: Tensor, inputs: Tensor, sizes: list[int]) -> Tensor:
         values = inputs.repeat(len(parameters) // len(inputs), 1, 1)
         offset = 0
-        for fan_in, width in pairwise(self.sizes.tolist()):
+        for fan_in, width in pairwise(sizes):
             layer = parameters[:, offset : offset + (fan_in + 1) * width].unflatten(1, (fan_in + 1, width))
             values = torch.baddbmm(layer[:, fan_in:], values.relu() if offset else values, layer[:, :fan_in])
             offset += (fan_in + 1) * width
@@ -142,6 +148,7 @@ class Grouped(Stack):
     def __init__(self, networks: Stack, groups: int) -> None:
         self.networks = networks
         self.compiled = networks.compiled
+        self.recurrent = networks.recurrent
         self.parameters = networks.parameters.view(groups, -1)
         self.lr_scale = None if networks.lr_scale is None else networks.lr_scale.view(groups, -1)
 

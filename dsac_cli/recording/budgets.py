@@ -1,8 +1,7 @@
-"""The budgets of a team, as the logs name them, and the words for a verdict on one."""
+"""The budgets of a team, as the logs name them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from dsac_cli.algorithms.build import Parts
 from dsac_cli.utilities.constrained import Budget, budgets_of
@@ -40,9 +39,3 @@ def team_limits(parts: Parts) -> list[Limit]:
     """On rank 0, the distinct limits of all agents. All ranks take part."""
     pieces: Iterable[list[Limit]] = parts.rollout.ranks.gather([Limit.of(budget) for _, budget in own_budgets(parts)])
     return list(dict.fromkeys(limit for piece in pieces for limit in piece))
-
-
-def statement(verdict: Mapping[str, Any]) -> str:
-    """Such as "cost at most 0.5"."""
-    whose = "the team's " if verdict.get("shared") else ""
-    return f"{whose}{verdict['metric']} {verdict['bound'].replace('_', ' ')} {verdict['limit']:.6g}"

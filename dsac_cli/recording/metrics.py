@@ -8,13 +8,16 @@ from dsac_cli.algorithms.build import Parts
 from dsac_cli.envs.base import Episodes
 from dsac_cli.recording.budgets import own_budgets
 from dsac_cli.recording.infos import info_samples, known_mean
-from dsac_cli.utilities.functions import PER, Cost, Return, Sum
+from dsac_cli.utilities.episodes import EachEpisode
+from dsac_cli.utilities.functions import PER, Cost, Entropy, OfTeam, Return, Sum
 from dsac_cli.utilities.measure import Measure, entropy_of
+from dsac_cli.utilities.priors import KlPrior
 from dsac_cli.utilities.steps import Steps
 
 TINY = 1e-30
 ROUNDING = 1e-6
 MOST_AGENTS_DRAWN = 64
+MOST_CELLS = 10**8  # of all single episodes together
 
 
 def agent_metrics(parts: Parts, episodes: Episodes) -> dict[str, np.ndarray]:
@@ -81,6 +84,26 @@ def joint_metrics(parts: Parts, episodes: Episodes) -> dict[str, float]:
         density = Measure(weights.double().expand(n, -1), steps, slice(0, n)).density
         found["team_entropy"] = entropy_of(density.mean(0), parts.local).item()
     return found | {"least_return": float(agent_returns(episodes).min())}
+
+
+@torch.no_grad()
+def under_both_trials(parts: Parts, episodes: Episodes) -> dict[str, float]:
+    """An entropy or a prior, of the pooled occupancy and of single episodes. The first can be far the higher."""
+    n = parts.spec.n_agents
+    utility = parts.utilities.functions
+    utility = utility.utility if isinstance(utility, EachEpisode) else utility
+    formula = utility.utility if isinstance(utility, OfTeam) else utility
+    cells = 1 if parts.local.gridless else parts.local.n_cells
+    if not (callable(utility) and isinstance(formula, Entropy | KlPrior)) or n * cells * episodes.count > MOST_CELLS:
+        return {}
+    weights, steps = parts.measured(episodes)
+    measure = Measure(
+        weights.double().expand(n, -1), steps, slice(0, n), pool=lambda key, own, _: own.mean(0).expand_as(own)
+    )
+    return {
+        "utility_pooled": float(utility(measure).mean()),
+        "utility_single": float(EachEpisode(utility)(measure).mean()),
+    }
 
 
 def agent_returns(episodes: Episodes) -> np.ndarray:

@@ -15,6 +15,7 @@ from dsac_cli.run.checks.outcome import Outcome
 from dsac_cli.run.experiment.assembly import Experiment
 from dsac_cli.run.experiment.state import capture, restore
 from dsac_cli.run.observer import Observer
+from dsac_cli.run.policies.kinds import warn_if_copies_differ
 from dsac_cli.run.policies.transfer import start_from
 from dsac_cli.run.recorder import Recorder
 from dsac_cli.run.signals import HeldSignals
@@ -61,7 +62,7 @@ class Loop:
                     )
         elif source := self.config.train.start_from:
             copy = folder.manifest()["inputs"].get(START_FROM)
-            start_from(experiment, folder.path / copy if copy else source, warn)
+            start_from(experiment, folder.path / copy if copy else source)
         self.recorder = Recorder(experiment, folder, observer, self.saved["logs"] if self.saved else {})
         self.final: dict[str, float] = self.saved["final"] if self.saved else {}
         self.outcome = Outcome(experiment, self.saved.get("outcome") if self.saved else None)
@@ -92,6 +93,8 @@ class Loop:
                 if trains:
                     for message in self.outcome.news(self.recorder.conclusions["budgets"]):
                         warn(message)
+                if trains and self.experiment.parts.leaders is not None:
+                    warn_if_copies_differ(self.config, Checkpoints(self.folder.path).latest(), "this run")
                 final = self.final | self.recorder.truth.metrics()
                 summary = self.summarise("finished", final=final, **self.recorder.conclusions)
                 signals.deliver()

@@ -2,16 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-from dsac_cli.errors import warn
-
 if TYPE_CHECKING:
     from dsac_cli.run.experiment.assembly import Experiment
 
 
 class Observer:
     """Shows nothing."""
-
-    warn = staticmethod(warn)
 
     def start(self, experiment: "Experiment", iteration: int) -> None:
         pass

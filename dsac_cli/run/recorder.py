@@ -18,6 +18,7 @@ from dsac_cli.recording.metrics import (
     learner_metrics,
     over_team,
     team_metrics,
+    under_both_trials,
 )
 from dsac_cli.recording.scenes import scene_of
 from dsac_cli.run.checks.diagnosis import Diagnosis
@@ -115,7 +116,7 @@ class Recorder:
         }
         if self.logs and (occupancy := heatmaps.occupancy_file(self.parts, episodes)):
             write_atomically(self.folder.path / OCCUPANCY_FILE, occupancy)
-        return self._scores(episodes)
+        return self._scores(episodes) | under_both_trials(self.parts, episodes)
 
     def _draw(self, iteration: int, episodes: Episodes) -> None:
         experiment = self.experiment

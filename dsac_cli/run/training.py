@@ -48,11 +48,9 @@ def running(config: dict[str, Any], ranks: Ranks | None = None, graph: nx.Graph 
 
 
 @contextlib.contextmanager
-def restored(
-    folder: RunFolder, observer: Observer, changes: Mapping[str, Any] | None = None
-) -> Iterator[tuple[Experiment, int]]:
+def restored(folder: RunFolder, changes: Mapping[str, Any] | None = None) -> Iterator[tuple[Experiment, int]]:
     """A run's last policies without their learner, and that iteration, with those dotted keys changed."""
-    state = Checkpoints(folder.path).latest(observer.warn)
+    state = Checkpoints(folder.path).latest()
     trained = construct(RunConfig, folder.config())
     config = with_changes(for_playing(folder.config(), state), changes or {})
     other_env = any(key.startswith("env.") for key in changes or ())
@@ -74,7 +72,7 @@ def start(
     require_shared(folder.path, ranks)
     with _logging_notices(folder, ranks) as log_notices, running(config, ranks) as experiment:
         if source := experiment.config.train.start_from:
-            start_from(experiment, source, warn)
+            start_from(experiment, source)
         _check(experiment, origin)
         ranks.wait()  # Every rank has seen the folder free.
         if ranks.rank == 0:

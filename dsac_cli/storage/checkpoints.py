@@ -69,8 +69,8 @@ class Checkpoints:
             )
         return None
 
-    def latest(self, warn: Callable[[str], None] = warn) -> State:
-        state = self.load(warn)
+    def latest(self) -> State:
+        state = self.load()
         if state is None:
             raise UserError(f"{self.run} has no checkpoint yet. Train it with dsac resume.")
         return state

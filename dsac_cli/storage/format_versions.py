@@ -82,14 +82,14 @@ def counts_padding(manifest: dict[str, Any]) -> bool:
 
 def migrated_checkpoint(state: dict[str, Any], read_config: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     """`written_in` is the format that the file has. Its critics may not fit today's, which `carried_over` sees to."""
-    state = state | {"written_in": state["format_version"]}
+    state = {"visits": 0} | state | {"written_in": state["format_version"]}
     if state["format_version"] == 1:
-        # It kept each agent's memory apart, and did not say from how many episodes `final` came.
+        # It kept each agent's memory apart.
         memory = [
             {"rows": [row], "values": {key: value[None] for key, value in values.items()}}
             for row, values in enumerate(state["memory"])
         ]
-        state |= {"format_version": 2, "memory": memory, "final_episodes": None}
+        state |= {"format_version": 2, "memory": memory}
         if (weights := state["public"].get("mixture.weights")) is not None:
             progress = _maxent_progress(weights, state["iteration"], read_config()["train"]["iterations"])
             state["public"] = state["public"] | {"mixture.progress": progress}

@@ -9,12 +9,23 @@ from typing import Any
 
 import torch
 
-from dsac_cli.config.components import TARGET, accepts, build, construct, custom, is_custom
+from dsac_cli.config.components import (
+    TARGET,
+    accepts,
+    build,
+    construct,
+    custom,
+    is_custom,
+    locate,
+    parameters,
+    takes_any_keyword,
+)
 from dsac_cli.config.schema import fractions, positive
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require, require_choice
 from dsac_cli.files.demonstrations.columns import Columns
 from dsac_cli.utilities.constrained import Budget, Constrained, terms_of
+from dsac_cli.utilities.episodes import EachEpisode
 from dsac_cli.utilities.functions import (
     PER,
     Cost,
@@ -125,6 +136,8 @@ class Catalogue:
     spec: Spec
     local: LocalState
     gamma: float
+    sees_team: bool = True  # whether an agent sees the others' states
+    _single_trials: bool = False
     _any_custom: bool = False
     _any_steep: bool = False
     # A table over the cells has a row for every agent, so roles share it rather than each making its own.
@@ -137,6 +150,7 @@ class Catalogue:
         self, config: Mapping[str, Any], agents: slice, smoothing: float | str, central: bool = False
     ) -> Utilities:
         functions: Utility | list[Utility]
+        self._single_trials, config = split_trials(config)
         if config.get("name") == "roles":
             functions = self._roles(build({"roles": _Roles}, config, "utility"))
         else:
@@ -167,7 +181,32 @@ class Catalogue:
     def _whole_utility(self, config: Any, key: str) -> Utility:
         """All that one agent maximises."""
         self._taken.clear()
-        return self.utility(config, key)
+        utility = self.utility(config, key)
+        return self._of_each_episode(utility) if self._single_trials else utility
+
+    def _of_each_episode(self, utility: Utility) -> Utility:
+        """Budgets stay on expectations, and a sum is the same under either kind of trials."""
+        match utility:
+            case Constrained():
+                return replace(utility, objective=self._of_each_episode(utility.objective))
+            case Mix(terms):
+                return Mix(tuple((weight, self._of_each_episode(term)) for weight, term in terms))
+            case Sum():
+                return utility
+        return EachEpisode(utility, self.sees_team)
+
+    def visits_read(self, utilities: Utilities) -> int:
+        """What a utility of single episodes counts: for each cell nothing (0), its visits (1), or each action's."""
+        if not self._single_trials or self.local.gridless:
+            return 0
+        read: set[str] = set()
+        for agent in range(self.spec.n_agents):
+            for term in terms_of(utilities.of(agent)):
+                if isinstance(term, EachEpisode):
+                    read |= term.reads(Steps.blank(self.spec, self.local), agent)
+        if "state_action_occupancy" in read and self.spec.parts == 1:
+            return self.spec.choices
+        return int(bool(read & {"cells", "team"}))
 
     def _scope(self, settings: Any) -> str:
         """A name that terms share if their settings are equal, and by which agents refer to their sums."""
@@ -323,6 +362,17 @@ class Catalogue:
             f"{key}.per=episode needs of: cost or of: return. In a utility of your own, call measure.total(values).",
         )
         return quantity
+
+
+def split_trials(config: Mapping[str, Any]) -> tuple[bool, Mapping[str, Any]]:
+    """Whether `trials` is single, and the other keys. A user's function with such an argument keeps that key too."""
+    trials = config.get("trials", "infinite")
+    if "trials" in config and is_custom(config):
+        function = locate(config[TARGET], f"utility.{TARGET}")
+        if "trials" in parameters(function) or takes_any_keyword(function):
+            return trials == "single", config
+    require_choice("utility.trials", trials, ("infinite", "single"))
+    return trials == "single", {key: value for key, value in config.items() if key != "trials"}
 
 
 @contextlib.contextmanager

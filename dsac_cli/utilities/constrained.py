@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
+from dsac_cli.utilities.episodes import EachEpisode
 from dsac_cli.utilities.functions import Entropy, Mix, OfTeam, Penalty, Sum, Utility
 from dsac_cli.utilities.measure import Measure
 from dsac_cli.utilities.multipliers import PiController
@@ -68,6 +69,8 @@ def terms_of(utility: Utility) -> Iterator[Utility]:
     yield utility
     if isinstance(utility, Constrained):
         yield from terms_of(utility.objective)
+    elif isinstance(utility, EachEpisode):
+        yield from terms_of(utility.utility)
     elif isinstance(utility, Mix):
         for _, term in utility.terms:
             yield from terms_of(term)

@@ -167,7 +167,8 @@ class Measure:
 
     def histogram(self, key: str, indices: Tensor, size: int) -> Tensor:
         """The distribution of per-step integers below `size` under λ / Σγ^t."""
-        totals = self.weights.new_zeros(*self.weights.shape[:-1], size).scatter_add(-1, indices, self.weights)
+        totals = self.weights.new_zeros(*self.weights.shape[:-1], size)
+        totals = totals.scatter_add(-1, indices.expand(self.weights.shape), self.weights)
         return self._shares(key, totals / self.mass[..., None])
 
     @cached_property

@@ -7,7 +7,6 @@ from typing import Any
 from measuring import arguments, drawn, each, finals, over_seeds, publish, run_preset, table
 
 from dsac_cli.run.evaluation.ground_truth import finite_problem
-from dsac_cli.run.observer import Observer
 from dsac_cli.run.training import restored
 from dsac_cli.storage.folder import RunFolder
 from dsac_cli.utilities.functions import Cost
@@ -32,7 +31,7 @@ def worst(runs: Runs, form: str) -> str:
 
 def exact_cost(run: Path) -> float:
     """The mean over agents."""
-    with restored(RunFolder.open(run), Observer()) as (experiment, _):
+    with restored(RunFolder.open(run)) as (experiment, _):
         problem = finite_problem(experiment)
         sums = problem.sums(problem.policy(experiment.algorithm.actors))
         return mean(problem.value(Cost(), agent, *sums) for agent in range(experiment.setting.n_agents))

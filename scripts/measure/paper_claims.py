@@ -14,7 +14,6 @@ from PIL import Image
 from dsac_cli import load_runs
 from dsac_cli.report.animation import animation, gif
 from dsac_cli.run.evaluation.scores import fresh_episodes
-from dsac_cli.run.observer import Observer
 from dsac_cli.run.training import restored
 from dsac_cli.storage.folder import RunFolder
 
@@ -95,7 +94,7 @@ def side_by_side(out: Path) -> None:
     over_seeds(out, {"z0": "utility.z=0", "z10": "utility.z=10"}, [0])
     films = []
     for z in (0, 10):
-        with restored(RunFolder(out / f"z{z}/0"), Observer()) as (run, _):
+        with restored(RunFolder(out / f"z{z}/0")) as (run, _):
             films.append(animation(run, fresh_episodes(run, 1), 0, f"z = {z}")[:30])
     frames = [
         Image.fromarray(np.hstack([left, np.full((left.height, 16, 3), 255, np.uint8), right]))

@@ -20,6 +20,7 @@ OUTSIDE = "env=pettingzoo algo.passes=2"
         *(f"{NAVIGATION} algo={name}" for name in ALGORITHMS),
         f"{OUTSIDE} view=local actor.shared=true link=thin",
         f"{OUTSIDE} algo=dsac_q env.kwargs.continuous_actions=true",
+        f"{OUTSIDE} actor=gru utility=entropy utility.trials=single local_state.bins=2",
         "env=wireless env.side=2 view=local utility=constrained",
     ],
 )

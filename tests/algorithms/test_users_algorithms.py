@@ -27,7 +27,7 @@ def toy(name, more=""):
 
 
 def saved(run):
-    state = Checkpoints(run).latest(pytest.fail)
+    state = Checkpoints(run).latest()
     return state["agents"] | state["public"] | {"bytes": state["bytes_sent"]}
 
 

@@ -88,4 +88,4 @@ def test_a_run_keeps_the_horizon_that_an_earlier_trial_found(tmp_path, monkeypat
         patch.setattr(survey, "search_limit", lambda *_: None)
         run = dsac_cli.train([*tiny, "env=own", "utility=return", "algo=random"], tmp_path / "run", tmp_path).path
     assert dsac_cli.resume(run, "train.iterations=7").final["return"] == 10
-    assert Checkpoints(run).latest(pytest.fail)["horizon"] == 200
+    assert Checkpoints(run).latest()["horizon"] == 200

@@ -34,7 +34,7 @@ def test_frozen_parameters_stay_and_a_loaded_policy_has_its_buffers(dsac, tiny, 
     for iterations in (0, 6):
         job = ["actor=lopsided", "env.n_agents=2", f"train.iterations={iterations}", f"hydra.run.dir=run{iterations}"]
         dsac("train", "--config-dir=.", *tiny, *job)
-        rows.append(Checkpoints(tmp_path / f"run{iterations}").latest(print)["agents"])
+        rows.append(Checkpoints(tmp_path / f"run{iterations}").latest()["agents"])
     frozen, free, taste = *rows[1]["actor.parameters"][:, :65].split([40, 25], 1), rows[1]["actor.buffer.taste"]
     assert torch.equal(frozen, rows[0]["actor.parameters"][:, :40])
     assert not torch.equal(free, rows[0]["actor.parameters"][:, 40:65])

@@ -11,7 +11,6 @@ import torch
 import dsac_cli
 from dsac_cli.envs.standard import MountainCarEnv, NavigationEnv
 from dsac_cli.errors import Notice, UserError
-from dsac_cli.run.observer import Observer
 from dsac_cli.run.training import restored
 from dsac_cli.storage.folder import RunFolder
 
@@ -29,7 +28,7 @@ def trained(tmp_path):
             (tmp_path / "env").mkdir()
             (tmp_path / "env/own.yaml").write_text(f"_target_: toy_envs.{target}\n")
         run = dsac_cli.train(f"{BRIEF} {overrides} train.actor_lr=0.1", tmp_path / "run", tmp_path).path
-        with restored(RunFolder(run), Observer()) as (experiment, _):
+        with restored(RunFolder(run)) as (experiment, _):
             episodes = experiment.algorithm.play(count, 6, np.random.default_rng(3), greedy=True)
         return dsac_cli.load_policy(run), episodes, int(np.random.default_rng(3).integers(2**31, size=1)[0])
 

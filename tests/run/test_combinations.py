@@ -16,7 +16,6 @@ import dsac_cli
 from dsac_cli.export.files import export
 from dsac_cli.export.inputs import own_view
 from dsac_cli.run.evaluation.scores import fresh_episodes
-from dsac_cli.run.observer import Observer
 from dsac_cli.run.training import restored
 from dsac_cli.storage.checkpoints import Checkpoints
 from dsac_cli.storage.folder import RunFolder
@@ -79,13 +78,13 @@ def jobs(draw):
 
 
 def outcome(run):
-    state = Checkpoints(run).latest(pytest.fail)
+    state = Checkpoints(run).latest()
     return state["agents"], state["public"], state["memory"], state["bytes_sent"]
 
 
 def evaluated(run, changes=None):
     """The greedy episode that `dsac eval` plays: what the env showed at each step, and the actions that it got."""
-    with restored(RunFolder(run), Observer(), changes) as (experiment, _):
+    with restored(RunFolder(run), changes) as (experiment, _):
         episodes = fresh_episodes(experiment, 1, 5, True)
         if experiment.parts.spec.interface:
             return list(Rovers.last_episode)

@@ -26,7 +26,7 @@ LINKS = {
 
 
 def outcome(run):
-    state = Checkpoints(run).latest(pytest.fail)
+    state = Checkpoints(run).latest()
     return state["agents"], state["bytes_sent"]
 
 
@@ -34,7 +34,7 @@ def resumed_from_the_middle(run, copy):
     shutil.copytree(run, copy)
     for path in (copy / "checkpoints").glob("00000006*"):
         path.unlink()
-    assert Checkpoints(copy).latest(pytest.fail)["iteration"] == 3
+    assert Checkpoints(copy).latest()["iteration"] == 3
     dsac_cli.resume(copy)
     return outcome(copy)
 

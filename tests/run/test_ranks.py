@@ -56,7 +56,7 @@ def test_a_killed_rank_ends_the_others_and_the_run_resumes(spawn, wait_for_itera
     psutil.Process(process.pid).children()[-1].kill()
     assert "lost contact with another rank" in process.communicate(timeout=60)[0]
     assert process.returncode != 0
-    total = Checkpoints(tmp_path / "run").latest(lambda _: None)["iteration"] + 15
+    total = Checkpoints(tmp_path / "run").latest()["iteration"] + 15
     output = spawn("resume", "run", f"train.iterations={total}", ranks=2).communicate(timeout=200)[0]
     assert "Resuming at iteration" in output
     assert pd.read_csv(tmp_path / "run/metrics.csv")["iteration"].tolist() == sorted({1, *range(7, total, 7), total})

@@ -19,7 +19,7 @@ LONG = (
 
 def assert_same_run(first, second):
     assert (first / "metrics.csv").read_bytes() == (second / "metrics.csv").read_bytes()
-    one, other = (Checkpoints(run).latest(pytest.fail) for run in (first, second))
+    one, other = (Checkpoints(run).latest() for run in (first, second))
     for section in ("agents", "public", "memory", "final"):
         torch.testing.assert_close(one[section], other[section], rtol=0, atol=0)
     steps = [event.step for event in EventAccumulator(str(second)).Reload().Scalars("team/utility")]
@@ -44,7 +44,7 @@ def test_real_signals_lose_nothing(dsac, spawn, wait_for_iteration, tmp_path):
             assert (process.returncode, "Traceback" in output) == (128 + number, False)
             assert "dsac resume broken" in output
             last_row = pd.read_csv(run / "metrics.csv")["iteration"].iloc[-1]
-            assert Checkpoints(run).latest(pytest.fail)["iteration"] == last_row
+            assert Checkpoints(run).latest()["iteration"] == last_row
         command = ["resume", "broken"]
     dsac("resume", "broken")
     assert_same_run(tmp_path / "whole", run)

@@ -13,7 +13,6 @@ import dsac_cli
 from dsac_cli.errors import Notice, UserError
 from dsac_cli.run.evaluation.scores import fresh_episodes
 from dsac_cli.run.experiment.state import capture
-from dsac_cli.run.observer import Observer
 from dsac_cli.run.policies.kinds import disagreement, warn_if_copies_differ
 from dsac_cli.run.policies.policy import what_policies_read
 from dsac_cli.run.policies.transfer import transplant
@@ -260,12 +259,12 @@ def test_scoring_needs_neither_the_graph_nor_the_value_functions(tmp_path, monke
     folder = RunFolder(dsac_cli.train(f"{job} critic.hidden=[256]", tmp_path / "run").path)
     # Sixty value functions of the state would take 90 MB with their optimizers.
     monkeypatch.setattr("dsac_cli.run.experiment.resources.available_memory", lambda: 20e6)
-    with restored(folder, Observer(), {"env.n_agents": 60}) as (experiment, _):
+    with restored(folder, {"env.n_agents": 60}) as (experiment, _):
         assert fresh_episodes(experiment, 2).rewards.shape == (60, 3, 2)
         trained = dsac_cli.load_policy(folder.path)._actors.stack.parameters
         assert torch.equal(experiment.algorithm.actors.stack.parameters[59], trained[0])
     with pytest.raises(UserError, match=r"a small team cannot fill it.*view\.nearest"):
-        restored(folder, Observer(), {"env.n_agents": 3}).__enter__()
+        restored(folder, {"env.n_agents": 3}).__enter__()
 
 
 @pytest.mark.slow
@@ -273,7 +272,7 @@ def test_a_mixture_is_scored_with_its_members(tmp_path):
     job = f"{QUIET} env=mountain_car algo=maxent train.horizon=4 algo.members=3 train.iterations=8"
     folder = RunFolder(dsac_cli.train(job, tmp_path / "run").path)
     policy = dsac_cli.load_policy(folder.path)
-    with restored(folder, Observer()) as (experiment, _):
+    with restored(folder) as (experiment, _):
         weights, members = zip(*experiment.algorithm.mixture, strict=True)
     assert list(weights) == policy.weights.tolist() and len(weights) == 3
     assert all(

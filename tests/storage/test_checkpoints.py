@@ -8,7 +8,6 @@ import dsac_cli
 from dsac_cli.errors import UserError
 from dsac_cli.mixing.ranks import Ranks
 from dsac_cli.run.experiment import assembly
-from dsac_cli.run.observer import Observer
 from dsac_cli.run.training import restored
 from dsac_cli.storage import checkpoints
 from dsac_cli.storage.checkpoints import Checkpoints
@@ -56,7 +55,7 @@ def test_nothing_is_pruned_until_the_new_checkpoint_is_whole(tmp_path, monkeypat
     with pytest.raises(UserError, match="cannot be read back"):
         Checkpoints(tmp_path, OneOfTwo(0) if fault == "a missing rank" else None).save(state(4), keep=2)
     assert sorted(int(path.name[:8]) for path in tmp_path.glob("checkpoints/*")) == [2, 3, 4]
-    assert Checkpoints(tmp_path).latest(lambda _: None)["iteration"] == 3
+    assert Checkpoints(tmp_path).latest()["iteration"] == 3
 
 
 def test_a_rank_that_cannot_see_rank_0s_folder_refuses(tmp_path):
@@ -69,7 +68,7 @@ def test_a_run_keeps_its_graph_when_the_config_would_make_another(tmp_path, monk
     rho = dsac_cli.train([*tiny, "graph=star", "train.horizon=3"], run_dir=tmp_path).summary["rho"]
     monkeypatch.setattr(assembly, "make_graph", lambda *_: nx.complete_graph(4))
     assert dsac_cli.resume(tmp_path, "train.iterations=7").summary["rho"] == rho > 0
-    with restored(RunFolder(tmp_path), Observer()) as (experiment, _):
+    with restored(RunFolder(tmp_path)) as (experiment, _):
         assert sorted(experiment.graph.edges()) == [(0, 1), (0, 2), (0, 3)]
 
 
@@ -82,9 +81,9 @@ def test_a_file_system_that_neither_syncs_nor_maps_files_keeps_checkpoints(dsac,
         raise RuntimeError("unable to mmap: No such device (19)")
 
     dsac("train", *tiny, "train.horizon=3", "hydra.run.dir=run")
-    state = checkpoints.Checkpoints(tmp_path / "run").latest(pytest.fail)
+    state = checkpoints.Checkpoints(tmp_path / "run").latest()
     monkeypatch.setattr("os.fsync", unsupported)
     monkeypatch.setattr(torch.UntypedStorage, "from_file", unmappable)
     elsewhere = checkpoints.Checkpoints(tmp_path / "elsewhere")
     elsewhere.save(state, keep=1)
-    torch.testing.assert_close(elsewhere.latest(pytest.fail)["agents"], state["agents"], rtol=0, atol=0)
+    torch.testing.assert_close(elsewhere.latest()["agents"], state["agents"], rtol=0, atol=0)

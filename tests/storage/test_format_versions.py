@@ -29,7 +29,7 @@ def test_a_run_keeps_its_first_release_and_format_when_it_is_rewritten(tmp_path,
 
 def test_a_checkpoint_of_version_2_keeps_its_tensors():
     run = DATA / "runs_format_2/wireless"
-    stored, state = torch.load(run / "checkpoints/00000008.pt", weights_only=True), Checkpoints(run).latest(pytest.fail)
+    stored, state = torch.load(run / "checkpoints/00000008.pt", weights_only=True), Checkpoints(run).latest()
     assert (stored["format_version"], state["format_version"]) == (2, FORMAT_VERSION)
     torch.testing.assert_close(
         state["agents"]["actor.parameters"], stored["agents"]["actor.parameters"], rtol=0, atol=0

@@ -85,7 +85,7 @@ def test_a_stored_run_scores_the_same(dsac, tmp_path, stored):
 
 @each_of(RUNS)
 def test_every_stored_tensor_is_restored_unless_its_part_no_longer_exists_and_training_goes_on(stored):
-    saved = Checkpoints(stored).latest(pytest.fail)
+    saved = Checkpoints(stored).latest()
     afresh = AFRESH.get(str(stored.relative_to(DATA)).removeprefix("runs_format_"), [])
     iteration, config = saved["iteration"], RunFolder(stored).config()
     with _reassembled(RunFolder(stored), config, Ranks()) as experiment:
@@ -128,7 +128,7 @@ def test_a_part_that_starts_afresh_counts_its_own_steps_and_the_old_one_is_kept(
     assert "no longer has" not in dsac("resume", "old", "train.iterations=20").stderr
     last = "checkpoints/00000008.pt"
     assert not (run / last).exists() and (run / "earlier_release" / last).read_bytes() == (stored / last).read_bytes()
-    assert Checkpoints(run).latest(pytest.fail)["public"]["critics_since"] == 8
+    assert Checkpoints(run).latest()["public"]["critics_since"] == 8
 
 
 @pytest.mark.slow

@@ -57,7 +57,7 @@ class OneStepCritics(Critics[OneStepBatch]):
     def prepare(self, batch: Batch, rewards: Tensor, now: Iteration) -> OneStepBatch:
         model = self.model
         normalizer = self.normalizer
-        inputs = model.inputs(batch)
+        inputs = batch.in_episodes(model.inputs(batch), model.network.stack)
         by_row = batch.at_samples(rewards)
         if model.scenes > 1:
             by_row = by_row.repeat_interleave(model.scenes, 0)
@@ -81,7 +81,7 @@ class OneStepCritics(Critics[OneStepBatch]):
     def fit(self, data: OneStepBatch, now: Iteration, step: int) -> None:
         """One step down ½ Σ_t γ^t (output - target)², on the batch or on a minibatch of it."""
         model = self.model
-        chosen = data.minibatch(self.minibatch, now.rng)
+        chosen = data.minibatch(self.minibatch, model.network.stack, now.rng)
         weights = data.batch.weights[chosen]
         outputs, data.outputs = data.outputs, None
         if outputs is None:

@@ -11,8 +11,8 @@ from dsac_cli.algorithms.catalogue import recipe_for
 from dsac_cli.algorithms.custom import UsersAlgorithm
 from dsac_cli.algorithms.ppo import PolicyLoss
 from dsac_cli.envs.base import Episodes
-from dsac_cli.recording.budgets import statement
 from dsac_cli.recording.metrics import cooperation_metrics
+from dsac_cli.recording.tags import statement
 from dsac_cli.run.evaluation.scores import team_utilities
 from dsac_cli.run.evaluation.verdicts import verdicts
 from dsac_cli.run.experiment.assembly import Experiment

@@ -65,7 +65,7 @@ def unused_keys(experiment: Experiment) -> Iterator[Unused]:
     if config.algo.custom:  # A user's algorithm may read any key.
         return
     yield from _of_the_algorithm(experiment)
-    unread = [field.name for field in fields(config.algo) if field.name not in config.algo.read]
+    unread = [field.name for field in fields(config.algo) if field.name not in {*config.algo.read, "revision"}]
     if experiment.setting.n_agents == 1 and "own_returns" not in unread:
         lone = ": a lone agent follows its own returns. To let the critic guide it, add algo.own_returns=false."
         yield [f"algo.{key}" for key in unread if "critic_form" in unread and key.startswith("critic_")], lone
@@ -83,6 +83,8 @@ def _of_any_run(experiment: Experiment) -> Iterator[Unused]:
         yield ["train.actor_lr", "train.critic_lr", "train.batch"], f": schedule={schedule} sets its own."
     if schedule == "multi_round":
         yield ["mixing.rounds", "mixing.tolerance"], ": schedule=multi_round sets the rounds by schedule.epsilon."
+    if not config.eval.auto:
+        yield ["eval.min_episodes"], " without eval.episodes=auto."
     if config.train.batch != "auto":
         yield ["train.batch_steps"], " without train.batch=auto."
     if config.mixing.rounds != "auto":

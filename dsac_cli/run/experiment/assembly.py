@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import networkx as nx
+import numpy as np
 import torch
 
 from dsac_cli.algorithms.base import Algorithm
@@ -24,12 +25,14 @@ from dsac_cli.mixing.ranks import Ranks
 from dsac_cli.mixing.weights import contraction, mixing_matrix, rounds_for
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.features import Dense
+from dsac_cli.networks.visits import Visits
 from dsac_cli.run.experiment.resources import require_memory
 from dsac_cli.utilities.catalogue import Catalogue
 from dsac_cli.utilities.local_state import LocalState
 
 # The fewest and the most episodes of `train.batch=auto`. Each needs a copy of the env.
 AUTO_BATCH = (2, 64)
+MOST_VISITS = 10_000
 
 
 @dataclass
@@ -73,8 +76,12 @@ def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | No
     base = StepSizes(train.actor_lr, train.critic_lr, batch, horizon, rounds=0, iterations=iterations)
     setting = Setting(base, spec.n_agents, config.gamma, rho=0.0)
     schedule = build(SCHEDULES, config.schedule, "schedule")
+    local = LocalState(spec, config.local_state)
+    catalogue = Catalogue(replace(spec, horizon=horizon), local, config.gamma, config.view.name != "local")
+    utilities = catalogue.utilities(config.utility, ranks.agents(spec.n_agents), algo.smoothing, recipe.central)
+    visits = visits_for(config, spec, catalogue.visits_read(utilities))
     dense = encoder_for(config, spec, horizon, env)
-    actor = Architecture(config.actor, "actor", spec, dense, device, train.compiled)
+    actor = Architecture(config.actor, "actor", spec, dense, device, train.compiled, visits)
     require(
         dense.view is not None or not actor.sharing.shared,
         "actor.shared needs policies that read their agent's own view. Add view=local_actor, or view=local.",
@@ -85,7 +92,7 @@ def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | No
     if (reads_state and dense.view is not None) or mixes_statistics:
         view = None if reads_state else dense.view
         dense = Dense(spec.state, horizon, algo.time_input, dense.statistics is not None, view, algo.rules)
-    critic = Architecture(config.critic, "critic", spec, dense, device, train.compiled)
+    critic = Architecture(config.critic, "critic", spec, dense, device, train.compiled, visits)
     rollout = Rollout(env, ranks, config.gamma if algo.discount_weights else 1.0, device)
     # Before the graph, whose spectrum is slow for a team that is too large anyway.
     require_memory(config, rollout, actor, critic, schedule(max(int(iterations) - 1, 0), setting).batch)
@@ -107,9 +114,6 @@ def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | No
         "Set mixing.rounds to a number, raise mixing.tolerance, or choose a better connected graph.",
     )
 
-    local = LocalState(spec, config.local_state)
-    catalogue = Catalogue(replace(spec, horizon=horizon), local, config.gamma)
-    utilities = catalogue.utilities(config.utility, rollout.agents, algo.smoothing, recipe.central)
     if rollout.discount != config.gamma and catalogue.need_discounted_weights(utilities):
         rollout.discount = config.gamma
     entropy = (config.seed, Stream.LINK.value)
@@ -121,7 +125,8 @@ def assemble(config: RunConfig, ranks: Ranks | None = None, graph: nx.Graph | No
 
 def env_for(config: RunConfig) -> Env:
     needs = Needs(
-        config.view.name != "global",
+        # A policy can count its agent's visits only in a state that is made of the observations.
+        config.view.name != "global" or config.utility.get("trials") == "single",
         config.view.history,
         tuple(config.log.info),
         config.train.horizon,
@@ -139,6 +144,22 @@ def encoder_for(config: RunConfig, spec: Spec, horizon: int, env: Env | None = N
     algo = config.algo
     normalize = not spec.trusted_bounds and algo.normalize_inputs
     return Dense(spec.state, horizon, algo.time_input, normalize, view, algo.rules)
+
+
+def visits_for(config: RunConfig, spec: Spec, choices: int) -> Visits | None:
+    """With that many counts for each cell of the local state. A state begins with the agents' observations, in turn."""
+    if not choices:
+        return None
+    local = LocalState(spec, config.local_state)
+    require(
+        local.n_cells * choices <= MOST_VISITS,
+        f"Under utility.trials=single, a policy reads a count for each of {local.n_cells * choices:,} cells or pairs "
+        f"of a cell and an action, and the limit is {MOST_VISITS:,}. Lower local_state.bins, choose fewer "
+        "local_state.coordinates, or set local_state.estimator=kernel with actor=gru.",
+    )
+    starts = np.cumsum([0, *map(len, spec.observations)])[:-1, None]
+    grid = local.low, local.high, local.bins, local.strides
+    return Visits(starts + local.coordinates, *grid, local.n_cells, choices, config.gamma)
 
 
 def _episodes_for(steps: int, length: float) -> int:

@@ -14,7 +14,7 @@ from dsac_cli.config.schema import RunConfig
 from dsac_cli.errors import require
 from dsac_cli.kernels.threads import usable_cores, use_threads
 from dsac_cli.networks.architectures import Architecture
-from dsac_cli.networks.features import Dense
+from dsac_cli.networks.features import Index
 
 
 def require_memory(config: RunConfig, rollout: Rollout, actor: Architecture, critic: Architecture, batch: int) -> None:
@@ -30,9 +30,9 @@ def require_memory(config: RunConfig, rollout: Rollout, actor: Architecture, cri
     recorded = agents * (24 + 4 * max(map(len, spec.observations))) + 4 * len(spec.state)
     if config.local_state.estimator == "kernel":
         recorded += agents * 6 * config.local_state.features
-    trained = agents * (sum(actor.hidden) + sum(critic.hidden) + working + 6 * choices)
-    if isinstance(actor.encoder, Dense):
-        trained += 3 * actor.encoder.views * actor.encoder.width
+    trained = agents * (actor.floats(1, 2 * choices)[1] + sum(critic.hidden) + working)
+    if not isinstance(actor.encoder, Index):
+        trained += 3 * actor.dense.views * actor.encoder.width
     needed = 4 * (6 * agents * parameters + horizon * (batch * trained + (batch + config.eval.episodes) * recorded))
     available = available_memory()
     require(

@@ -10,7 +10,8 @@ from dsac_cli.errors import require
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.stacked import prefixed
-from dsac_cli.run.experiment.assembly import Experiment, encoder_for
+from dsac_cli.networks.visits import WithVisits
+from dsac_cli.run.experiment.assembly import Experiment, encoder_for, visits_for
 from dsac_cli.storage.checkpoints import State
 from dsac_cli.storage.format_versions import FORMAT_VERSION, carried_over, unstored_buffers
 
@@ -27,6 +28,7 @@ def capture(experiment: Experiment) -> State:
         "link": parts.gossip.state(),
         "spec": parts.spec.plain(),
         "horizon": experiment.horizon,
+        "visits": parts.actor.encoder.visits.choices if isinstance(parts.actor.encoder, WithVisits) else 0,
     }
 
 
@@ -53,7 +55,8 @@ def stored_actors(config: RunConfig, state: State, name: str) -> Actors:
     dense = encoder_for(config, spec, state["horizon"])
     copy_into(input_tensors(dense, config), state["public"])
     dense.reframe()
-    architecture = Architecture(config.actor, "actor", spec, dense, torch.device("cpu"), config.train.compiled)
+    visits = visits_for(config, spec, state["visits"])
+    architecture = Architecture(config.actor, "actor", spec, dense, torch.device("cpu"), config.train.compiled, visits)
     actors = Actors(
         architecture, spec, config.algo, {i: Stream.ACTOR.rng(config.seed, i) for i in range(spec.n_agents)}
     )

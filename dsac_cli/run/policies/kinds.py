@@ -11,7 +11,6 @@ from dsac_cli.config.schema import RunConfig
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import warn
 from dsac_cli.networks.architectures import split_sharing
-from dsac_cli.networks.features import Dense
 from dsac_cli.run.experiment.state import stored_actors
 from dsac_cli.storage.checkpoints import State
 
@@ -87,22 +86,23 @@ def disagreement(config: RunConfig, state: State, leaders: np.ndarray) -> np.nda
     """
     spec = Spec.from_plain(state["spec"])
     actors = stored_actors(config, state, "actor")
-    assert isinstance(actors.encoder, Dense)
     rng = np.random.default_rng(0)
     space = spec.state
     low, high = np.nan_to_num(space.low, neginf=-1), np.nan_to_num(space.high, posinf=1)
     states = low + (high - low + space.discrete) * rng.random((MADE_UP_STATES, len(space)))
     real = states
-    if statistics := actors.encoder.statistics:
+    if statistics := actors.dense.statistics:
         real = rng.normal(statistics.mean, np.sqrt(statistics.variance), states.shape)
     states = np.where(space.discrete, np.floor(states), real)
     steps = rng.integers(state["horizon"], size=len(states))
     if spec.interface and spec.own_coordinates:  # Each copy standardizes the observation by its own statistics.
         for own, leader in zip(spec.own_coordinates, leaders, strict=True):
             states[:, own] = states[:, spec.own_coordinates[leader]]
-        inputs = actors.encoder(states, steps)
+        inputs = actors.dense(states, steps)
     else:
-        inputs = actors.encoder(states, steps)[leaders]
+        inputs = actors.dense(states, steps)[leaders]
+    # With no visits so far. A GRU takes the states for one episode.
+    inputs = torch.nn.functional.pad(inputs, (0, actors.encoder.width - actors.dense.width + actors.stack.recurrent))
     policy = actors.distribution.policy(actors.stack.read(inputs), torch.from_numpy(spec.allowed[:, None]))
     chances = actors.distribution.probabilities(policy).numpy(force=True)
     return np.abs(chances - chances[leaders]).sum(1).max(2).mean(1) / 2

@@ -16,11 +16,10 @@ from dsac_cli.envs.adapters.spaces.interface import Interface
 from dsac_cli.envs.adapters.spaces.translation import BuiltInTranslator, Translator
 from dsac_cli.envs.catalogue import is_built_in
 from dsac_cli.envs.spec import Spec
-from dsac_cli.networks.actors import Actors
-from dsac_cli.networks.features import Dense
+from dsac_cli.errors import require
+from dsac_cli.networks.actors import Actors, Memory
 from dsac_cli.run.experiment.assembly import env_for
 from dsac_cli.run.experiment.state import stored_actors
-from dsac_cli.run.observer import Observer
 from dsac_cli.storage.checkpoints import Checkpoints, State
 from dsac_cli.storage.folder import RunFolder
 
@@ -33,6 +32,8 @@ class Policy:
     _actors: Actors
     _horizon: int
     _translation: "Translation"
+    # After each of the last two steps, so that a step can be asked for again. The last call at a step counts.
+    _memories: dict[int, Memory] = field(default_factory=dict, repr=False)
 
     def act(
         self,
@@ -45,7 +46,7 @@ class Policy:
     ) -> Any:
         """What the env's `step` takes, from the observation that its `reset` or `step` returned, or all of that.
 
-        `t` is the step within the episode, which only a policy without a history may leave at 0. `state` is
+        `t` is the step within the episode, which only a policy without memory may leave out. `state` is
         `env.state()`, where that was the global state in training, and `info` the env's, where it holds the masks.
         """
         translator = self._translation.translator
@@ -53,11 +54,23 @@ class Policy:
         states, masks = translator.read(observation, t or 0, state, info)
         states = recall.at(t, states) if recall else states
         noise = None if greedy else np.random.default_rng(rng)
-        actions, controls = self._actors.act(states, self._clock(t or 0), masks, noise)
+        actions, controls, memory = self._actors.act(states, self._clock(t or 0), masks, noise, self._memory_before(t))
+        if self._actors.remembers:
+            for step in self._memories.keys() - {(t or 0) - 1}:
+                del self._memories[step]
+            self._memories[t or 0] = memory
         chosen = actions if controls is None else controls
         if recall:
             recall.note(chosen)
         return translator.write(chosen)
+
+    def _memory_before(self, t: int | None) -> Memory | None:
+        require(
+            not self._actors.remembers or (t is not None and (t == 0 or t - 1 in self._memories)),
+            "This policy remembers its episode. Call policy.act at every step in turn, with t=0, 1, 2 and so on. "
+            "For episodes side by side, load a policy for each.",
+        )
+        return self._memories.get((t or 0) - 1)
 
     def probabilities(self, states: ArrayLike, t: int = 0, masks: list[ArrayLike] | None = None) -> list[np.ndarray]:
         """Each agent's (batch, actions), for raw global states (batch, dim), or (batch,) of a Discrete space.
@@ -114,7 +127,7 @@ class MixturePolicy:
 def load_policy(run_dir: str | Path) -> Policy | MixturePolicy:
     folder = RunFolder.open(run_dir)
     config = construct(RunConfig, folder.config())
-    state = Checkpoints(folder.path).latest(Observer().warn)
+    state = Checkpoints(folder.path).latest()
     spec = Spec.from_plain(state["spec"])
     if not is_mixture(state):
         actors = stored_actors(config, state, "actor")
@@ -146,7 +159,7 @@ def is_mixture(state: State) -> bool:
 
 
 def reads_local_view(actors: Actors) -> bool:
-    return isinstance(actors.encoder, Dense) and actors.encoder.view is not None
+    return actors.dense.view is not None
 
 
 @dataclass

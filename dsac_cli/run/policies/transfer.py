@@ -1,6 +1,6 @@
 """Puts a run's policies into an experiment with other settings, if they fit it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from dsac_cli.kernels.views import Surroundings
 from dsac_cli.networks.architectures import split_sharing
 from dsac_cli.networks.features import Dense, Index, InputStatistics
 from dsac_cli.networks.stacked import prefixed
+from dsac_cli.networks.visits import WithVisits
 from dsac_cli.run.experiment.assembly import Experiment, encoder_for
 from dsac_cli.run.experiment.state import copy_into, copy_rows
 from dsac_cli.run.policies.kinds import counterparts, misplaced, traits_of, warn_if_copies_differ
@@ -33,12 +34,12 @@ from dsac_cli.storage.folder import RunFolder
 ONLY_SHARED = "Only a policy trained with actor.shared=true, and without actor.agent_index, can play in another team."
 
 
-def start_from(experiment: Experiment, path: str | Path, warn: Callable[[str], None]) -> None:
+def start_from(experiment: Experiment, path: str | Path) -> None:
     """The policies and their input statistics. Critics, baselines, optimizers and multipliers start afresh."""
     try:
         source = RunFolder.open(path)
         trained = construct(RunConfig, source.manifest()["config"])
-        state = Checkpoints(source.path).latest(warn)
+        state = Checkpoints(source.path).latest()
     except UserError as error:
         raise UserError(f"train.start_from: {error}") from None
     lead = f"train.start_from={experiment.config.train.start_from}"
@@ -258,6 +259,8 @@ def _differences(experiment: Experiment, there: Spec, state: State) -> Iterator[
         yield "the agents' own observations differ in size"
     if there.interface and here.interface:
         yield from _interface_differences(Interface(**there.interface), Interface(**here.interface))
+    if state["visits"] != (actors.encoder.visits.choices if isinstance(actors.encoder, WithVisits) else 0):
+        yield "they count other visits in an episode, which utility.trials and the utility decide"
     if isinstance(actors.encoder, Index) and there.state.plain() != here.state.plain():
         yield "their table is over a state with other bounds"
     if state["agents"]["actor.parameters"].shape[1] != actors.stack.parameters.shape[1]:

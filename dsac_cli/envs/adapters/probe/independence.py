@@ -6,7 +6,6 @@ import gc
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -16,7 +15,7 @@ from dsac_cli.envs.adapters.probe.trial import Plan, Sample, alike, stepping
 from dsac_cli.envs.adapters.spaces.interface import Interface
 from dsac_cli.envs.adapters.vector.subproc import GUARD, SubprocVectorEnv, in_unguarded_script
 from dsac_cli.envs.adapters.vector.sync import SyncVectorEnv, VectorEnv
-from dsac_cli.errors import Notice, UserError, describe, require
+from dsac_cli.errors import UserError, describe, hearing_notices, require
 from dsac_cli.seeding import global_state, seeded_globals, set_global_state
 
 LEAST_PATIENCE = 3.0  # seconds
@@ -62,7 +61,7 @@ def place_copies(envs: SyncVectorEnv, survey: Survey) -> Placement:
     assert sample is not None
     # No single call of the env should take longer than all that it has done so far.
     patience = LEAST_PATIENCE + 2 * (time.monotonic() - envs.begun)
-    with seeded_globals(0), warnings.catch_warnings(action="ignore", category=Notice):
+    with seeded_globals(0), hearing_notices(lambda _: None, pass_on=False):
         if name in _NEEDS_FRESH_PROCESS:
             placement = Placement(workers, _NEEDS_FRESH_PROCESS[name], needs_fresh_process=True)
         elif survey.repeats:

@@ -1,0 +1,85 @@
+"""An episode's occupancy so far, as an input. The best policy for a utility of a single episode depends on it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dsac_cli.networks.features import Dense, Index
+
+# A step that counts for less than this is taken to count this much, so that the inputs stay finite.
+LEAST_DISCOUNT = 1e-8
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Counts Σ_{k < t} γ^k of each agent's visits to the cells of its local state, or to pairs of a cell and an action.
+
+    The arrays are (N, coordinates): where each coordinate stands in the state, and its grid.
+    """
+
+    places: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    bins: np.ndarray
+    strides: np.ndarray
+    n_cells: int
+    choices: int  # 1 if the actions are not told apart
+    gamma: float
+
+    @property
+    def size(self) -> int:
+        return self.n_cells * self.choices
+
+    def of_agent(self, agent: int, places: np.ndarray) -> "Visits":
+        """That agent's alone, from a view that has its coordinates at those places."""
+        grid = {name: getattr(self, name)[agent, None] for name in ("low", "high", "bins", "strides")}
+        return replace(self, places=places[None], **grid)
+
+    def cells(self, states: Tensor) -> Tensor:
+        """(agents, rows), from states (rows, dim)."""
+        grid = self.low, self.high, self.bins, self.strides
+        low, high, bins, strides = (torch.from_numpy(array).to(states.dtype) for array in grid)
+        points = states[:, torch.from_numpy(self.places)]
+        indices = ((points - low) / (high - low) * bins).floor().clamp(min=0).minimum(bins - 1)
+        return (indices * strides).sum(2).long().transpose(0, 1)
+
+    def discounts(self, steps: Tensor) -> Tensor:
+        return (self.gamma ** steps.float()).clamp(min=LEAST_DISCOUNT)[:, None]
+
+    def visit(self, cells: Tensor, actions: Tensor, steps: Tensor) -> Tensor:
+        """(agents, rows, size): what those steps (rows,) add to the counts."""
+        entries = cells * self.choices + actions if self.choices > 1 else cells
+        return (entries[..., None] == torch.arange(self.size)) * self.discounts(steps)
+
+    def features(self, counts: Tensor, cells: Tensor, steps: Tensor) -> Tensor:
+        """The counts in units of the present step's weight, compressed; and then those of the present cell again."""
+        seen = (counts / self.discounts(steps) + 1).log() / 3
+        return torch.cat([seen, seen.gather(2, cells[..., None] * self.choices + torch.arange(self.choices))], 2)
+
+
+class WithVisits:
+    """A view followed by the visits of its agent; or the global state followed by those of all agents."""
+
+    def __init__(self, dense: Dense, visits: Visits) -> None:
+        self.dense = dense
+        self.visits = visits
+        self.width = dense.width + (visits.size + visits.choices) * (len(visits.places) if dense.view is None else 1)
+
+    def joined(self, inputs: Tensor, features: Tensor) -> Tensor:
+        if self.dense.view is None:
+            features = features.transpose(0, 1).flatten(1)[None]
+        return torch.cat([inputs, features], 2)
+
+    def of_episodes(self, states: np.ndarray, actions: np.ndarray) -> Tensor:
+        """The features (N, H, B, size), from states (H, B, dim) and actions (N, H, B)."""
+        shape = states.shape[:2]
+        steps = torch.arange(shape[0]).repeat_interleave(shape[1])
+        cells = self.visits.cells(torch.from_numpy(states).double().flatten(0, 1))
+        added = self.visits.visit(cells, torch.from_numpy(actions).flatten(1), steps).unflatten(1, shape)
+        counts = torch.nn.functional.pad(added[:, :-1].cumsum(1), (0, 0, 0, 0, 1, 0))
+        return self.visits.features(counts.flatten(1, 2), cells, steps).unflatten(1, shape)
+
+
+Encoder = Dense | Index | WithVisits
