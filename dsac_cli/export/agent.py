@@ -86,7 +86,7 @@ class AgentPolicy(nn.Module):
         self.row = team.actors.stack.parameters[agent : agent + 1].clone()  # or the file would hold the whole team's
         self.inputs = inputs
         self.outputs = ["action", "mean", "deviation"] if team.spec.continuous else ["action", "probabilities"]
-        if team.history:
+        if team.history or "last_choices" in inputs:
             self.outputs.append("choice")
         self.memory = AgentMemory(team.actors, agent, team.horizon)
         if team.actors.remembers:

@@ -26,6 +26,7 @@ class RecurrentMlp(AutogradMlp):
         self, sizes: Sequence[int], rngs: Sequence[np.random.Generator], device: torch.device, on_kernels: bool
     ) -> None:
         self.width = sizes[1]
+        self.compiled = on_kernels
         self._first = (sizes[0] + 1) * self.width
         self._recurrence = _CompiledRecurrence.apply if on_kernels else plain_recurrence
         super().__init__(sizes, rngs, device)

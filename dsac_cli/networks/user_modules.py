@@ -72,7 +72,7 @@ def require_stateless(make: Callable[[], nn.Module], inputs: int, section: str) 
     """Training feeds a module the steps of many episodes at once and shuffled, so a row's outputs must be its own."""
     module = _made(make, 0)
     name = f"The {section}'s module {type(module).__name__}"
-    fix = "dsac has no recurrent networks: remove that, and let the agents remember with view.history=4."
+    fix = "Remove that. For a policy with memory, use actor=gru or view.history=4."
     try:
         first, among_others, again = _probe(copy.deepcopy(module).cpu().eval(), inputs)
     except Exception:

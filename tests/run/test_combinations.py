@@ -48,6 +48,9 @@ UTILITIES = [
     "utility=return",
     "utility=entropy",
     "utility=risk",
+    "utility=risk utility.trials=single",
+    "utility=entropy utility.trials=single local_state.bins=2",
+    "utility=kl_prior utility.over=state_actions utility.trials=single local_state.bins=2",
     "utility=fair utility.offset=200",
     "utility=constrained utility.budget=1",
     "utility=constrained utility.budget=1 utility.per=episode utility.shared=true",
@@ -55,11 +58,13 @@ UTILITIES = [
 ALGORITHMS = [
     "algo=dsac",
     "algo=dsac algo.critic_outputs=mean",
+    "algo=dsac_q",
     "algo=dec_r",
     "algo=cen_ac",
     "algo=selfish",
     "algo=mappo",
 ]
+ACTORS = ["actor=mlp", "actor=gru"]
 SHARING = ["", "actor.shared=true actor.agent_index=true graph=complete", "actor.shared=true graph=complete"]
 
 
@@ -70,7 +75,7 @@ def jobs(draw):
     env = rng.choice(ENVS)
     utilities = [text for text in UTILITIES if "wireless" not in env or "constrained" not in text]  # It has no cost.
     history = rng.integers(1, 4) if "rovers" in env else 1
-    others = " ".join(rng.choice(options) for options in (VIEWS, LINKS, utilities, ALGORITHMS))
+    others = " ".join(rng.choice(options) for options in (VIEWS, LINKS, utilities, ALGORITHMS, ACTORS))
     can_share = "global" not in others and "directed" not in others
     # Agents who share one file must hold equal copies, which takes an exact link.
     sharing = rng.choice(SHARING[: 3 if "link=exact" in others else 2]) if can_share else ""
@@ -101,7 +106,7 @@ def through_onnx(run, episode):
     files = [runtime.InferenceSession(file.path) for file in export(RunFolder(run), run / "onnx")]
     by_name = {name: file for file in files for name in file.get_modelmeta().custom_metadata_map["agent"].split(", ")}
     sessions = [by_name[name] for name in sorted(by_name)]
-    encoder = dsac_cli.load_policy(run)._actors.encoder
+    encoder = dsac_cli.load_policy(run)._actors.dense
     past = []  # for each step, the latest first: each agent's observation and choice
     for t, (shown, infos, _) in enumerate(episode):
         now = []
@@ -120,6 +125,11 @@ def through_onnx(run, episode):
                 for lag, step in enumerate(past[: shapes["past_choices"][0]]):
                     inputs["past_observations"][0, lag] = step[i]["observation"]
                     inputs["past_choices"][0, lag] = np.hstack([a["choice"] for a in ([step[i]] if own else step)])
+            if "memory" in shapes:
+                inputs["memory"] = past[0][i]["next_memory"][None] if t else np.ones((1, *shapes["memory"]), np.float32)
+            if "last_choices" in shapes:
+                last = ([past[0][i]] if shapes["last_choices"] == [1] else past[0]) if t else []
+                inputs["last_choices"] = np.int64([[a["choice"][0] for a in last] or [0] * shapes["last_choices"][0]])
             outputs = zip(session.get_outputs(), session.run(None, inputs), strict=True)
             now.append({"observation": observation} | {output.name: rows[0] for output, rows in outputs})
         past.insert(0, now)
@@ -161,3 +171,5 @@ def test_a_run_resumes_exactly_and_is_one_policy_however_it_is_used(job):
         }
         for use, found in uses.items():
             np.testing.assert_allclose(found, [flat(actions) for *_, actions in episode], atol=1e-4, err_msg=use)
+        if "coop_nav" in job and "actor.shared=true graph" in job:
+            assert len(evaluated(whole, {"env.n_agents": 5, "view.nearest": 2})[0][-1]) == 5

@@ -151,7 +151,8 @@ def what_policies_read(config: RunConfig, spec: Spec) -> str:
         read = "the observations of all agents" if spec.n_agents > 1 else "the env's observation"
     past = f"Over the last {config.view.history} steps, " if config.view.history > 1 else ""
     sentence = f"{past}{'each' if spec.n_agents > 1 else 'the'} policy reads {read}."
-    return sentence[0].upper() + sentence[1:]
+    memory = " It remembers its episode." if config.actor.get("name") == "gru" else ""
+    return sentence[0].upper() + sentence[1:] + memory
 
 
 def is_mixture(state: State) -> bool:
