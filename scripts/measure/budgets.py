@@ -14,8 +14,6 @@ from dsac_cli.utilities.functions import Cost
 SEEDS = [0, 1, 2]
 QUIET = "log.figures=0 eval.every=0"
 CONSTRAINED = f"{QUIET} utility=constrained"
-# The control, which gets the first seed alone.
-STIFF = "utility.stiffness=2 algo.smoothing=0.9"
 ROOM_BUDGETS = (0.02, 0.1, 0.3, 0.6, 1)
 NAVIGATION = {f"{b}_{k}": f"utility.budget={b} env.reward_shift={k}" for k in (0, 2) for b in (0.1, 0.5)}
 WIRELESS = "env=wireless view=local eval.episodes=2000"
@@ -41,36 +39,30 @@ def room(out: Path) -> None:
     rows = []
     for budget in ROOM_BUDGETS:
         text, row = f"{CONSTRAINED} env=grid env.map=room utility.budget={budget} log.every=2000", [f"{budget}"]
-        found = over_seeds(out, {f"room_{budget}": text}, SEEDS)
-        for name, runs in (found | over_seeds(out, {f"stiff_{budget}": f"{text} {STIFF}"}, SEEDS[:1])).items():
-            row.append(each([run["final"]["exact_utility"] / run["optimum"] for run in runs], ".3f"))
-            row.append(each([exact_cost(out / name / str(seed)) / budget for seed in SEEDS[: len(runs)]], ".2f"))
+        runs = over_seeds(out, {f"room_{budget}": text}, SEEDS)[f"room_{budget}"]
+        row.append(each([run["final"]["exact_utility"] / run["optimum"] for run in runs], ".3f"))
+        row.append(each([exact_cost(out / f"room_{budget}/{seed}") / budget for seed in SEEDS], ".2f"))
         rows.append(row)
-    header = ["Budget", "Return / optimum", "Cost / budget", "Control: return / optimum", "Control: cost / budget"]
+    header = ["Budget", "Return / optimum", "Cost / budget"]
     publish("budget_room", table(header, rows))
 
 
 def navigation(out: Path) -> None:
     settings = {name: f"{CONSTRAINED} eval.episodes=4000 {text}" for name, text in NAVIGATION.items()}
     runs = over_seeds(out, settings, SEEDS)
-    first = next(iter(NAVIGATION))
-    control = finals(over_seeds(out, {"control": f"{settings[first]} {STIFF}"}, SEEDS[:1])["control"]).iloc[0]
     rows = []
     for name, text in NAVIGATION.items():
         ours = finals(runs[name])
         cells = each(ours["success"], ".3f"), each(ours["cost"], ".3f"), worst(runs[name], ".3f")
         rows.append([f"`{text}`", *cells])
     header = ["Run", "Success", "Mean cost", "Worst agent's cost"]
-    note = (
-        f"In the first row, the control has a success of {control['success']:.3f} and a cost of {control['cost']:.3f}."
-    )
-    publish("budget_navigation", f"{table(header, rows)}\n\n{note}")
+    publish("budget_navigation", table(header, rows))
 
 
 def wireless(out: Path) -> None:
     bounded = f"{CONSTRAINED} {WIRELESS} utility.budget={WIRELESS_BUDGET}"
     runs = over_seeds(out, {"dsac": bounded, "selfish": f"{bounded} algo=dec_r mixing.rounds=0"}, SEEDS)
-    runs |= over_seeds(out, {"control": f"{bounded} {STIFF}", "unconstrained": f"{QUIET} {WIRELESS}"}, SEEDS[:1])
+    runs |= over_seeds(out, {"unconstrained": f"{QUIET} {WIRELESS}"}, SEEDS[:1])
     rows = []
     for name, found in runs.items():
         means = [each(finals(found)[metric], ".2f") for metric in ("return", "cost")]

@@ -4,15 +4,19 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from measuring import ROOT, arguments, each, finals, hardware, over_seeds, publish, table
-from users_teams import score
+from measuring import PROBLEMS, ROOT, arguments, each, finals, hardware, over_seeds, publish, table
 
+import dsac_cli
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.config.components import construct
 from dsac_cli.config.composition import compose
 from dsac_cli.config.schema import RunConfig
 from dsac_cli.run.experiment.assembly import assemble
+
+sys.path.append(str(PROBLEMS))
+from platoon import Platoon
 
 QUIET = "log.figures=0 eval.every=0"
 SHIFTED = "env.reward_shift=2"
@@ -44,6 +48,18 @@ TABLES = {
 TIMED_ITERATIONS = 1000
 
 
+def score(run: Path, episodes: int = 15) -> float:
+    """The team's unshaped reward for a step, on the platoon."""
+    policy, env, rewards = dsac_cli.load_policy(run), Platoon("catch_up", shaped=False), []
+    rng = np.random.default_rng(0)
+    for episode in range(episodes):
+        observations, _ = env.reset(seed=episode)
+        while env.agents:
+            observations, paid, *_ = env.step(policy.act(observations, t=env.t, rng=rng))
+            rewards.append(sum(paid.values()))
+    return float(np.mean(rewards))
+
+
 def folder_name(settings: str) -> str:
     return settings.replace("+", "").replace(" ", ",")
 
@@ -56,7 +72,7 @@ def learning(out: Path, name: str) -> str:
         runs = finals(over_seeds(out / name, {folder: f"{QUIET} {task} {settings}"}, seeds)[folder])
         sent = [pd.read_csv(out / name / folder / f"{seed}/metrics.csv")["bytes_sent"].iloc[-1] for seed in seeds]
         if name == "platoon":
-            runs["return"] = [score(out / name / folder / str(seed), "catch_up") for seed in seeds]
+            runs["return"] = [score(out / name / folder / str(seed)) for seed in seeds]
         success = [each(runs["success"].tolist(), ".3f")] if "success" in runs else []
         returns = [each(runs["return"].tolist(), ".2f"), f"{runs['return'].mean():.2f}"]
         lines.append([f"`{settings.replace(NOISY + ' +', '')}`", f"{max(sent) / 1e6:,.2f}", *success, *returns])

@@ -137,17 +137,6 @@ def seed_table(rows: dict[str, tuple[pd.DataFrame, str]]) -> str:
     return table(["Run", f"Seeds 0 to {max(len(final) for final, _ in rows.values()) - 1}", "Time"], lines)
 
 
-def missed(results: dict[str, pd.DataFrame], targets: dict[str, str]) -> list[str]:
-    """A target lists conditions on a run's `finals`, as in `success >= 0.9, cost < 1`, which every seed must meet."""
-    misses = []
-    for name, target in targets.items():
-        for condition in target.split(", "):
-            test = " ".join(f"{word}_" if word in results[name] else word for word in condition.split())
-            if failing := np.flatnonzero(~results[name].add_suffix("_").eval(test)).tolist():
-                misses.append(f"{name}: seeds {failing} miss {condition}")
-    return misses
-
-
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None

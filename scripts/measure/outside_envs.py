@@ -34,20 +34,6 @@ TEAMS = {
     "spread_continuous": f"{SPREAD} env.kwargs.continuous_actions=true train.steps=50000",
     "vmas": "env=vmas env.id=navigation train.steps=200000",
 }
-ABLATED = {"Pendulum-v1": 60_000, "Acrobot-v1": 30_000}
-# Each change, and the envs on which it can matter.
-CHANGES = {
-    "": ABLATED,
-    "algo.passes=1": ABLATED,
-    "algo.minibatch=null": ABLATED,
-    "algo.clip=1000": ABLATED,
-    "algo.trace_decay=1": ABLATED,
-    "algo.discount_weights=true": ABLATED,
-    "algo.center_advantages=true": ABLATED,
-    "algo.normalize_inputs=false algo.novelty=0": ["Pendulum-v1"],
-    "env.action_bins=7": ["Pendulum-v1"],
-    "algo.novelty=0": ["Acrobot-v1"],
-}
 
 
 def ours(name: str, steps: int) -> str:
@@ -145,26 +131,8 @@ def sketch(out: Path) -> None:
     publish("sketch", table(["Seeds 0 to 4 (mean)", "The default", "`algo.critic_sketch=0`"], [["Return", *cells]]))
 
 
-def ablations(out: Path) -> None:
-    settings = {
-        f"{name}/{change or 'default'}": f"{ours(name, ABLATED[name])} {QUIET} eval.episodes=20 {change}"
-        for change, names in CHANGES.items()
-        for name in names
-    }
-    found = returns(out / "ablations", settings)
-    rows = [
-        [
-            f"`{change}`" if change else "none",
-            *(each(found.get(f"{n}/{change or 'default'}", []), ".0f") for n in ABLATED),
-        ]
-        for change in CHANGES
-    ]
-    header = ["Change, seeds 0 to 2", *(f"{name}: return after {steps:,} steps" for name, steps in ABLATED.items())]
-    publish("outside_ablations", table(header, rows))
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (against_ppo, speed, car, teams, sketch, history, ablations)}
+    parts = {part.__name__: part for part in (against_ppo, speed, car, teams, sketch, history)}
     args = arguments(__doc__, "outside", list(parts))
     for name in args.parts:
         parts[name](args.out)
