@@ -4,7 +4,7 @@ train:
   iterations: 200  # the paper's T
   batch: auto  # episodes in an iteration, the paper's B; auto takes as many as fill train.batch_steps
   actor_lr: 0.0007  # the paper's η_θ, before the schedule shapes it; a Gaussian takes half
-  critic_lr: 0.001  # η_w, for the mixed critic and the private baseline
+  critic_lr: 0.001  # η_w, for the mixed critic and the value function
 
 algo:
   critic_steps: 16  # fits to each batch, each followed by m mixing rounds
@@ -13,7 +13,7 @@ algo:
   critic_sketch: 16  # one_step: numbers by which agents measure how far their errors are shared; 0 for none
   trace_decay: 0.9  # GAE's λ; 1 is Monte Carlo
   scale_decay: 0.85  # how much of a running scale lasts to the next iteration
-  passes: 10  # PPO's epochs over each batch, for actors and baselines
+  passes: 10  # PPO's epochs over each batch, for actors and value functions
   minibatch: 128  # samples in a step of a pass; null for the whole batch
   discount_weights: false  # step t counts γ^t times in learning; false counts all steps alike
   entropy_bonus: 0.07  # on the policy, in units of the scale; falls to zero; a Gaussian takes 1/20

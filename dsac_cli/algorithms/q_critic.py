@@ -24,8 +24,9 @@ from dsac_cli.networks.stacked import Stack, prefixed
 from dsac_cli.networks.visits import Encoder
 
 # What an output of 1 stands for, summed over a team's terms. That of an effect is in units of a step's reward, and
-# that of a value in units of an episode's discounted sum of them.
-EFFECT_UNIT = 1.2
+# that of a value in units of an episode's discounted sum of them. Adam moves all outputs alike, so a small unit
+# averages an effect over more batches.
+EFFECT_UNIT = 0.5
 VALUE_UNIT = 0.3
 
 

@@ -60,7 +60,7 @@ DESCRIPTIONS = {
     "exact/squared_gradient": "The squared norm of the policy gradient, computed from the env's model.",
     "learner/policy_entropy": "The entropy of the choice of action, in nats. An early collapse ends exploration.",
     "learner/critic_loss": "The squared error of the mixed critic on its targets.",
-    "learner/baseline_loss": "The squared error of the private baseline, the value of a state.",
+    "learner/baseline_loss": "The squared error of the value function, the value of a state.",
     "learner/actor_gradient_norm": "The norm of the policy's gradient. Spikes call for a lower train.actor_lr.",
     "learner/critic_gradient_norm": "The norm of the critic's gradient. Spikes call for a lower train.critic_lr.",
     "learner/clipped_share": "The share of steps whose probability ratio was clipped. It grows with the step size.",

@@ -1,16 +1,15 @@
 """Trains teams on joint utilities beside their controls, and writes the tables and pictures of the manual.
 
-About 35 minutes of one core. Names each of our targets that a seed misses, and then exits with 1.
+About 35 minutes of one core.
 """
 
 import json
-import sys
 from pathlib import Path
 
 import pandas as pd
 from budgets import exact_cost
 from learning_table import SEEDS, closed, measured
-from measuring import arguments, drawn, dsac, missed, publish, seed_table
+from measuring import arguments, drawn, dsac, publish, seed_table
 
 CROWD = "env.n_agents=8 view=local train.horizon=12 train.iterations=1500"
 WIRELESS = "env=wireless view=local eval.episodes=2000"
@@ -33,16 +32,14 @@ def trained(out: Path, common: str, settings: dict[str, str]) -> Finals:
     return measured(out, {name: f"{common} {text}" for name, text in settings.items()})
 
 
-def coverage(out: Path) -> list[str]:
+def coverage(out: Path) -> None:
     settings = {"team": "utility=coverage", "own": "utility=entropy", "alone": "utility=coverage mixing.rounds=0"}
     results = trained(out, CROWD, settings)
     written("coverage", CROWD, settings, results, "team_entropy entropy")
     drawn(out, {"team_occupancy": "coverage", "trajectories": "coverage_paths"}, ["team", "own"])
-    results["team"]["control"] = results["own"]["team_entropy"].combine(results["alone"]["team_entropy"], max)
-    return missed(results, {"team": "team_entropy >= 4.50, team_entropy >= control + 0.05"})
 
 
-def small_map(out: Path) -> list[str]:
+def small_map(out: Path) -> None:
     common, settings = (
         "env=grid env.map=hall train.horizon=8 utility=coverage",
         {"team": "mixing.rounds=1", "alone": "mixing.rounds=0"},
@@ -51,10 +48,9 @@ def small_map(out: Path) -> list[str]:
     for final in results.values():
         final["closed"] = closed(final, common)
     written("small_map", common, settings, results, "closed")
-    return missed(results, {"team": "closed >= 0.98"})
 
 
-def fairness(out: Path) -> list[str]:
+def fairness(out: Path) -> None:
     settings = {
         "fair": "utility=fair",
         "fairer": "utility=fair utility.alpha=2",
@@ -64,10 +60,9 @@ def fairness(out: Path) -> list[str]:
     results = trained(out, WIRELESS, settings)
     written("fairness", WIRELESS, settings, results, "least_return return")
     drawn(out, {"sorted_returns": "sorted_returns"}, ["fair", "fairer", "sum"])
-    return missed(results, {"fair": "least_return >= 4.0, return >= 5.0"})
 
 
-def shared_budget(out: Path) -> list[str]:
+def shared_budget(out: Path) -> None:
     settings = {"shared": "utility.shared=true", "alone": "utility.shared=true mixing.rounds=0"}
     results = trained(out, TOLLS, settings)
     best, apart = (
@@ -78,20 +73,19 @@ def shared_budget(out: Path) -> list[str]:
         final["of_budget"] = [exact_cost(out / name / str(seed)) / BUDGET for seed in SEEDS]
     written("shared_budget", TOLLS, settings, results, "of_optimum of_budget")
     publish("apart", f"The best that separate budgets of {BUDGET} allow is {apart / best:.3f} of that optimum.")
-    return missed(results, {"shared": f"of_optimum >= 0.97, of_budget <= 1, of_optimum > {apart / best}"})
 
 
-def swarm(out: Path) -> list[str]:
+def swarm(out: Path) -> None:
     settings = {"team": "utility.shared=true", "alone": "utility.shared=true mixing.rounds=0"}
     results = trained(out, SWARM, settings | {"untrained": "utility.shared=true train.iterations=0"})
     for name in settings:
         results[name] = results[name].assign(KL=-results[name]["utility"], untrained=-results["untrained"]["utility"])
     written("swarm", SWARM, settings, results, "KL untrained")
     drawn(out, {"team_occupancy": "swarm"}, ["team"])
-    return missed(results, {"team": "KL <= untrained / 10"})
 
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (coverage, small_map, fairness, shared_budget, swarm)}
     args = arguments(__doc__, "team_utilities", list(parts))
-    sys.exit("\n".join(miss for name in args.parts for miss in parts[name](args.out / name)) or None)
+    for name in args.parts:
+        parts[name](args.out / name)

@@ -35,7 +35,7 @@ ONLY_SHARED = "Only a policy trained with actor.shared=true, and without actor.a
 
 
 def start_from(experiment: Experiment, path: str | Path) -> None:
-    """The policies and their input statistics. Critics, baselines, optimizers and multipliers start afresh."""
+    """The policies and their input statistics. Critics, value functions, optimizers and multipliers start afresh."""
     try:
         source = RunFolder.open(path)
         trained = construct(RunConfig, source.manifest()["config"])
