@@ -1,6 +1,6 @@
 """Runs the paper's presets, and rewrites the manual's tables and pictures of them.
 
-About 40 minutes of one core. Runs that are already in the folder are reused.
+About 40 minutes of one core.
 """
 
 from functools import partial
@@ -8,7 +8,20 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import IMAGES, arguments, drawn, each, finals, hardware, over_seeds, publish, run_preset, table
+from measuring import (
+    IMAGES,
+    arguments,
+    drawn,
+    each,
+    finals,
+    hardware,
+    over_seeds,
+    publish,
+    run_preset,
+    table,
+    trained,
+    workers,
+)
 from PIL import Image
 
 from dsac_cli import load_runs
@@ -42,6 +55,15 @@ LADDER = {
     "With the usual details": "algo=dsac_paper gamma=0.9 train.iterations=6000 algo.baseline=true "
     "algo.scale_targets=true algo.time_input=true algo.critic_steps=3 algo.entropy_bonus=0.1",
     "The default": "algo=dsac",
+}
+# The overrides of `algo=dsac_q env.reward_shift=2`, and the number of seeds.
+Q_LADDER = {
+    "Nothing": ("", 5),
+    "Nothing, at z = 10": ("utility.z=10", 3),
+    "The centring": ("algo._target_=ablated.without +algo.part=centring", 1),
+    "The sum over actions": ("algo._target_=ablated.without +algo.part=summing", 1),
+    "The entropy bonus": ("algo.entropy_bonus=0", 1),
+    "Mixing": ("mixing.rounds=0", 1),
 }
 
 
@@ -90,6 +112,18 @@ def ladder(out: Path) -> None:
     publish("ladder", table(["Success, seeds 0 to 2", *(f"N = {n}" for n in teams)], rows))
 
 
+def q_ladder(out: Path) -> None:
+    job = "algo=dsac_q env.reward_shift=2 log.figures=0 eval.every=0 eval.episodes=500"
+    with workers() as pool:
+        runs = {
+            rung: [pool.submit(trained, out / f"{number}/{seed}", f"{job} {text} seed={seed}") for seed in range(seeds)]
+            for number, (rung, (text, seeds)) in enumerate(Q_LADDER.items())
+        }
+    found = {rung: finals([run.result() for run in pending]) for rung, pending in runs.items()}
+    rows = [[rung, *(each(final[metric], ".2f") for metric in ("success", "cost"))] for rung, final in found.items()]
+    publish("q_ladder", table(["Removed", "Success, by seed from 0", "Cost"], rows))
+
+
 def side_by_side(out: Path) -> None:
     over_seeds(out, {"z0": "utility.z=0", "z10": "utility.z=10"}, [0])
     films = []
@@ -104,7 +138,11 @@ def side_by_side(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {name: partial(experiment, name) for name in COLUMNS} | {"ladder": ladder, "animation": side_by_side}
+    parts = {name: partial(experiment, name) for name in COLUMNS} | {
+        "ladder": ladder,
+        "q_ladder": q_ladder,
+        "animation": side_by_side,
+    }
     args = arguments(__doc__, "paper", list(parts))
     for part in args.parts:
         parts[part](args.out / part)

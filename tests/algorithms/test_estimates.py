@@ -53,10 +53,12 @@ def test_the_sampled_gradients_mean_is_the_exact_gradient(build, algo, utility):
 @pytest.mark.slow
 def test_the_mixed_additive_critic_gives_the_teams_gradient(build):
     """Nearly all of agent 1's gradient is its effect on agent 0, which it can learn of only through the critic."""
-    sizes = "train.batch=500 train.iterations=900 train.critic_lr=0.02 critic=tabular algo.baseline=false"
-    experiment = build(f"{STILL} {sizes} critic.per_step=true", env=CORRIDOR, utility=UNEQUAL)
+    sizes = "train.batch=400 train.iterations=500 train.critic_lr=0.6 critic=tabular algo.baseline=false"
+    experiment = build(
+        f"{STILL} {sizes} critic.per_step=true algo.critic_minibatch=null", env=CORRIDOR, utility=UNEQUAL
+    )
     exact = skew_policy(experiment).gradient(experiment.algorithm.actors)
-    sampled = mean_gradient(experiment, 300) * experiment.algorithm.critics.scale.root()
+    sampled = mean_gradient(experiment, 200) * experiment.algorithm.critics.scale.root()
     assert relative_error(sampled[0], exact[0]) < 0.1
     assert relative_error(sampled[1], exact[1]) < 0.2
 
@@ -91,7 +93,7 @@ def test_with_an_exact_q_the_summed_estimator_and_the_papers_both_have_the_exact
 class Frozen:
     """Stands in for a mixed network's stack: it gives the `outputs` of its inputs, and never learns."""
 
-    compiled = False
+    compiled = recurrent = False
 
     def __init__(self, stack, outputs):
         self.parameters = stack.parameters

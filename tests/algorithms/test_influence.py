@@ -106,10 +106,13 @@ def test_a_weak_effect_enters_the_gradient_in_the_end(build, monkeypatch, tested
     if not tested:
         monkeypatch.setattr(critics.influence, "_weights", lambda *_: np.array([1, 0]))
     # The part of agent 1's gradient that comes from agent 0's rewards, by leaving its own out of the update alone.
-    with_own, gradients = critics.estimator.with_own, []
-    critics.estimator.with_own = lambda batch, team, own, now: with_own(
-        batch, team - critics.influence.weights[:, :1] * own / 2, own, now
-    )
+    raw, gradients = critics.estimator.raw, []
+
+    def without_own(batch, rewards, now, own):
+        rewards[::2] -= critics.influence.weights[:, :1] * own / 2
+        return raw(batch, rewards, now, own)
+
+    critics.estimator.raw = without_own
     algorithm.update_policies.optimizer.descend = lambda gradient, *_: gradients.append(gradient[1].clone())
     for k in range(200):
         algorithm.iterate(k, experiment.step_sizes(k), Stream.ITERATION.rng(0, k))

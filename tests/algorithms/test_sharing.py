@@ -128,9 +128,10 @@ def test_a_shared_policy_plays_exports_and_trains_on_in_a_team_of_another_size(d
     assert json.loads(scores.read_text())["team"]["return"]["mean"] > 3.7
     dsac("train", *job, "env.agents_count=5", "train.start_from=three", "train.iterations=1", "hydra.run.dir=five")
     assert dsac_cli.load_runs(tmp_path / "five")["return"].item() > 3.7
-    assert "apart" not in dsac("export", "three").stderr
-    dsac("train", *job, "graph=path", "schedule=constant", "train.iterations=1", "hydra.run.dir=young")
-    assert "apart" in dsac("export", "young").stderr
+    assert "do not agree" not in dsac("export", "three").stderr
+    hasty = ["graph=path", "schedule=constant", "train.iterations=1", "train.actor_lr=0.1"]
+    dsac("train", *job, *hasty, "hydra.run.dir=young")
+    assert "do not agree" in dsac("export", "young").stderr
     assert [path.name for path in (tmp_path / "three/onnx").iterdir()] == ["agent_0.onnx"]
 
     dsac("train", *job, "actor.shared=false", "train.iterations=1", "hydra.run.dir=apart")

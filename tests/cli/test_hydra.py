@@ -140,7 +140,7 @@ def test_symbols_and_near_misses_lead_to_the_right_name(dsac, typed, meant):
 @pytest.mark.parametrize(
     ("line", "offered"),
     [
-        ("dsac re", "report resume"),
+        ("dsac re", "report rescore resume"),
         ("dsac train -m seed=0,1 utility=entropy,risk graph=s", "graph=small_world graph=star"),
         ("dsac solve --json graph=erdos_renyi graph.p", "graph.p="),
         ("dsac train -cd . graph=ow", "graph=own"),

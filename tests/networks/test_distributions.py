@@ -41,8 +41,10 @@ def test_levels_are_drawn_as_often_as_their_shares(make):
     np.testing.assert_allclose(np.bincount(actions[0, :, 1]) / 40_000, shares[0, :, 0, 1], atol=0.01)
 
 
-def test_each_pass_visits_every_sample_once_and_steps_are_numbered_on():
-    steps = list(Minibatches(2, 4)(3, [torch.arange(12)[None], None], np.random.default_rng(0)))
+def test_each_pass_visits_every_sample_once_and_steps_are_numbered_on(build):
+    algorithm, rng = build("env.n_agents=1").algorithm, np.random.default_rng(0)
+    batch = algorithm.rollout(algorithm.actors, 3, 4, rng)
+    steps = list(Minibatches(2, 4)(batch, algorithm.actors.stack, [torch.arange(12)[None], None], 3, rng))
     assert [count for count, _ in steps] == list(range(19, 25))
     first, second = torch.cat([rows for _, (rows, _) in steps], 1).view(2, 12).tolist()
     assert sorted(first) == sorted(second) == list(range(12))

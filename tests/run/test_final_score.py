@@ -89,6 +89,6 @@ def test_a_sweep_is_rescored_for_its_report_and_nothing_is_trained(dsac, tiny, t
     assert "1 of 2 jobs did not finish" in dsac("rescore", "all", "--episodes=60", status=1).stdout
     assert stopped.summary()["iterations"] == 3
     assert dsac_cli.load_runs(done.path)["utility"][0] == done.summary()["final"]["utility"] != before
-    said = dsac("rescore", done.path, "--episodes=70").stdout
+    said = " ".join(dsac("rescore", done.path, "--episodes=70").stdout.split())
     assert "On 70 fresh episodes" in said and "{:.4g} to {:.4g}".format(*done.summary()["utility_interval"]) in said
     assert "dsac resume" in dsac("rescore", stopped.path, "--episodes=60", status=1).stderr

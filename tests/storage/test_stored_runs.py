@@ -80,7 +80,8 @@ def test_a_stored_run_scores_the_same(dsac, tmp_path, stored):
     run = shutil.copytree(stored, tmp_path / "old")
     for episodes in (2, 4):  # Each change scores the policies again, and four is what the run had.
         dsac("resume", "old", f"eval.episodes={episodes}")
-    assert RunFolder(run).summary()["final"] == pytest.approx(RunFolder(stored).summary()["final"], rel=1e-3, abs=1e-5)
+    found, expected = (RunFolder(path).summary()["final"] for path in (run, stored))
+    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-3, abs=1e-5)
 
 
 @each_of(RUNS)
