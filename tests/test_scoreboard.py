@@ -40,6 +40,11 @@ def test_a_task_fails_if_its_score_or_its_budget_is_worse_beyond_noise(scoreboar
     )
 
 
+def test_one_seed_that_collapses_is_not_called_level(scoreboard):
+    stored = 0.8 + np.linspace(-0.02, 0.02, 5)
+    assert scoreboard.verdict(seeds([0.1, *stored[1:]]), seeds(stored), 20) == "worse?"
+
+
 def test_every_task_has_stored_results_of_its_own_settings(scoreboard):
     stored = pd.read_csv(scoreboard.STORED).groupby(["task", "settings"]).size()
     assert all(stored[name, scoreboard.settings_of(name)] >= 5 for name in scoreboard.TASKS)

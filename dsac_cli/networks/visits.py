@@ -27,6 +27,8 @@ class Visits:
     n_cells: int
     choices: int  # 1 if the actions are not told apart
     gamma: float
+    # On a gridworld, whose state numbers the open squares: the cell of each number. `places` then has one column.
+    lookup: np.ndarray | None = None
 
     @property
     def size(self) -> int:
@@ -39,9 +41,11 @@ class Visits:
 
     def cells(self, states: Tensor) -> Tensor:
         """(agents, rows), from states (rows, dim)."""
+        points = states[:, torch.from_numpy(self.places)]
+        if self.lookup is not None:
+            return torch.from_numpy(self.lookup)[points[..., 0].long()].transpose(0, 1)
         grid = self.low, self.high, self.bins, self.strides
         low, high, bins, strides = (torch.from_numpy(array).to(states.dtype) for array in grid)
-        points = states[:, torch.from_numpy(self.places)]
         indices = ((points - low) / (high - low) * bins).floor().clamp(min=0).minimum(bins - 1)
         return (indices * strides).sum(2).long().transpose(0, 1)
 

@@ -33,8 +33,7 @@ class EachEpisode:
 
     def __call__(self, measure: Measure) -> Tensor:
         episodes = measure.steps.episodes
-        if episodes is None:
-            raise UserError("Exact methods go by the mean occupancy, so they do not apply to utility.trials=single.")
+        assert episodes is not None
         weights = measure.weights.unflatten(-1, episodes.live.shape)
         shares = weights[..., 0, :].detach()  # Each episode's weight is that of its first step.
         horizon = episodes.horizon

@@ -10,6 +10,7 @@ from torch import Tensor
 from dsac_cli.errors import warn
 from dsac_cli.utilities.consensus import Tracker, TrueMeans
 from dsac_cli.utilities.constrained import Constrained, budgets_of, terms_of
+from dsac_cli.utilities.episodes import EachEpisode
 from dsac_cli.utilities.functions import Utility
 from dsac_cli.utilities.local_state import Agents
 from dsac_cli.utilities.measure import Measure, TeamMean
@@ -48,6 +49,10 @@ class Utilities:
 
     def of(self, agent: int) -> Utility:
         return self.functions[agent] if isinstance(self.functions, Sequence) else self.functions
+
+    @property
+    def of_single_episodes(self) -> bool:
+        return any(isinstance(term, EachEpisode) for _, utility in self.groups for term in terms_of(utility))
 
     @property
     def _count(self) -> int:

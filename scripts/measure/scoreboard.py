@@ -91,7 +91,9 @@ def verdict(new: pd.DataFrame, old: pd.DataFrame, tests: int) -> str:
         gains.append(Difference.of(*(-rows["spent"].clip(lower=1).to_numpy() for rows in (new, old))))
     if any(gain.below_zero(FALSE_ALARMS / tests) for gain in gains):
         return "WORSE"
-    if any(gain.below_zero(0.025) for gain in gains):
+    # A few seeds that collapse widen their own interval, so they are also held to the stored seeds' spread alone.
+    steady = Difference(gains[0].mean, scores(old).std(ddof=1) * np.sqrt(1 / len(new) + 1 / len(old)), len(old) - 1)
+    if any(gain.below_zero(0.025) for gain in [*gains, steady]):
         return "worse?"
     return "better" if gains[0].mean > max(gains[0].margin(0.025), NEGLIGIBLE) else "level"
 

@@ -7,6 +7,7 @@ import scipy.stats
 import dsac_cli
 from dsac_cli.errors import UserError
 from dsac_cli.recording.metrics import agent_metrics, under_both_trials
+from dsac_cli.utilities.measure import Measure
 
 GAMMA = 0.9
 JOB = f"env.n_agents=2 utility=entropy gamma={GAMMA} local_state.bins=6"
@@ -97,6 +98,26 @@ def test_a_policy_reads_the_visits_that_its_utility_counts(build, utility, count
 
 
 @pytest.mark.parametrize(
+    "env",
+    [
+        "env.layout=random",
+        "env=grid",
+        "env=wireless env.side=2",
+        "env=mountain_car",
+        "env=pettingzoo local_state.bins=3",
+    ],
+)
+def test_the_visits_that_a_policy_reads_are_the_episodes_occupancy(build, env):
+    experiment = build(f"{env} utility=entropy utility.trials=single train.horizon=8")
+    episodes, encoder = experiment.algorithm.play(1, 8, np.random.default_rng(0)), experiment.algorithm.actors.encoder
+    seen = encoder.of_episodes(episodes.states, episodes.actions[..., 0])[:, -1, 0, :-1]
+    counts = (3 * seen).expm1()
+    weights, steps = experiment.parts.measured(episodes)
+    occupancy = Measure(weights.expand(len(counts), -1), steps, slice(None)).occupancy
+    np.testing.assert_allclose(counts / counts.sum(1, keepdim=True), occupancy, atol=1e-5)
+
+
+@pytest.mark.parametrize(
     ("utility", "more", "words"),
     [
         (single(name="coverage"), "view=local", "must see the others' states"),
@@ -118,6 +139,7 @@ def test_what_has_no_meaning_or_needs_a_back_door_is_refused(build, utility, mor
         "env=pettingzoo env.kwargs.max_cycles=5 actor=gru view=local_actor actor.shared=true algo=dsac_q",
         "env=gymnasium env.id=Pendulum-v1 actor=gru view.history=2 utility=entropy utility.trials=single",
         "env.n_agents=2 utility=kl_prior utility.over=state_actions utility.trials=single",
+        "env=grid view=local_actor utility=entropy utility.trials=single",
         "env=wireless env.side=2 view=local utility=entropy utility.trials=single",
     ],
 )
@@ -129,6 +151,15 @@ def test_a_policy_with_memory_resumes_exactly_and_is_exported_and_scored(dsac, t
     assert dsac_cli.resume(run.path).final == run.final
     assert "next_memory" in dsac("export", "run").stdout
     assert "utility" in dsac("eval", "run", "--episodes=2").stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("memory", ["actor=gru", "utility.trials=single"])
+def test_a_finite_problem_with_memory_trains_and_draws_but_has_no_exact_figures(dsac, tmp_path, tiny, memory):
+    dsac("train", *tiny, "env=grid", "env.map=room", "train.horizon=4", "log.figures=1", memory, "hydra.run.dir=run")
+    assert "exact_utility" not in (tmp_path / "run/metrics.csv").read_text()
+    if "single" in memory:
+        assert "do not apply" in dsac("solve", "env=grid", "env.map=room", memory, status=1).stderr
 
 
 @pytest.mark.slow

@@ -15,8 +15,6 @@ from dsac_cli.envs.base import Episodes
 from dsac_cli.errors import require
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.batch import Batch
-from dsac_cli.utilities.constrained import terms_of
-from dsac_cli.utilities.episodes import EachEpisode
 from dsac_cli.utilities.functions import Entropy
 from dsac_cli.utilities.measure import Measure
 from dsac_cli.utilities.shadow import Utilities
@@ -53,7 +51,7 @@ class MaxEnt(Dsac):
         utilities = parts.utilities
         n = parts.spec.n_agents
         require(
-            not any(isinstance(term, EachEpisode) for _, utility in utilities.groups for term in terms_of(utility)),
+            not utilities.of_single_episodes,
             "algo=maxent mixes policies across episodes, which does nothing for utility.trials=single. Use algo=dsac.",
         )
         if isinstance(utilities.groups[0][1], Entropy) and len(utilities.groups) == 1:

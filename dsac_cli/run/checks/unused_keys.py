@@ -97,6 +97,7 @@ def _of_any_run(experiment: Experiment) -> Iterator[Unused]:
         yield ["view.nearest"], ": it is for env=coop_nav."
     terms = [term for _, utility in experiment.parts.utilities.groups for term in terms_of(utility)]
     if all(isinstance(term, Sum | Mix) for term in terms):
+        yield ["utility.trials"], ": a sum of rewards has the same mean over single episodes."
         yield ["algo.smoothing"], ": this utility is a sum of rewards, so its shadow rewards need no estimate."
 
 

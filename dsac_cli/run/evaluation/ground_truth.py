@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from dsac_cli.envs.builtin.finite import FiniteEnv
-from dsac_cli.errors import UserError
+from dsac_cli.errors import UserError, require
 from dsac_cli.run.experiment.assembly import Experiment
 
 if TYPE_CHECKING:
@@ -18,11 +18,15 @@ def finite_problem(experiment: Experiment) -> "Problem":
             "Exact methods need a finite problem: env=grid, or env=gymnasium with a toy-text env.id such as "
             "FrozenLake-v1."
         )
+    require(
+        not experiment.parts.utilities.of_single_episodes,
+        "Exact methods go by the mean occupancy, so they do not apply to utility.trials=single. Leave that key out.",
+    )
     return Problem(experiment.env.model(), experiment.parts, experiment.horizon)
 
 
 class GroundTruth:
-    """Gives no metrics where the problem is not finite, or where no process holds all the policies."""
+    """Gives no metrics where the problem is not finite, has memory, or has its policies in several processes."""
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
@@ -31,7 +35,8 @@ class GroundTruth:
         self.note: str | None = None
         config = experiment.config.exact
         alone = experiment.parts.rollout.ranks.size == 1
-        if config.enabled and alone and isinstance(experiment.env, FiniteEnv):
+        of_states = not (experiment.algorithm.actors.remembers or experiment.parts.utilities.of_single_episodes)
+        if config.enabled and alone and of_states and isinstance(experiment.env, FiniteEnv):
             from dsac_cli.exact.program import solve
 
             try:

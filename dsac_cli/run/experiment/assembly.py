@@ -15,6 +15,7 @@ from dsac_cli.algorithms.streams import Stream
 from dsac_cli.config.components import build
 from dsac_cli.config.schema import MAX_ROUNDS, RunConfig
 from dsac_cli.envs.base import Env, LocalView, Needs
+from dsac_cli.envs.builtin.gridworld import Gridworld
 from dsac_cli.envs.catalogue import is_built_in, make_env
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require
@@ -147,7 +148,7 @@ def encoder_for(config: RunConfig, spec: Spec, horizon: int, env: Env | None = N
 
 
 def visits_for(config: RunConfig, spec: Spec, choices: int) -> Visits | None:
-    """With that many counts for each cell of the local state. A state begins with the agents' observations, in turn."""
+    """With that many counts for each cell of the local state."""
     if not choices:
         return None
     local = LocalState(spec, config.local_state)
@@ -157,9 +158,12 @@ def visits_for(config: RunConfig, spec: Spec, choices: int) -> Visits | None:
         f"of a cell and an action, and the limit is {MOST_VISITS:,}. Lower local_state.bins, choose fewer "
         "local_state.coordinates, or set local_state.estimator=kernel with actor=gru.",
     )
+    grid = local.low, local.high, local.bins, local.strides, local.n_cells, choices, config.gamma
+    if is_built_in(config.env) and isinstance(env := make_env(config.env), Gridworld):
+        return Visits(np.arange(spec.n_agents)[:, None], *grid, local.cells(local.points(env.points, 0), 0))
+    # Any other state begins with the agents' observations, in turn.
     starts = np.cumsum([0, *map(len, spec.observations)])[:-1, None]
-    grid = local.low, local.high, local.bins, local.strides
-    return Visits(starts + local.coordinates, *grid, local.n_cells, choices, config.gamma)
+    return Visits(starts + local.coordinates, *grid)
 
 
 def _episodes_for(steps: int, length: float) -> int:
