@@ -17,6 +17,12 @@ def scoreboard(monkeypatch):
     return importlib.import_module("scoreboard")
 
 
+@pytest.mark.slow
+def test_every_measuring_script_imports(scoreboard):
+    scripts = [path.stem for path in MEASURE.glob("*.py") if path.stem != "screenshots"]  # That one needs selenium.
+    assert all(importlib.import_module(name).__doc__ for name in scripts) and len(scripts) > 10
+
+
 def seeds(scores, spent=np.nan):
     """Of the task whose utility is its score."""
     return pd.DataFrame({"task": "random_teams", "utility": scores, "spent": spent})

@@ -3,13 +3,16 @@
 algo:
   name: dsac_q
   critic_form: additive
-  baseline: false  # the targets are Monte Carlo returns
-  share_moments: false
+  # The targets are Monte Carlo returns. An outside env gives too few batches to average their noise, and has GAE's.
+  baseline: ${if_stepped:true,false}
   critic_steps: ${if_stepped:32,2}
   critic_minibatch: ${if_stepped:256,null}
-  entropy_bonus: ${if_stepped:0.3,0.8}
+  entropy_bonus: ${if_stepped:0.1,0.8}
+  smoothing: ${if_of_occupancy:0.0,auto}
 
+# The shadow reward of an entropy or a prior turns against wherever the policy goes, and Q learns that late. So those
+# get no smoothing, which would add to the delay, and a slower actor.
 train:
-  batch: ${if_stepped:auto,10}
-  actor_lr: ${if_stepped:0.0007,0.001}
+  batch: ${if_stepped:auto,${if_of_occupancy:32,10}}
+  actor_lr: ${if_stepped:0.0007,${if_of_occupancy:0.0002,0.001}}
   critic_lr: ${if_stepped:0.003,0.01}

@@ -87,12 +87,12 @@ class Algorithm(ABC):
 
     def diagnostics(self) -> dict[str, Tensor]:
         """Figures of the last iteration, one for each agent that has them. They are for the log alone."""
-        multipliers = defaultdict(list)
+        of_budgets = defaultdict(list)
         for memory in self.parts.utilities.memories:
             for name, value in memory.values.items():
-                if name.startswith("multiplier."):
-                    multipliers[name].append(value.ravel())
-        found = {name: torch.cat(values) for name, values in multipliers.items()}
+                if name.startswith(("multiplier.", "margin.")):
+                    of_budgets[name].append(value.ravel())
+        found = {name: torch.cat(values) for name, values in of_budgets.items()}
         if sizes := self._sizes:
             named = {"actor_step_size": sizes.actor, "critic_step_size": sizes.critic, "batch": sizes.batch}
             found |= {name: torch.tensor([size]) for name, size in named.items()}

@@ -113,9 +113,10 @@ class Parts:
             shared = SharedPolicies(actors, optimizer, self.leaders, private, self.rollout.ranks, self.central)
         minibatches = self._minibatches()
         clip = np.inf if minibatches.single else self.config.algo.clip
-        distribution = actors.distribution
-        rollback, entropy_scale = (0.0, 1.0) if self.plain_ppo else (distribution.rollback, distribution.entropy_scale)
-        return PolicyUpdate(actors, optimizer, minibatches, clip, rollback, entropy_scale, loss), shared
+        entropy_scale = 1.0 if self.plain_ppo else actors.distribution.entropy_scale
+        budgeted = self.config.utility.get("name") == "constrained" and not self.plain_ppo
+        settling = self.config.train.actor_lr / 2 if budgeted else 0.0
+        return PolicyUpdate(actors, optimizer, minibatches, clip, settling, entropy_scale, loss), shared
 
     def policy_gossip(self) -> Gossip:
         """Along the edges between agents who share a policy."""
@@ -290,7 +291,7 @@ class Parts:
         own_view = policy_view = self.actor.dense if self.critic.dense.view is None else self.critic.dense
         if policy_view.view is None:
             own_view = Dense(spec.state, self.actor.horizon, True, False, LocalView.of_own_coordinates(spec))
-        scores = ActionScores(policy_view, own_view, spec, Stream.INFLUENCE.rng(self.config.seed))
+        scores = ActionScores((own_view, policy_view), spec, Stream.INFLUENCE.rng(self.config.seed))
         return Influence(owners, scores, self.rollout.agents, self.gossip.graph)
 
     def _reward_model(self) -> RewardModel:

@@ -14,8 +14,6 @@ from dsac_cli.networks.features import Dense
 from dsac_cli.networks.optimizers import Minibatches, Optimizer
 from dsac_cli.networks.stacked import Stack, prefixed
 
-# PopArt rescales the value function when its scale grows by more than this factor in one batch.
-POPART_THRESHOLD = 1.5
 # The decays of the moving averages of past TD errors, and the ridge of the regression on them.
 PAST_TD_DECAYS = (0.0, 0.7, 0.95)
 RIDGE = 1e-6
@@ -107,7 +105,8 @@ class ValueFunction:
 
     def gae(self, batch: Batch, rewards: Tensor, gamma: float, gae_lambda: float, now: Iteration) -> Tensor:
         """The advantages under the values as they were before this batch. The network is then fitted to it."""
-        scale = self._updated_scale(batch, discounted_returns(batch, rewards, gamma), now)
+        self.scale.update(batch.mean(discounted_returns(batch, rewards, gamma).square_()), now.k + 1)
+        scale = self.scale.root()
         inputs = batch.in_episodes(self.inputs(batch), self.stack)
         outputs = self._outputs(inputs)
         values = outputs * scale
@@ -129,18 +128,6 @@ class ValueFunction:
 
     def by_agent(self, rows: Tensor) -> Tensor:
         return rows.view(len(self.stack.parameters), -1)
-
-    def _updated_scale(self, batch: Batch, returns: Tensor, now: Iteration) -> Tensor:
-        """The network follows a scale that drifts. One that jumps, as at the first crash after many safe episodes,
-        would magnify all that it has learned, so its outputs are then preserved (PopArt: van Hasselt et al., 2016).
-        """
-        before = self.scale.root()
-        known = self.scale.value > 0
-        self.scale.update(batch.mean(returns.square_()), now.k + 1)
-        scale = self.scale.root()
-        if (jumped := known & (scale > POPART_THRESHOLD * before)).any():
-            self.stack.rescale(self.by_agent((before / scale).where(jumped, 1.0)))
-        return scale
 
     def tensors(self) -> dict[str, Tensor]:
         return self.optimizer.tensors() | {"mean_square": self.by_agent(self.scale.value)}

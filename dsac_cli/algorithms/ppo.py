@@ -36,8 +36,7 @@ def policy_loss(
 ) -> Tensor:
     """PPO's clipped surrogate (Schulman et al., 2017). On a batch's first step it gives the plain policy gradient.
 
-    Beyond the clip its slope is `-rollback` times that within, where PPO's is zero (Wang, He and Tan, 2019). Momentum
-    otherwise carries a policy far past the clip, and off the only path that it knows to a reward.
+    Beyond the clip its slope is `-rollback` times that within (Wang, He and Tan, 2019). PPO's, and ours, is zero.
     """
     log_ratio = log_prob - old_log_prob
     ratio = (log_ratio - (log_ratio.detach() - MAX_LOG_RATIO).relu()).exp()
@@ -47,13 +46,11 @@ def policy_loss(
     return -((surrogate + entropy_bonus * entropy) * weights).sum()
 
 
-def surrogate_slope(
-    log_prob: Tensor, old_log_prob: Tensor, advantage: Tensor, clip: float, rollback: float
-) -> tuple[Tensor, Tensor]:
+def surrogate_slope(log_prob: Tensor, old_log_prob: Tensor, advantage: Tensor, clip: float) -> tuple[Tensor, Tensor]:
     """The derivative of `policy_loss`'s surrogate in `log_prob`, and whether each sample is within the clip."""
     ratio = (log_prob - old_log_prob).clamp_(max=MAX_LOG_RATIO).exp_()
     inside_clip = (ratio - 1).mul_(advantage.sign()) < clip
-    return ratio.mul_(advantage).mul_(torch.where(inside_clip, 1.0, -rollback)), inside_clip
+    return ratio.mul_(advantage).mul_(inside_clip), inside_clip
 
 
 class Minibatch(NamedTuple):
@@ -81,7 +78,9 @@ class PolicyUpdate:
     optimizer: Optimizer
     minibatches: Minibatches
     clip: float
-    rollback: float
+    # Below this step size the clip shrinks with it. Many passes reach the clip by however small steps, so a policy
+    # would otherwise never come to rest, as it must under a budget.
+    clip_step_size: float
     entropy_scale: float  # a factor on the entropy bonus
     loss: PolicyLoss | None = None
     _last: tuple[_Step, Tensor, Tensor] | None = None
@@ -100,6 +99,11 @@ class PolicyUpdate:
         one_plain_step = self.minibatches.single and not self.loss
         old_log_prob = None if one_plain_step else distribution.log_prob(old_policy, actions)
         entropy_bonus *= self.entropy_scale
+        clip = (
+            self.clip * now.sizes.actor / self.clip_step_size
+            if 0 < now.sizes.actor < self.clip_step_size
+            else self.clip
+        )
 
         whole = [inputs, actions, batch.masks, batch.actor_weights, advantage, old_log_prob]
         for index, (number, tensors) in enumerate(self.minibatches(batch, stack, whole, now.k, now.rng)):
@@ -109,7 +113,7 @@ class PolicyUpdate:
             elif index == 0 and tensors is whole:  # The networks still hold the activations behind `old_policy`.
                 step = self._policy_gradient(samples, old_policy, per_action, entropy_bonus)
             else:
-                step = self._clipped_gradient(samples, entropy_bonus)
+                step = self._clipped_gradient(samples, entropy_bonus, clip)
             gradient = stack.backward(step.grad_output)
             self.optimizer.descend(gradient, -now.sizes.actor * distribution.lr_scale, number)
             self._last = step, samples.weights, gradient
@@ -140,13 +144,11 @@ class PolicyUpdate:
         grad_output = self.actors.distribution.gradient(policy, samples.actions, values, bonus, samples.weights)
         return _Step(policy, samples.weights.new_ones(1, 1, dtype=torch.bool), grad_output)
 
-    def _clipped_gradient(self, samples: Minibatch, entropy_bonus: float) -> _Step:
+    def _clipped_gradient(self, samples: Minibatch, entropy_bonus: float, clip: float) -> _Step:
         distribution = self.actors.distribution
         policy = distribution.policy(self.actors.stack.forward(samples.inputs), samples.masks)
         log_prob = distribution.log_prob(policy, samples.actions)
-        slope, inside_clip = surrogate_slope(
-            log_prob, samples.old_log_prob, samples.advantage, self.clip, self.rollback
-        )
+        slope, inside_clip = surrogate_slope(log_prob, samples.old_log_prob, samples.advantage, clip)
         grad_output = distribution.gradient(policy, samples.actions, Advantages(slope), entropy_bonus, samples.weights)
         return _Step(policy, inside_clip, grad_output)
 
@@ -162,7 +164,7 @@ class PolicyUpdate:
             isinstance(value, Tensor) and value.ndim == 0 and value.requires_grad,
             "A policy loss must return one number, computed from log_prob or entropy: sum it over agents and samples.",
         )
-        _, inside_clip = surrogate_slope(log_prob.detach(), samples.old_log_prob, samples.advantage, self.clip, 0.0)
+        _, inside_clip = surrogate_slope(log_prob.detach(), samples.old_log_prob, samples.advantage, self.clip)
         return _Step(policy.detach(), inside_clip, -torch.autograd.grad(value, outputs)[0])
 
     def diagnostics(self) -> dict[str, Tensor]:

@@ -60,7 +60,8 @@ def _verdict(budget: dict[str, Any]) -> str:
     if (count := len(budget["agents"])) > 1:
         alike = Counter(agent["verdict"] for agent in budget["agents"])[verdict]
         verdict += f" for {alike:,} of {count:,} agents"
-    return f"Budget, {statement(budget)}: {verdict}.\n  {_figures(budget)}"
+    aim = f" Training aimed {budget['margin']:.2g} inside the limit (utility.margin)." if budget.get("margin") else ""
+    return f"Budget, {statement(budget)}: {verdict}.\n  {_figures(budget)}{aim}"
 
 
 def _figures(budget: dict[str, Any]) -> str:

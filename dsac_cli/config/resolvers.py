@@ -18,7 +18,16 @@ PER_LAUNCH = re.compile(r"\$\{(now|hydra):")
 
 
 def register_resolvers() -> None:
-    for resolver in (job_folder, short_job_folder, layer, if_equal, if_stepped, if_toy_text, critic_form):
+    for resolver in (
+        job_folder,
+        short_job_folder,
+        layer,
+        if_equal,
+        if_stepped,
+        if_of_occupancy,
+        if_toy_text,
+        critic_form,
+    ):
         OmegaConf.register_new_resolver(resolver.__name__, resolver, replace=True)
 
 
@@ -28,6 +37,10 @@ def if_equal(first: Any, second: Any, then: Any, otherwise: Any) -> Any:
 
 def if_stepped(then: Any, otherwise: Any, *, _root_: DictConfig) -> Any:
     return then if base_for(_root_) == "stepped" else otherwise
+
+
+def if_of_occupancy(then: Any, otherwise: Any, *, _root_: DictConfig) -> Any:
+    return then if _root_.utility.get("name") in ("entropy", "coverage", "kl_prior", "mix") else otherwise
 
 
 def job_folder(overrides: Sequence[str]) -> str:

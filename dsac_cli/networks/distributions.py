@@ -34,8 +34,6 @@ class Distribution(ABC):
     # Factors on the actor's step size and on its entropy bonus.
     lr_scale = 1.0
     entropy_scale = 1.0
-    # How hard a sample that has moved past the clip pulls back, as a share of its push.
-    rollback = 0.5
 
     @abstractmethod
     def policy(self, outputs: Tensor, masks: Tensor | None) -> Tensor: ...
@@ -143,8 +141,6 @@ class Gaussian(Distribution):
     lr_scale = 0.5
     # The entropy of a normal has no ceiling, and its pull does not fade as that of a softmax near uniform does.
     entropy_scale = 0.05
-    # The ratio of a product of densities leaves the clip after the smallest of steps.
-    rollback = 0.0
 
     def __init__(self, spec: Spec, agents: list[int], deviation: float, device: torch.device) -> None:
         self.parts = spec.parts

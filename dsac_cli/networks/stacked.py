@@ -70,9 +70,6 @@ class Stack(ABC):
         """Make the outputs fit to be features, for a further layer that starts at zero."""
         return self
 
-    def rescale(self, factors: Tensor) -> None:  # noqa: B027
-        """Multiply the outputs by `factors`, (networks, width), if they are known to be linear in some parameters."""
-
     def buffers(self) -> dict[str, Tensor]:
         """What the networks hold beside their parameters, with a row for each."""
         return {}
@@ -104,15 +101,8 @@ class AutogradMlp(Stack):
         return np.concatenate(pieces)
 
     def as_trunk(self) -> Stack:
-        self._last_layer.mul_(1 / LAST_LAYER_GAIN)
+        self.parameters[:, self.size - (self.sizes[-2] + 1) * self.sizes[-1] : self.size].mul_(1 / LAST_LAYER_GAIN)
         return self
-
-    def rescale(self, factors: Tensor) -> None:
-        self._last_layer.unflatten(1, (-1, self.sizes[-1])).mul_(factors[:, None])
-
-    @property
-    def _last_layer(self) -> Tensor:
-        return self.parameters[:, self.size - (self.sizes[-2] + 1) * self.sizes[-1] : self.size]
 
     def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
         return self.through(parameters, inputs, self.sizes.tolist())
@@ -134,9 +124,6 @@ class Table(Stack):
     def __init__(self, rows: int, width: int, agents: int, device: torch.device | str) -> None:
         self.shape = (rows, width)
         super().__init__([np.zeros(rows * width, dtype=np.float32)] * agents, device)
-
-    def rescale(self, factors: Tensor) -> None:
-        self.parameters[:, : self.size].unflatten(1, self.shape).mul_(factors[:, None])
 
     def apply(self, parameters: Tensor, inputs: Tensor) -> Tensor:
         return parameters[:, : self.size].unflatten(1, self.shape).index_select(1, inputs[0])

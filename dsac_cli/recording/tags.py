@@ -71,6 +71,7 @@ DESCRIPTIONS = {
     "budget": "The limit that a budget sets on this metric. The Custom Scalars tab draws the two together.",
     "learner/multiplier": "The Lagrange multiplier of this constraint, averaged over agents. It rises while the "
     "budget is broken.",
+    "learner/margin": "How far inside this budget's limit training aims, averaged over agents. See utility.margin.",
     "maps/occupancy": "Where each of the first agents spends its discounted time. Each panel has its own scale.",
     "maps/shadow_reward": "What the utility pays for one more visit to each cell. Grey cells were not visited.",
     "maps/team_occupancy": "The team's mean occupancy. A fuller cell has a larger square, in its visitors' colours.",

@@ -108,6 +108,12 @@ class Recorder:
                 break
             further = fresh_episodes(self.experiment, count, self.seed, after=episodes.count)
             episodes = Episodes.joined([episodes, further])
+        learner = learner_metrics(self.experiment.algorithm)
+        for budget in budgets:
+            name = f"margin.{budget['name']}"
+            budget["margin"] = learner.get(
+                name + ("+1" if budget["bound"] == "at_most" else "-1"), learner.get(name, 0)
+            )
         self.conclusions = {
             "evaluation": {"episodes": episodes.count, "seed": self.seed},
             "utility_interval": utility[1:],

@@ -22,7 +22,8 @@ PADDING_NOTICE = (
 SECTIONS = ("agents", "public")
 # The parts of a learner that may have a successor of another shape, and how the names of their tensors begin.
 REPLACEABLE = {
-    "critic": ("critic.", "rewards.", "influence."),
+    "critic": ("critic.", "rewards."),
+    "test of influence": ("influence.",),
     "value function": ("baseline.", "returns.", "critic_inputs."),
 }
 # The critics of formats 1 and 2 knew nothing of terminal states.
@@ -114,10 +115,15 @@ def carried_over(old: dict[str, Any], new: dict[str, Any]) -> tuple[dict[str, An
         if all(name in state[each] and state[each][name].shape == new[each][name].shape for each, name in wanted):
             continue
         afresh.append(part)
-        state["public"]["critics_since"].fill_(old["iteration"])
+        if part != "test of influence":  # which counts its own batches
+            state["public"]["critics_since"].fill_(old["iteration"])
         for section, name in wanted:
             state[section][name] = new[section][name]
-    if "critic" in afresh:  # What the links remember is of the old critic's messages.
+    # What the links remember of a part that is gone is of its old messages.
+    state["link"] = [
+        {name: saved for name, saved in agent.items() if name != "channel.influence"} for agent in old["link"]
+    ]
+    if "critic" in afresh:
         policies = [{name: saved for name, saved in agent.items() if name == "channel.policy"} for agent in old["link"]]
         state["link"] = [fresh | kept for fresh, kept in zip(new["link"], policies, strict=True)]
     state["memory"] = [_without_old_controller(memory) for memory in old["memory"]]

@@ -20,7 +20,7 @@ from dsac_cli.config.components import (
     parameters,
     takes_any_keyword,
 )
-from dsac_cli.config.schema import fractions, positive
+from dsac_cli.config.schema import at_least, fractions, positive
 from dsac_cli.envs.spec import Spec
 from dsac_cli.errors import UserError, require, require_choice
 from dsac_cli.files.demonstrations.columns import Columns
@@ -87,15 +87,23 @@ class _Constrained:
     per: str = "discounted"
     shared: bool = False
     rate: Any = "auto"
+    margin: Any = "auto"
     # Retired with the controller that they set.
     stiffness: Any = "auto"
     adaptive: bool | None = True
 
     def __post_init__(self) -> None:
         require_choice("utility.per", self.per, PER)
+        for key in ("rate", "margin"):
+            value = getattr(self, key)
+            require(
+                value == "auto" or type(value) in (int, float),
+                f"utility.{key} must be a number or auto, not {value!r}.",
+            )
         if self.rate != "auto":
-            require(type(self.rate) in (int, float), f"utility.rate must be a number or auto, not {self.rate!r}.")
             positive("utility", self, "rate")
+        if self.margin != "auto":
+            at_least(0, "utility", self, "margin")
 
 
 @dataclass
@@ -253,9 +261,8 @@ class Catalogue:
                 return Mix(tuple((w, self._term(terms.get(name, name), w, key, name)) for name, w in used))
             case _Constrained():
                 objective = self.utility(_objective(made.objective), f"{key}.objective")
-                return Constrained(
-                    objective, self._budgets(made, key), PiController(None if made.rate == "auto" else made.rate)
-                )
+                rate, margin = (None if value == "auto" else value for value in (made.rate, made.margin))
+                return Constrained(objective, self._budgets(made, key), PiController(rate, margin, self.spec.n_agents))
             case _Roles():
                 raise UserError(f"{key}: roles cannot be nested in another utility. Put them at the top.")
         return replace(made, of=name_of(self.spec, made.kind, made.of)) if isinstance(made, Sum) else made
@@ -314,7 +321,7 @@ class Catalogue:
             cost = self.utility({"name": "cost", "per": settings.per, "of": which}, key + suffix)
             cost = self._of_team(cost, cost) if settings.shared else cost
             name = self._unused_name("budget" + suffix, "")
-            budgets.append(Budget(name, name, cost, float(limit)))
+            budgets.append(Budget(name, name, cost, float(limit), room=limit))
         return budgets
 
     def _constraint(self, name: str, values: Any, settings: _Constrained, key: str) -> list[Budget]:
@@ -336,7 +343,9 @@ class Catalogue:
             )
             quantity = self._of_team(quantity, (bound.of, bound.per, settings.per))
         name = self._unused_name(name, "+1", "-1")
-        return [Budget(name, f"{name}{sign:+}", quantity, limit, sign) for sign, limit in limits.items()]
+        upper = limits.get(1, math.inf)
+        room = max(upper - limits.get(-1, 0 if upper >= 0 else -math.inf), 0)  # Most quantities are never negative.
+        return [Budget(name, f"{name}{sign:+}", quantity, limit, sign, room=room) for sign, limit in limits.items()]
 
     def _unused_name(self, wanted: str, *endings: str) -> str:
         """`wanted`, or `wanted_2` and so on, such that no other budget of the agent has it with any of the endings."""

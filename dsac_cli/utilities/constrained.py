@@ -1,5 +1,6 @@
 """Any utility under budgets, and the budgets that a utility has."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ class Budget:
     limit: float
     sign: float = 1.0
     soft: bool = False  # a penalty's threshold, which the best policy may exceed
+    room: float = math.inf  # the width of the range that it allows, where that is known; a margin takes at most half
 
     def excess(self, measure: Measure) -> Tensor:
         return self.sign * (self.quantity(measure) - self.limit)
@@ -60,7 +62,8 @@ class Constrained:
         lagrangian = objective
         for budget in self.budgets:
             excess = budget.excess(measure)
-            lagrangian = lagrangian - self.controller.charge(measure, budget.key, budget.shared, objective, excess)
+            charge = self.controller.charge(measure, budget.key, budget.shared, objective, excess, budget.room)
+            lagrangian = lagrangian - charge
         return lagrangian
 
 

@@ -1,7 +1,9 @@
 """The controller of a budget's Lagrange multiplier μ."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import torch
 from torch import Tensor
@@ -21,10 +23,14 @@ class PiController:
 
     Both scale as the objective over the quantity, so the units of neither matter. A policy that is turning
     deterministic has a small σ, and so meets a high price while it can still answer one. The price rests only where
-    the budget is just met or μ is zero, so none of this changes which policy is best.
+    e or μ is zero, so none of this changes which policy is best.
+
+    A run that aims at the limit ends beyond it half the time. So e is the excess over the limit less a *margin*.
     """
 
     rate: float | None = None  # the step, as a share of GAIN; None spreads GROWTH over the run
+    margin: float | None = None  # as a multiple of the wander; None goes by RISK
+    agents: int = 1
 
     GAIN = 5.0
     # A batch of fewer episodes gets less of GAIN, or its noise would throw the price, and the policy, from end to end.
@@ -43,14 +49,21 @@ class PiController:
     PATIENCE = 0.25
     # The share of recent batches in which an objective must have varied for its spread to count in full.
     OFTEN = 0.4
+    # The chance that some agent ends beyond its limit, if its wander is normal.
+    RISK = 0.01
+    # The *wander* is how far the quantity's average over the first share of the run rises above that over the second.
+    WINDOWS = (0.02, 0.15)
+    SETTLED = 0.4  # The way to the limit is no wander, so this share of the run is soon forgotten.
 
-    def charge(self, measure: Measure, key: str, shared: bool, objective: Tensor, excess: Tensor) -> Tensor:
+    def charge(
+        self, measure: Measure, key: str, shared: bool, objective: Tensor, excess: Tensor, room: float
+    ) -> Tensor:
         """What to subtract from the objective, for an `excess` over a budget. It also moves the multiplier."""
         assert measure.memory is not None
         objectives = measure.by_episode(objective)
         quantities = measure.by_episode(excess)
         team_mean = measure.team.mean_size if shared else None
-        return self.price(measure.memory, key, objectives, quantities, excess.detach(), team_mean) * excess
+        return self.price(measure.memory, key, objectives, quantities, excess.detach(), team_mean, room) * excess
 
     def price(
         self,
@@ -60,6 +73,7 @@ class PiController:
         quantities: Tensor,
         excess: Tensor,
         team_mean: Callable[[str, Tensor], Tensor] | None = None,
+        room: float = math.inf,
     ) -> Tensor:
         """From each episode's part in the objective and in the bounded quantity, (..., episodes).
 
@@ -68,12 +82,15 @@ class PiController:
         dtype = excess.dtype
         excess = excess.double()  # Squares of very small or large units must stay finite.
         spread = self._spread(memory, name, objectives.double())
-        size = memory.average(f"size.{name}", excess.abs(), self.SIZE_DECAY)
         squares = _deviations(memory, f"quantity.{name}", quantities.double()).square().mean(-1)
         variance = memory.average(f"variance.{name}", squares, self.SPREAD_DECAY)
         if team_mean:
             spread = team_mean(f"spread.{name}", spread)
             variance = team_mean(f"deviation.{name}", variance.sqrt()).square()
+        margin = self._margin(memory, name, excess, variance / quantities.shape[-1], 1 if team_mean else self.agents)
+        memory.values[f"margin.{name}"] = margin = margin.clamp(max=room / 2)
+        excess = excess + margin
+        size = memory.average(f"size.{name}", excess.abs(), self.SIZE_DECAY)
         deviation = (variance + (self.MIN_DEVIATION * size).square()).sqrt()
         worth = _ratio(spread, deviation)
 
@@ -88,6 +105,18 @@ class PiController:
         fall = _ratio(excess, deviation.maximum(size)) * trust
         proportional = self.GAIN * (1 - self.FADE * memory.progress) * rise.where(excess > 0, fall)
         return (multiplier + proportional * (multiplier + worth)).relu().to(dtype)
+
+    def _margin(self, memory: Memory, name: str, excess: Tensor, noise: Tensor, holders: int) -> Tensor:
+        """Only rises count as wander, or the fall that a wider margin brings about would widen it further.
+
+        It is at least the standard error of the recent average, where `noise` is the variance of one batch's mean.
+        """
+        short, long = (1 - 1 / max(share * memory.iterations, 2) for share in self.WINDOWS)
+        long = long if memory.progress > self.SETTLED else short
+        recent = memory.average(f"recent.{name}", excess, short)
+        rise = (recent - memory.average(f"level.{name}", recent, long)).relu()
+        squared = memory.average(f"wander.{name}", 2 * rise.square(), long).maximum(noise * (1 - short) / (1 + short))
+        return squared.sqrt() * (-NormalDist().inv_cdf(self.RISK / holders) if self.margin is None else self.margin)
 
     def _spread(self, memory: Memory, name: str, objectives: Tensor) -> Tensor:
         """The mean absolute deviation. It is small while a reward is rare, so no price stops the search for it."""

@@ -40,8 +40,6 @@ DEPARTURES = {
     "warm-up and decay": ("schedule=constant", "shifted pendulum"),
     "past TD errors": (without("past_td"), "platoon"),
     "neighbours' views": (without("neighbours_views"), "platoon"),
-    "PopArt": (without("popart"), "acrobot room_budget hopper platoon"),
-    "rollback": (without("rollback"), "acrobot random_teams foraging"),
     "stretch": (without("stretch"), "foraging"),
     "Gaussian factors": (without("gaussian_factors"), "pendulum hopper"),
 }

@@ -5,10 +5,10 @@ import os
 from pathlib import Path
 
 import torch
-from timings import costs, parallel, scale, speed
+from timings import costs, parallel, ratios, scale, speed
 
 BOTH_CORES = {"parallel": parallel.main, "threads": scale.threads, "thousand": scale.thousand}
-ONE_CORE = {"solution": scale.solution, "costs": costs.main}
+ONE_CORE = {"solution": scale.solution, "costs": costs.main, "ratios": ratios.main}
 
 if __name__ == "__main__":
     everything = [*BOTH_CORES, *ONE_CORE, "speed"]

@@ -1,87 +1,67 @@
-"""Measures how well budgets are held, and writes the tables and the picture into the manual."""
+"""Measures how well budgets are held, in eight settings. About half an hour of one core. Writes into the manual."""
 
 from pathlib import Path
-from statistics import mean
-from typing import Any
+from typing import NamedTuple
 
-from measuring import arguments, drawn, each, finals, over_seeds, publish, run_preset, table
+import pandas as pd
+from measuring import QUIET, arguments, drawn, publish, run_preset, span, table, trained, with_seeds, workers
+from tasks import FEEDER, SHIFTED, final_utility, share_spent
 
-from dsac_cli.run.evaluation.ground_truth import finite_problem
-from dsac_cli.run.training import restored
-from dsac_cli.storage.folder import RunFolder
-from dsac_cli.utilities.functions import Cost
-
-SEEDS = [0, 1, 2]
-QUIET = "log.figures=0 eval.every=0"
-CONSTRAINED = f"{QUIET} utility=constrained"
-ROOM_BUDGETS = (0.02, 0.1, 0.3, 0.6, 1)
-NAVIGATION = {f"{b}_{k}": f"utility.budget={b} env.reward_shift={k}" for k in (0, 2) for b in (0.1, 0.5)}
-WIRELESS = "env=wireless view=local eval.episodes=2000"
-WIRELESS_BUDGET = 0.96  # half of what utility=return spends
-RUNNERS = {"HalfCheetah-v4": 3.2096, "Hopper-v4": 0.7402}
-Runs = list[dict[str, Any]]
+SEEDS = range(5)
+TOLERANCE = 1.02
 
 
-def worst(runs: Runs, form: str) -> str:
-    """The cost of each run's worst agent."""
-    return each([max(agent["mean"] for agent in run["budgets"][0]["agents"]) for run in runs], form)
+class Setting(NamedTuple):
+    overrides: str
+    # The best utility that we know within the limit, where there is no exact optimum.
+    best: float | None = None
+
+    def kept(self, run: Path, summary: dict) -> float:
+        """The share of the best. A negative utility is a loss, so there it is the best over the run's."""
+        best, utility = self.best or summary["optimum"], final_utility(run, summary)
+        return utility / best if best > 0 else best / utility
 
 
-def exact_cost(run: Path) -> float:
-    """The mean over agents."""
-    with restored(RunFolder.open(run)) as (experiment, _):
-        problem = finite_problem(experiment)
-        sums = problem.sums(problem.policy(experiment.algorithm.actors))
-        return mean(problem.value(Cost(), agent, *sums) for agent in range(experiment.setting.n_agents))
+ROOM = "utility=constrained env=grid env.map=room utility.budget="
+NAVIGATION = f"utility=constrained {SHIFTED} eval.episodes=20000 utility.budget="
+RUNNER = "utility=constrained env=speed_limit utility.per=episode utility.objective.per=episode train.steps=1000000"
+SETTINGS = {
+    "room, 0.02": Setting(f"{ROOM}0.02"),
+    "room, 0.1": Setting(f"{ROOM}0.1"),
+    "room, 0.3": Setting(f"{ROOM}0.3"),
+    "shifted navigation, 0.1": Setting(f"{NAVIGATION}0.1", -17.68),
+    "shifted navigation, 0.5": Setting(f"{NAVIGATION}0.5", -17.68),
+    "wireless, 0.96": Setting(
+        "utility=constrained env=wireless view=local eval.episodes=20000 utility.budget=0.96", 0.78
+    ),
+    "feeder, 1": Setting(f"{FEEDER} eval.episodes=8000", 3.047),
+    "HalfCheetah, 25": Setting(f"{RUNNER} eval.episodes=200 utility.budget=25", 2869),
+}
 
 
-def room(out: Path) -> None:
-    rows = []
-    for budget in ROOM_BUDGETS:
-        text, row = f"{CONSTRAINED} env=grid env.map=room utility.budget={budget} log.every=2000", [f"{budget}"]
-        runs = over_seeds(out, {f"room_{budget}": text}, SEEDS)[f"room_{budget}"]
-        row.append(each([run["final"]["exact_utility"] / run["optimum"] for run in runs], ".3f"))
-        row.append(each([exact_cost(out / f"room_{budget}/{seed}") / budget for seed in SEEDS], ".2f"))
-        rows.append(row)
-    header = ["Budget", "Return / optimum", "Cost / budget"]
-    publish("budget_room", table(header, rows))
+def measured(out: Path, name: str, seed: int) -> dict:
+    run = out / f"{list(SETTINGS).index(name)}/{seed}"
+    summary = trained(run, f"{QUIET} {SETTINGS[name].overrides} seed={seed}")
+    budget = summary["budgets"][0]
+    figures = {"spent": share_spent(run, summary), "margin": budget["margin"] / budget["limit"]}
+    return {"run": name, "seed": seed, **figures, "kept": SETTINGS[name].kept(run, summary)}
 
 
-def navigation(out: Path) -> None:
-    settings = {name: f"{CONSTRAINED} eval.episodes=4000 {text}" for name, text in NAVIGATION.items()}
-    runs = over_seeds(out, settings, SEEDS)
-    rows = []
-    for name, text in NAVIGATION.items():
-        ours = finals(runs[name])
-        cells = each(ours["success"], ".3f"), each(ours["cost"], ".3f"), worst(runs[name], ".3f")
-        rows.append([f"`{text}`", *cells])
-    header = ["Run", "Success", "Mean cost", "Worst agent's cost"]
-    publish("budget_navigation", table(header, rows))
-
-
-def wireless(out: Path) -> None:
-    bounded = f"{CONSTRAINED} {WIRELESS} utility.budget={WIRELESS_BUDGET}"
-    runs = over_seeds(out, {"dsac": bounded, "selfish": f"{bounded} algo=dec_r mixing.rounds=0"}, SEEDS)
-    runs |= over_seeds(out, {"unconstrained": f"{QUIET} {WIRELESS}"}, SEEDS[:1])
-    rows = []
-    for name, found in runs.items():
-        means = [each(finals(found)[metric], ".2f") for metric in ("return", "cost")]
-        rows.append([name, *means, "" if name == "unconstrained" else worst(found, ".3f")])
-    publish("budget_wireless", table(["Learner", "Return", "Mean cost", "Worst agent's cost"], rows))
-
-
-def runner(name: str) -> str:
-    env = f"env=speed_limit env.runner={name} env.limit={RUNNERS[name]}"
-    plain_sums = "utility.per=episode utility.objective.per=episode"
-    return f"{CONSTRAINED} {env} {plain_sums} utility.budget=25 train.steps=1000000"
-
-
-def speed_limits(out: Path) -> None:
+def held(out: Path) -> None:
+    with workers() as pool:
+        pending = [pool.submit(measured, out, name, seed) for name in SETTINGS for seed in SEEDS]
+    runs = with_seeds("budgets", pd.DataFrame([run.result() for run in pending]))
     rows = [
-        [name, f"{RUNNERS[name]}", each(finals(runs)["return"], ".0f"), each(finals(runs)["episode_cost"], ".1f")]
-        for name, runs in over_seeds(out, {name: runner(name) for name in RUNNERS}, SEEDS).items()
+        [
+            name,
+            f"{(some['spent'] <= TOLERANCE).sum()} of {len(some)}",
+            *(span(some[c], ".2f") for c in ("spent", "kept")),
+        ]
+        for name, some in runs.groupby("run", sort=False)
     ]
-    publish("budget_speed_limits", table(["Runner", "Speed limit", "Return", "Cost of an episode"], rows))
+    total = f"**{(runs['spent'] <= TOLERANCE).sum()} of {len(runs)}**"
+    rows.append(["**All**", total, "", f"median **{runs['kept'].median():.2f}**"])
+    publish("budgets", table(["Task and budget", "Within 2%", "Worst agent's cost / budget", "Utility kept"], rows))
 
 
 def frontier(out: Path) -> None:
@@ -90,7 +70,7 @@ def frontier(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (room, navigation, wireless, speed_limits, frontier)}
+    parts = {part.__name__: part for part in (held, frontier)}
     args = arguments(__doc__, "budgets", list(parts))
     for part in args.parts:
         parts[part](args.out / part)

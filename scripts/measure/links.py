@@ -1,19 +1,13 @@
-"""What each link costs in bytes and in time, and what is learned over it."""
+"""What each link costs in bytes, and what is learned over it."""
 
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import PROBLEMS, ROOT, arguments, each, finals, hardware, over_seeds, publish, table
+from measuring import PROBLEMS, ROOT, arguments, each, finals, over_seeds, publish, table
 
 import dsac_cli
-from dsac_cli.algorithms.streams import Stream
-from dsac_cli.config.components import construct
-from dsac_cli.config.composition import compose
-from dsac_cli.config.schema import RunConfig
-from dsac_cli.run.experiment.assembly import assemble
 
 sys.path.append(str(PROBLEMS))
 from platoon import Platoon
@@ -45,7 +39,6 @@ TABLES = {
     ),
     "noise": (f"{SHIFTED} graph=complete", {f"{NOISY} +link.clip=false": 1, f"{NOISY} +link.clip=true": 1}),
 }
-TIMED_ITERATIONS = 1000
 
 
 def score(run: Path, episodes: int = 15) -> float:
@@ -81,28 +74,11 @@ def learning(out: Path, name: str) -> str:
     return table(header, lines)
 
 
-def timing() -> str:
-    """The runs take turns in one process, so that a busy machine slows both alike."""
-    links = ("exact", "thin")
-    runs = [assemble(construct(RunConfig, compose([SHIFTED, f"link={link}"]))) for link in links]
-    seconds, turn = [0.0] * len(runs), 20
-    for first in range(0, turn + TIMED_ITERATIONS, turn):
-        for place, run in enumerate(runs):
-            start = time.process_time()
-            for k in range(first, first + turn):
-                run.algorithm.iterate(k, run.step_sizes(k), Stream.ITERATION.rng(0, k))
-            seconds[place] += (time.process_time() - start) * bool(first)  # The first turn loads the kernels.
-    return (
-        f"An iteration with `link=thin` takes {seconds[1] / seconds[0]:.2f} times the CPU time of one with "
-        f"`link=exact` ({hardware()})."
-    )
-
-
 def main(out: Path, parts: list[str]) -> None:
     sys.path.append(str(ROOT / "docs/examples"))
     for name in parts:
-        publish(f"link_{name}", timing() if name == "time" else learning(out, name))
+        publish(f"link_{name}", learning(out, name))
 
 
 if __name__ == "__main__":
-    main(**vars(arguments(__doc__, "links", [*TABLES, "time"])))
+    main(**vars(arguments(__doc__, "links", list(TABLES))))

@@ -28,6 +28,8 @@ ROOT = Path(__file__).resolve().parents[2]
 IMAGES = ROOT / "docs/images"
 PROBLEMS = Path(__file__).resolve().parent / "problems"
 DSAC = [sys.executable, "-m", "dsac_cli"]
+QUIET = "log.figures=0 eval.every=0 log.every=10000 checkpoint.every=0"
+SEEDS_FOLDER = ROOT / "docs/seeds"
 FORMATS = {"return": ".2f", "least_return": ".2f", "steps_needed": ",.0f"}
 WORDS = {
     "closed": "gap closed",
@@ -114,6 +116,19 @@ def arguments(description: str | None, folder: str, parts: Sequence[str] = ()) -
 
 def each(values: list[float], form: str) -> str:
     return ", ".join(format(value, form) for value in values)
+
+
+def span(values: Sequence[float] | pd.Series, form: str) -> str:
+    """The mean over seeds, and their range where it shows."""
+    mean, low, high = (format(figure(values), form) for figure in (np.mean, np.min, np.max))
+    return mean if low == high else f"{mean} ({low} to {high})"
+
+
+def with_seeds(name: str, runs: pd.DataFrame) -> pd.DataFrame:
+    """Keeps the runs behind one of the manual's tables, a row for each, in docs/seeds."""
+    SEEDS_FOLDER.mkdir(exist_ok=True)
+    runs.to_csv(SEEDS_FOLDER / f"{name}.csv", index=False, float_format="%.5g")
+    return runs
 
 
 def with_mean(values: list[float], form: str = ".0f") -> str:

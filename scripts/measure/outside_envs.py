@@ -116,13 +116,6 @@ def teams(out: Path) -> None:
     publish("teams", table(header, rows))
 
 
-def history(out: Path) -> None:
-    job = f"env=blind_pendulum utility=return train.steps=200000 {QUIET} eval.episodes=480"
-    found = returns(out / "history", {str(k): f"{job} view.history={k}" for k in (1, 4)})
-    rows = [[k, with_mean(scores)] for k, scores in found.items()]
-    publish("history", table(["`view.history`", "Return after 200,000 steps, seeds 0 to 2 (mean)"], rows))
-
-
 def sketch(out: Path) -> None:
     job = f"{TEAMS['vmas']} {QUIET} eval.episodes=100"
     settings = {"vmas/dsac": job, "vmas/unsketched": f"{job} algo.critic_sketch=0"}
@@ -132,7 +125,7 @@ def sketch(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (against_ppo, speed, car, teams, sketch, history)}
+    parts = {part.__name__: part for part in (against_ppo, speed, car, teams, sketch)}
     args = arguments(__doc__, "outside", list(parts))
     for name in args.parts:
         parts[name](args.out)

@@ -18,14 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from measuring import ROOT, code_version, hardware, publish, table, trained, workers
+from measuring import QUIET, ROOT, code_version, hardware, publish, table, trained, workers
 from scipy import stats
-from tasks import TASKS
+from tasks import TASKS, share_spent
 
 from dsac_cli import UserError
 
 STORED = Path(__file__).with_suffix(".csv")
-QUIET = "log.figures=0 eval.every=0 log.every=10000 checkpoint.every=0"
 # The chance that unchanged code fails a whole scoreboard.
 FALSE_ALARMS = 0.05
 # A smaller loss of score, or rise in the share of a budget spent, fails nothing, however sure it is.
@@ -41,14 +40,10 @@ def measured(name: str, seed: int, overrides: str, out: Path) -> dict:
         typed = f"{QUIET} {task.overrides} {variant} {overrides} seed={seed}"
         folder = out / name / hashlib.sha256(typed.encode()).hexdigest()[:12]
         summary = trained(folder, typed)
-        # Of the budget that is nearest to its limit, or furthest beyond it. A penalty's threshold is no budget.
-        spent = [
-            agent["mean"] / each["limit"] for each in summary["budgets"] if not each["soft"] for agent in each["agents"]
-        ]
         runs.append(
             {"utility": task.utility(folder, summary)}
             | {metric: summary["final"].get(metric) for metric in ("return", "cost", "success")}
-            | {"spent": max(spent, default=None), "cpu_seconds": summary["cpu_seconds"] * len(task.variants)}
+            | {"spent": share_spent(folder, summary), "cpu_seconds": summary["cpu_seconds"] * len(task.variants)}
             | {"megabytes": pd.read_csv(folder / "metrics.csv")["bytes_sent"].max() / 1e6}
         )
     return {"task": name, "seed": seed, **pd.DataFrame(runs, dtype=float).mean(), "settings": settings_of(name)}

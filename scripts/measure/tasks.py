@@ -10,6 +10,10 @@ import numpy as np
 from measuring import PROBLEMS
 
 import dsac_cli
+from dsac_cli.run.evaluation.ground_truth import finite_problem
+from dsac_cli.run.training import restored
+from dsac_cli.storage.folder import RunFolder
+from dsac_cli.utilities.functions import Cost
 
 sys.path.append(str(PROBLEMS))
 from random_team import HORIZON, RandomTeam
@@ -30,6 +34,18 @@ def gap_closed(run: Path, summary: dict[str, Any]) -> float:
     learned = np.stack([policy.probabilities(states, t) for t in range(HORIZON)]).reshape(HORIZON, *team.gifts.shape)
     uniform = team.value(GAMMA, np.full_like(learned, 1 / learned.shape[3]))
     return (team.value(GAMMA, learned) - uniform) / (team.value(GAMMA) - uniform)
+
+
+def share_spent(run: Path, summary: dict[str, Any]) -> float | None:
+    """Of the budget that is nearest to its limit, or furthest beyond it. For a cost on a finite problem it is exact."""
+    budgets = [each for each in summary["budgets"] if not each["soft"]]
+    if not budgets or "exact_utility" not in summary["final"]:
+        return max((agent["mean"] / each["limit"] for each in budgets for agent in each["agents"]), default=None)
+    with restored(RunFolder.open(run)) as (experiment, _):
+        problem = finite_problem(experiment)
+        sums = problem.sums(problem.policy(experiment.algorithm.actors))
+        costs = [problem.value(Cost(), agent, *sums) for agent in experiment.parts.own]
+    return (np.mean(costs) if budgets[0]["shared"] else max(costs)) / budgets[0]["limit"]
 
 
 class Task(NamedTuple):

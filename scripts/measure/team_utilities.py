@@ -7,9 +7,11 @@ import json
 from pathlib import Path
 
 import pandas as pd
-from budgets import exact_cost
-from learning_table import SEEDS, closed, measured
+from large_teams import SEEDS, measured
 from measuring import arguments, drawn, dsac, publish, seed_table
+from tasks import share_spent
+
+from dsac_cli.storage.folder import RunFolder
 
 CROWD = "env.n_agents=8 view=local train.horizon=12 train.iterations=1500"
 WIRELESS = "env=wireless view=local eval.episodes=2000"
@@ -45,8 +47,9 @@ def small_map(out: Path) -> None:
         {"team": "mixing.rounds=1", "alone": "mixing.rounds=0"},
     )
     results = trained(out, common, settings)
+    uniform = measured(out, {"random": f"{common} algo=random train.iterations=0"}, [0])["random"]["exact_gap"][0]
     for final in results.values():
-        final["closed"] = closed(final, common)
+        final["closed"] = 1 - final["exact_gap"] / uniform
     written("small_map", common, settings, results, "closed")
 
 
@@ -70,7 +73,7 @@ def shared_budget(out: Path) -> None:
     )
     for name, final in results.items():
         final["of_optimum"] = final["exact_utility"] / best
-        final["of_budget"] = [exact_cost(out / name / str(seed)) / BUDGET for seed in SEEDS]
+        final["of_budget"] = [share_spent(run := out / name / str(seed), RunFolder(run).summary()) for seed in SEEDS]
     written("shared_budget", TOLLS, settings, results, "of_optimum of_budget")
     publish("apart", f"The best that separate budgets of {BUDGET} allow is {apart / best:.3f} of that optimum.")
 

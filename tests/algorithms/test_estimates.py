@@ -1,6 +1,5 @@
 """Sampled quantities against dynamic programming, with the policy held still."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -214,32 +213,3 @@ def test_mixed_critics_reach_the_teams_shadow_q_despite_unequal_scales(build, it
     joint = 5 * episodes.actions[0, ..., 0] + episodes.actions[1, ..., 0]
     exact = problem.shadow_q(problem.policy(algorithm.actors))[np.arange(3)[:, None], states, joint].ravel()
     assert [relative_error(copy, exact) < 0.08 for copy in learned] == [converges] * 2
-
-
-@pytest.mark.parametrize("popart", [True, False])
-def test_a_jump_in_the_rewards_does_not_magnify_what_the_baseline_had_learned(build, iterate, popart):
-    experiment = build("env.n_agents=1 utility=return train.horizon=6 train.iterations=30")
-    iterate(experiment)
-    baseline = experiment.algorithm.critics.estimator.gae
-    now = Iteration(30, replace(experiment.step_sizes(0), critic=0.0), np.random.default_rng(0))
-    batch = experiment.algorithm.collect(now)
-
-    def values():
-        value = baseline.value
-        return value.stack.read(value.inputs(batch))[..., 0] * value.scale.root()
-
-    before = values()
-    if not popart:
-        baseline.value.stack.rescale = lambda factors: None
-    baseline(batch, 1000 * experiment.algorithm.shadow_rewards(batch), now)
-    assert before.std() > 0.01 and torch.allclose(values(), before, rtol=1e-3, atol=1e-4) == popart
-
-
-def test_a_first_fit_is_no_jump_however_late_it_comes(build):
-    """MaxEnt measures its first member before it trains any."""
-    experiment = build("env.n_agents=1 utility=return train.horizon=6")
-    baseline = experiment.algorithm.critics.estimator.gae
-    now = Iteration(3, replace(experiment.step_sizes(0), critic=0.0), np.random.default_rng(0))
-    batch, before = experiment.algorithm.collect(now), baseline.value.stack.parameters.clone()
-    baseline(batch, experiment.algorithm.shadow_rewards(batch), now)
-    assert torch.equal(baseline.value.stack.parameters, before)

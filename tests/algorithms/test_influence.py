@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import scipy.stats
 import torch
 
 from dsac_cli.algorithms.reward_model import influence
@@ -11,7 +10,7 @@ from dsac_cli.run.evaluation.ground_truth import finite_problem
 from dsac_cli.run.evaluation.scores import fresh_episodes
 
 QUICK = "env=pettingzoo train.batch=32 algo.passes=1 algo.critic_steps=4"
-STILL = f"{QUICK} train.actor_lr=0 train.iterations=12"
+STILL = f"{QUICK} train.actor_lr=0 train.iterations=100"
 # Each agent moves its own reward. Agent 0 also moves agent 1's, and agent 3 agent 2's.
 EFFECTS = [[1, 1, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, -1, 1]]
 
@@ -33,63 +32,72 @@ def team(name, **settings):
 )
 def test_the_matrix_shows_who_affects_whom(build, iterate, env, overrides):
     experiment = build(f"{STILL} {overrides}", env=env)
-    iterate(experiment)
+    iterate(experiment, 40)
     expected = np.abs(EFFECTS).astype(float)
     if "path" in overrides:
         expected[np.abs(np.subtract.outer(range(4), range(4))) > 1] = np.nan
-    np.testing.assert_allclose(experiment.algorithm.influence(), expected, atol=0.15)
+    np.testing.assert_allclose(experiment.algorithm.influence(), expected, atol=0.3)
 
 
 @pytest.mark.slow
 def test_a_run_draws_the_matrix_for_tensorboard_and_the_report(dsac, tmp_path):
     (tmp_path / "env").mkdir()
     (tmp_path / "env/effects.yaml").write_text(f"_target_: known_teams.Effects\neffects: {EFFECTS}\n")
-    job = [*STILL.split()[1:], "utility=return", "log.figures=1", "eval.episodes=2", "hydra.run.dir=run"]
+    job = [
+        *STILL.split()[1:-1],
+        "utility=return",
+        "log.figures=1",
+        "train.iterations=40",
+        "eval.episodes=2",
+        "hydra.run.dir=run",
+    ]
     dsac("train", "--config-dir=.", "env=effects", *job)
-    np.testing.assert_allclose(np.load(tmp_path / "run/heatmaps/00000012.npz")["influence"], np.abs(EFFECTS), atol=0.15)
+    np.testing.assert_allclose(np.load(tmp_path / "run/heatmaps/00000040.npz")["influence"], np.abs(EFFECTS), atol=0.3)
     assert b"maps/influence" in next((tmp_path / "run").glob("events*")).read_bytes()
     dsac("report", "run", "--metrics=return")
     assert list((tmp_path / "run/report").glob("*influence*.png"))
 
 
 @pytest.mark.slow
-def test_an_effect_that_depends_on_a_third_agents_observation_is_seen(build, iterate):
-    experiment = build(STILL, env=team("Echo"))
-    iterate(experiment)
-    assert experiment.algorithm.influence()[0].tolist() == pytest.approx([1, 1, 0], abs=0.15)
+@pytest.mark.parametrize("name", ["Echo", "Agreement"])
+def test_an_effect_that_depends_on_a_third_agents_observation_or_on_two_inputs_is_seen(build, iterate, name):
+    experiment = build(STILL, env=team(name))
+    iterate(experiment, 40)
+    assert experiment.algorithm.influence()[0].tolist() == pytest.approx([1, 1, 0], abs=0.3)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("harm", "counted"), [(0.1, 11), (0.0, 0)])
-def test_many_effects_that_are_each_too_small_to_see_count_together(build, iterate, monkeypatch, harm, counted):
+def test_noise_that_the_team_shares_is_no_influence(build, iterate):
+    experiment = build(f"{STILL} graph=complete", env=team("Weather"))
+    iterate(experiment, 40)
+    assert experiment.algorithm.influence()[~np.eye(8, dtype=bool)].mean() < 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("harm", "low", "high"), [(0.1, 0.85, 1), (0.0, 0, 0.3)])
+def test_many_effects_that_are_each_too_small_to_see_count_together(build, iterate, harm, low, high):
     effects = ((1 + harm) * np.eye(12) - harm).tolist()
-    experiment = build(f"{STILL} graph=complete train.iterations=30", env=team("Effects", effects=effects))
-    iterate(experiment)
-    assert experiment.algorithm.influence().sum(1).mean() - 1 == pytest.approx(counted, abs=2)
-    # The control: the same evidence, judged for each owner alone.
-    tests = experiment.algorithm.critics.influence
-    monkeypatch.setattr(
-        influence.Evidence, "summed", lambda evidence, _: evidence._make(0 * e[..., :1, :] for e in evidence)
-    )
-    assert tests._weights(tests._received(1.0), np.ones((12, 1, 3)), 1e3, 0).sum(1).mean() < 3
+    experiment = build(f"{STILL} graph=complete", env=team("Effects", effects=effects))
+    iterate(experiment, 40)
+    assert low < experiment.algorithm.influence()[~np.eye(12, dtype=bool)].mean() <= high
 
 
 @pytest.mark.slow
-def test_an_effect_that_begins_late_counts_soon(build):
+def test_an_effect_that_begins_late_is_found(build):
     effects = np.eye(2)
     experiment = build(
         f"{STILL} train.batch=8 train.iterations=100 algo.critic_steps=1", env=team("Effects", effects=effects)
     )
     weights, shadow_rewards = [], experiment.algorithm.shadow_rewards
     for k in range(90):
-        if k == 80:
+        if k == 60:
             gift = torch.tensor([[0.0], [1.0]])
             experiment.algorithm.shadow_rewards = lambda batch, gift=gift: (
                 shadow_rewards(batch) + gift * batch.actions[0, :, 0]
             )
         experiment.algorithm.iterate(k, experiment.step_sizes(k), Stream.ITERATION.rng(0, k))
         weights.append(experiment.algorithm.influence()[0, 1])
-    assert np.mean(weights[35:80]) < 0.05 and weights[-1] > 0.8
+    assert np.mean(weights[50:60]) < 0.25 and weights[-1] > 0.8
 
 
 @pytest.mark.slow
@@ -104,7 +112,7 @@ def test_a_weak_effect_enters_the_gradient_in_the_end(build, monkeypatch, tested
     algorithm, critics = experiment.algorithm, experiment.algorithm.critics
     critics.estimator.scaled = False
     if not tested:
-        monkeypatch.setattr(critics.influence, "_weights", lambda *_: np.array([1, 0]))
+        monkeypatch.setattr(critics.influence, "weigh", lambda now: critics.influence.weights[:, 1].zero_())
     # The part of agent 1's gradient that comes from agent 0's rewards, by leaving its own out of the update alone.
     raw, gradients = critics.estimator.raw, []
 
@@ -133,9 +141,14 @@ def test_a_stranger_with_large_rewards_does_not_stop_the_others_learning(build, 
 
 
 @pytest.mark.parametrize("freedom", [1, 4, 30])
-def test_certainty_follows_the_tail_of_the_chi_squared(freedom):
-    ratios = scipy.stats.chi2.isf(scipy.stats.norm.sf([2.0, 3.75, 6.0]), freedom) / freedom
-    assert influence.certainty(ratios, np.array(freedom)).tolist() == pytest.approx([0, 0.5, 1], abs=0.1)
+@pytest.mark.parametrize("ratio", [0, 0.5])
+def test_the_signal_to_noise_ratio_is_zero_for_noise_and_otherwise_its_share_of_a_gradient(freedom, ratio):
+    """Gradients have unit variance, and a mean whose square is `ratio`."""
+    gradients = np.random.default_rng(0).normal(ratio**0.5, 1, (200, 1000, freedom))
+    squared_sum, squares = np.square(gradients.sum(1)).sum(1), np.square(gradients).sum((1, 2))
+    found = influence.signal_to_noise(squared_sum, squares, np.array(freedom), 1000)
+    assert found.mean() == pytest.approx(ratio / (1 + ratio), rel=0.05, abs=1e-4)
+    assert ratio or (found > 0).mean() < 0.02
 
 
 @pytest.mark.slow

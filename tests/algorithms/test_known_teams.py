@@ -1,6 +1,5 @@
 """The defaults for outside envs, in short runs on teams whose best return is known, each beside its control."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -118,16 +117,3 @@ def test_rewards_that_never_vary_leave_nothing_to_explain(build, iterate):
     experiment = build(SHORT, env=team("Lottery", shares=(0, 0, 0), noise=0))
     iterate(experiment, 2)
     assert cooperation_metrics(experiment.algorithm)["explained"].tolist() == [0, 0, 0]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("rollback", "low", "high"), [(True, 0.55, 0.65), (False, 0.7, 1.0)])
-def test_the_passes_over_a_batch_leave_a_policy_near_the_clip(build, rollback, low, high):
-    """From one half, the clip lies at 0.6. Without the rollback, momentum carries the policy well beyond it."""
-    experiment, rng = build(f"{SHORT} algo.passes=100", env=team("Favour")), np.random.default_rng(0)
-    actors, update = experiment.algorithm.actors, experiment.algorithm.update_policies
-    update.rollback *= rollback
-    batch = experiment.parts.rollout(actors, 32, 4, rng)
-    now = Iteration(0, replace(experiment.step_sizes(0), actor=0.002), rng)
-    update(batch, 2.0 * batch.actions[..., 0] - 1, 0.0, now)
-    assert low < actors.probabilities(batch.episodes.states[0], 0)[:, 1].mean() < high

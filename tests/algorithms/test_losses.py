@@ -47,7 +47,7 @@ def test_the_hand_derived_update_is_autograds_on_the_policy_loss(build, override
             Iteration(0, experiment.step_sizes(0), np.random.default_rng(0)),
         )
         if by_autograd:
-            update.loss = partial(policy_loss, clip=update.clip, rollback=update.rollback)
+            update.loss = partial(policy_loss, clip=update.clip)
         batch, before = experiment.algorithm.collect(now), update.actors.stack.parameters.clone()
         update(batch, torch.randn(batch.actor_weights.shape, generator=torch.Generator().manual_seed(0)), 0.3, now)
         moves.append(update.actors.stack.parameters - before)

@@ -172,6 +172,23 @@ class Echo(Known):
         return 0.3 * self.played[-1] + np.array([0, 1, 0]) * (self.played[-1][0] == self.coins[2])
 
 
+class Agreement(Echo):
+    """Action 1 pays an agent 0.3. Agent 0's also pays agent 1 a gain of 1 if two coins agree, and a loss if not."""
+
+    def pays(self):
+        effect = self.played[-1][0] * (1 - 2 * (self.coins[0] ^ self.coins[2]))
+        return 0.3 * self.played[-1] + np.array([0, 1, 0]) * effect
+
+
+class Weather(Known):
+    """Action 1 pays an agent 1. All get the same noise, and nobody affects another."""
+
+    agents_count = 8
+
+    def pays(self):
+        return self.played[-1] + self.rng.normal()
+
+
 class Callers(Known):
     """Calling its coin pays an agent 1. With `roles`, the odd agents must call the other side, and look the same."""
 

@@ -51,12 +51,9 @@ def test_each_pass_visits_every_sample_once_and_steps_are_numbered_on(build):
     assert first != second
 
 
-@pytest.mark.parametrize(
-    ("clip", "rollback", "low", "high"), [(0.1, 0.5, 1.03, 1.17), (0.1, 0.0, 1.1, 1.35), (1000, 0.5, 4.0, 5.0)]
-)
-def test_clipping_stops_many_passes_from_running_away(build, clip, rollback, low, high):
+@pytest.mark.parametrize(("clip", "low", "high"), [(0.1, 1.1, 1.35), (1000, 4.0, 5.0)])
+def test_clipping_stops_many_passes_from_running_away(build, clip, low, high):
     experiment = build(f"env.n_agents=1 actor=linear algo.optimizer=sgd algo.passes=300 algo.clip={clip}")
-    experiment.algorithm.update_policies.rollback = rollback
     actors, rng = experiment.algorithm.actors, np.random.default_rng(0)
     batch = experiment.parts.rollout(actors, 200, 1, rng)
     before = actors.probabilities(batch.episodes.states[0], 0)[0, 0].mean()

@@ -88,6 +88,8 @@ def test_a_stored_run_scores_the_same(dsac, tmp_path, stored):
 def test_every_stored_tensor_is_restored_unless_its_part_no_longer_exists_and_training_goes_on(stored):
     saved = Checkpoints(stored).latest()
     afresh = AFRESH.get(str(stored.relative_to(DATA)).removeprefix("runs_format_"), [])
+    if "influence.table" in saved["agents"] and saved["written_in"] < 5:
+        afresh = [*afresh[:1], "test of influence", *afresh[1:]] if afresh else ["test of influence"]
     iteration, config = saved["iteration"], RunFolder(stored).config()
     with _reassembled(RunFolder(stored), config, Ranks()) as experiment:
         assert restore(experiment, saved) == afresh

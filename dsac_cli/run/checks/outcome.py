@@ -78,7 +78,8 @@ class Outcome:
                     f"Try train.{key}={3 * getattr(config.train, key)}."
                 )
         for budget in limits:
-            if budget["bound"] == "at_most" and 0 <= budget["mean"] <= budget["high"] < UNSPENT * budget["limit"]:
+            aim = budget["limit"] - budget.get("margin", 0)
+            if budget["bound"] == "at_most" and 0 <= budget["mean"] <= budget["high"] < UNSPENT * aim:
                 yield (
                     f"A budget is far from spent: {budget['mean']:.3g}, with {statement(budget)}. Train without it "
                     "to see whether it binds; if it does, train for longer, so that its price can settle."

@@ -5,9 +5,14 @@ Prints the mean return of sampled actions, and the seconds that training took, a
 
 import argparse
 import json
+import sys
 import time
+from pathlib import Path
 
+import gymnasium
 import torch
+from gymnasium.wrappers import FlattenObservation
+from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
@@ -16,10 +21,15 @@ from stable_baselines3.common.vec_env import VecNormalize
 COPIES, STEPS_PER_COPY = 8, 256
 
 
-def main(name: str, steps: int, seed: int, episodes: int) -> dict[str, float]:
+def main(name: str, steps: int, seed: int, episodes: int, recurrent: bool) -> dict[str, float]:
     torch.set_num_threads(1)
-    env = VecNormalize(make_vec_env(name, COPIES, seed=seed))
-    model = PPO("MlpPolicy", env, n_steps=STEPS_PER_COPY, seed=seed)
+    sys.path.append(str(Path(__file__).parents[1] / "problems"))
+    env = VecNormalize(make_vec_env(lambda: FlattenObservation(gymnasium.make(name)), COPIES, seed=seed))
+    if recurrent:  # With an LSTM as wide as our GRU, and minibatches of about a sequence. The defaults are far slower.
+        sizes = {"n_steps": STEPS_PER_COPY, "batch_size": 256, "policy_kwargs": {"lstm_hidden_size": 64}}
+        model = RecurrentPPO("MlpLstmPolicy", env, seed=seed, **sizes)
+    else:
+        model = PPO("MlpPolicy", env, n_steps=STEPS_PER_COPY, seed=seed)
     started = time.perf_counter()
     model.learn(steps)
     seconds = time.perf_counter() - started
@@ -34,5 +44,6 @@ if __name__ == "__main__":
     parser.add_argument("steps", type=int)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--episodes", type=int, default=48)
+    parser.add_argument("--recurrent", action="store_true", help="sb3-contrib's RecurrentPPO")
     args = parser.parse_args()
-    print(json.dumps(main(args.env, args.steps, args.seed, args.episodes)))
+    print(json.dumps(main(args.env, args.steps, args.seed, args.episodes, args.recurrent)))

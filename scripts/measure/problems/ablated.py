@@ -1,4 +1,4 @@
-"""DSAC less one part that has no config key. `algo._target_=ablated.without +algo.part=popart` trains it."""
+"""DSAC less one part that has no config key. `algo._target_=ablated.without +algo.part=stretch` trains it."""
 
 from collections.abc import Callable
 
@@ -16,10 +16,6 @@ def _gae(learner: dsac_cli.Dsac) -> Gae:
     return learner.critics.estimator.gae
 
 
-def popart(learner: dsac_cli.Dsac) -> None:
-    _gae(learner).value.stack.rescale = lambda factors: None
-
-
 def past_td(learner: dsac_cli.Dsac) -> None:
     _gae(learner).past_td_baseline = False
 
@@ -27,10 +23,6 @@ def past_td(learner: dsac_cli.Dsac) -> None:
 def neighbours_views(learner: dsac_cli.Dsac) -> None:
     critics = learner.critics
     critics.estimator = learner.parts.advantage_estimator(critics.team, 2 if critics.influence else 1)
-
-
-def rollback(learner: dsac_cli.Dsac) -> None:
-    learner.update_policies.rollback = 0.0
 
 
 def stretch(learner: dsac_cli.Dsac) -> None:

@@ -63,7 +63,7 @@ def thousand(repeats: int) -> None:
 
 
 def until_solved(seed: int) -> tuple[float, float]:
-    """Steps and seconds until the batches reach a success of 0.9 and a return of -23, as means of five logged rows."""
+    """Steps and seconds until the batches solve the task, as means of five logged rows."""
     with tempfile.TemporaryDirectory() as scratch:
         command = [*DSAC, "train", f"seed={seed}", f"hydra.run.dir={scratch}/run"]
         subprocess.run(command, capture_output=True, check=True)
@@ -72,7 +72,7 @@ def until_solved(seed: int) -> tuple[float, float]:
             json.loads(Path(scratch, "run/summary.json").read_text()),
         )
     recent = rows.rolling(5).mean()
-    steps = rows["env_steps"][(recent["success"] >= 0.9) & (recent["return"] >= -23)].min()
+    steps = rows["env_steps"][(recent["success"] >= 0.9) & (recent["return"] >= -23) & (recent["cost"] <= 0.5)].min()
     return steps, steps / summary["steps_per_second"]
 
 

@@ -1,1 +1,0 @@
-_target_: blind_pendulum.make
