@@ -8,7 +8,7 @@ algo:
   critic_steps: ${if_stepped:32,2}
   critic_minibatch: ${if_stepped:256,null}
   entropy_bonus: ${if_stepped:0.1,0.8}
-  smoothing: ${if_of_occupancy:0.0,auto}
+  smoothing: ${if_of_occupancy:0.0,0.6}
 
 # The shadow reward of an entropy or a prior turns against wherever the policy goes, and Q learns that late. So those
 # get no smoothing, which would add to the delay, and a slower actor.

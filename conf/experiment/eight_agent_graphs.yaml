@@ -5,13 +5,11 @@ defaults:
 
 env:
   n_agents: 8
-train:
-  iterations: 2000
 
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      algo: dsac,dsac_paper
+      algo: dsac_q,dsac,dsac_paper
       graph: small_world,ring,erdos_renyi
       seed: 0,1,2

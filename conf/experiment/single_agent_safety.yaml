@@ -7,13 +7,11 @@ env:
   n_agents: 1
 local_state:
   bins: 200
-train:
-  iterations: ${if_equal:${algo.name},dsac_paper,6000,2000}
 
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      algo: dsac,dsac_paper
+      algo: dsac_q,dsac,dsac_paper
       utility.z: 0,1,10
       seed: 0,1,2

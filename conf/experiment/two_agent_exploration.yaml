@@ -1,5 +1,5 @@
 # @package _global_
-# Two agents explore: DSAC in both forms, Cen-AC, Cen-R, Dec-R, MaxEnt and random.
+# Two agents explore: DSAC in its three forms, Cen-AC, Cen-R, Dec-R, MaxEnt and random.
 defaults:
   - override /utility: entropy
   - override /graph: complete
@@ -8,13 +8,13 @@ env:
   n_agents: 2
 train:
   batch: 10
-  iterations: ${if_equal:${algo.name},dsac_paper,5000,1500}
-  actor_lr: ${if_equal:${algo.name},dsac_paper,0.00003,0.001}
-  critic_lr: 0.002
+  iterations: ${if_equal:${algo.name},dsac_paper,5000,${if_equal:${algo.name},dsac_q,5000,1500}}
+  actor_lr: ${if_equal:${algo.name},dsac_paper,0.00003,${if_equal:${algo.name},dsac_q,0.0001,0.001}}
+  critic_lr: ${if_equal:${algo.name},dsac_q,0.01,0.002}
 
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      algo: dsac,dsac_paper,cen_ac,cen_r,dec_r,maxent,random
+      algo: dsac_q,dsac,dsac_paper,cen_ac,cen_r,dec_r,maxent,random
       seed: 0,1,2

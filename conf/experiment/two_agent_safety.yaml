@@ -6,13 +6,11 @@ defaults:
 
 env:
   n_agents: 2
-train:
-  iterations: ${if_equal:${algo.name},dsac_paper,6000,1500}
 
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      algo: dsac,dsac_paper,cen_ac
+      algo: dsac_q,dsac,dsac_paper,cen_ac
       utility.z: 0,1,10
       seed: 0,1,2

@@ -1,18 +1,17 @@
 """Recurrent policies beside sb3-contrib's RecurrentPPO, and utilities of single episodes. Writes into the manual.
 
-Needs the `benchmarks` extra, and about two hours of one core.
+Needs the `benchmarks` extra, and about an hour of one core.
 """
 
 import json
 import math
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import IMAGES, QUIET, ROOT, arguments, finals, jobs, over_seeds, publish, span, table, with_seeds
+from measuring import IMAGES, QUIET, ROOT, arguments, finals, over_seeds, publish, span, table, with_seeds
 from scipy import stats
 
 from dsac_cli.recording.charts import sheet
@@ -22,16 +21,20 @@ from dsac_cli.run.training import restored
 from dsac_cli.storage.folder import RunFolder
 
 SEEDS = [0, 1, 2]
-STEPS, EPISODES = 200_000, 200
-HIDDEN = {
-    "CartPole without velocities": "no_velocity:NoVelocity-CartPole-v1",
-    "Pendulum without velocity": "no_velocity:NoVelocity-Pendulum-v1",
-    "RepeatFirstEasy": "popgym:popgym-RepeatFirstEasy-v0",
-    "RepeatPreviousEasy": "popgym:popgym-RepeatPreviousEasy-v0",
-    "CountRecallEasy": "popgym:popgym-CountRecallEasy-v0",
+EPISODES = 200
+CARTPOLE, PENDULUM = (f"no_velocity:NoVelocity-{name}-v1" for name in ("CartPole", "Pendulum"))
+HIDDEN = {"CartPole without velocities": CARTPOLE, "Pendulum without velocity": PENDULUM} | {
+    name: f"popgym:popgym-{name}-v0" for name in ("RepeatFirstEasy", "RepeatPreviousEasy", "CountRecallEasy")
 }
 POLICIES = ("actor=gru", "view.history=4")
-PEER = "RecurrentPPO"
+# RecurrentPPO takes minutes for these steps, and so has a single seed.
+PEER, STEPS = "RecurrentPPO", 100_000
+LONGER = {
+    "CartPole without velocities": f"{CARTPOLE} train.steps=200000",
+    "Pendulum without velocity": f"{PENDULUM} train.steps=200000",
+    "The same with `gamma=0.95`": f"{PENDULUM} train.steps=200000 gamma=0.95",
+}
+JOB = f"{QUIET} utility=return eval.episodes={EPISODES} env=gymnasium env.id="
 LAKE = {"utility.trials=single": "utility", "utility.trials=infinite": "utility_single"}
 TEAM = "env.n_agents=4 train.horizon=25 train.iterations=1000 local_state.bins=10"
 EXPLORERS = {
@@ -41,9 +44,9 @@ EXPLORERS = {
 }
 
 
-def peer(env: str, seed: int) -> dict[str, float]:
+def peer(env: str) -> dict[str, float]:
     script = ROOT / "scripts/measure/baselines/sb3_ppo.py"
-    command = [sys.executable, script, env, STEPS, f"--seed={seed}", f"--episodes={EPISODES}", "--recurrent"]
+    command = [sys.executable, script, env, STEPS, f"--episodes={EPISODES}", "--recurrent"]
     return json.loads(subprocess.run(list(map(str, command)), capture_output=True, check=True).stdout)
 
 
@@ -51,21 +54,30 @@ def recurrent(out: Path) -> None:
     """On each task, ours and the peer's run one after the other, so that their speeds compare."""
     found = []
     for number, (task, env) in enumerate(HIDDEN.items()):
-        job = f"{QUIET} env=gymnasium env.id={env} utility=return train.steps={STEPS} eval.episodes={EPISODES}"
-        for policy, runs in over_seeds(out / str(number), {text: f"{job} {text}" for text in POLICIES}, SEEDS).items():
+        settings = {text: f"{JOB}{env} train.steps={STEPS} {text}" for text in POLICIES}
+        for policy, runs in over_seeds(out / str(number), settings, SEEDS).items():
             for seed, run in zip(SEEDS, runs, strict=True):
                 found.append((task, policy, seed, run["final"]["return"], run["steps_per_second"]))
-        with ThreadPoolExecutor(jobs()) as pool:
-            for seed, run in zip(SEEDS, pool.map(peer, [env] * len(SEEDS), SEEDS), strict=True):
-                found.append((task, PEER, seed, run["return"], run["steps"] / run["seconds"]))
-        runs = with_seeds("recurrent", pd.DataFrame(found, columns=["task", "policy", "seed", "return", "rate"]))
+        theirs = peer(env)
+        found.append((task, PEER, 0, theirs["return"], theirs["steps"] / theirs["seconds"]))
+        print(*found[-7:], sep="\n", flush=True)
+    runs = with_seeds("recurrent", pd.DataFrame(found, columns=["task", "policy", "seed", "return", "rate"]))
     rows = []
     for task, some in runs.groupby("task", sort=False):
         by_policy = some.groupby("policy", sort=False)
         form, rates = ".0f" if some["return"].abs().max() > 10 else ".2f", by_policy["rate"].median()
         returns = [span(each, form) for _, each in by_policy["return"]]
-        rows.append([task, *returns, f"{rates.iloc[0] / rates[PEER]:.1f}×"])
-    publish("recurrent", table(["Return", *(f"`{text}`" for text in POLICIES), PEER, "Our speed"], rows))
+        rows.append([task, *returns, f"{rates.iloc[0] / rates[PEER]:.0f}×"])
+    header = [f"Return after {STEPS:,} steps", *(f"`{text}`" for text in POLICIES), PEER, "Speed of `actor=gru`"]
+    publish("recurrent", table(header, rows))
+
+
+def longer(out: Path) -> None:
+    runs = over_seeds(out, {str(k): f"{JOB}{text} actor=gru" for k, text in enumerate(LONGER.values())}, SEEDS)
+    returns = {task: finals(found)["return"] for task, found in zip(LONGER, runs.values(), strict=True)}
+    with_seeds("recurrent_longer", pd.DataFrame({"seed": SEEDS} | returns))
+    rows = [[task, span(values, ".0f")] for task, values in returns.items()]
+    publish("recurrent_longer", table(["`actor=gru`", "Return after 200,000 steps"], rows))
 
 
 def lake(out: Path) -> None:
@@ -107,7 +119,7 @@ def picture(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (recurrent, lake, coverage)}
+    parts = {part.__name__: part for part in (recurrent, longer, lake, coverage)}
     args = arguments(__doc__, "memory", list(parts))
     for name in args.parts:
         parts[name](args.out / name)

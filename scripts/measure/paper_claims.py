@@ -1,6 +1,6 @@
 """Runs the paper's presets, and rewrites the manual's tables and pictures of them.
 
-About 40 minutes of one core.
+About two hours of one core.
 """
 
 from functools import partial
@@ -8,18 +8,20 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scoreboard
 from measuring import (
     IMAGES,
+    QUIET,
     arguments,
     drawn,
-    each,
     finals,
     hardware,
     over_seeds,
     publish,
     run_preset,
+    span,
     table,
-    trained,
+    with_seeds,
     workers,
 )
 from PIL import Image
@@ -30,7 +32,11 @@ from dsac_cli.run.evaluation.scores import fresh_episodes
 from dsac_cli.run.training import restored
 from dsac_cli.storage.folder import RunFolder
 
-FIGURES = {"mixing_rounds": {"consensus": "mixing_rounds"}, "cooperation": {"return_by_bytes": "return_by_bytes"}}
+FIGURES = {
+    "four_agent_graphs": {"curve_return": "graphs_return"},
+    "mixing_rounds": {"consensus": "mixing_rounds"},
+    "cooperation": {"return_by_bytes": "return_by_bytes"},
+}
 SAFETY = {"return": ".1f", "cost": ".2f", "success": ".2f"}
 GRAPHS = SAFETY | {"rho": ".2f", "mean consensus error": ".0e", "last consensus error": ".0e"}
 COLUMNS = {
@@ -56,14 +62,25 @@ LADDER = {
     "algo.scale_targets=true algo.time_input=true algo.critic_steps=3 algo.entropy_bonus=0.1",
     "The default": "algo=dsac",
 }
-# The overrides of `algo=dsac_q env.reward_shift=2`, and the number of seeds.
+SHIFTED = "env.reward_shift=2"
+# Runs of algo=dsac_q, each with its number of seeds.
+Q_NAVIGATION = {
+    "env=coop_nav": 5,
+    SHIFTED: 5,
+    f"{SHIFTED} utility.z=10": 5,
+    "env.n_agents=8 env.reward_shift=4 mixing.rounds=4": 5,
+    "env.n_agents=16 env.radius=0.025 env.reward_shift=8 mixing.rounds=8": 3,
+}
+Q_EXPLORATION = {
+    "Two agents": "env.n_agents=2 utility=entropy graph=complete",
+    "MountainCar": "experiment=mountain_car_exploration hydra.mode=RUN",
+}
 Q_LADDER = {
-    "Nothing": ("", 5),
-    "Nothing, at z = 10": ("utility.z=10", 3),
-    "The centring": ("algo._target_=ablated.without +algo.part=centring", 1),
-    "The sum over actions": ("algo._target_=ablated.without +algo.part=summing", 1),
-    "The entropy bonus": ("algo.entropy_bonus=0", 1),
-    "Mixing": ("mixing.rounds=0", 1),
+    "Nothing": "",
+    "The centring": "algo._target_=ablated.without +algo.part=centring",
+    "The sum over actions": "algo._target_=ablated.without +algo.part=summing",
+    "The entropy bonus": "algo.entropy_bonus=0",
+    "Mixing": "mixing.rounds=0",
 }
 
 
@@ -84,10 +101,6 @@ def measurements(folder: Path) -> pd.DataFrame:
     return runs
 
 
-def cell(values: pd.Series, form: str) -> str:
-    return each(values, form) if values.any() else each(values, "g")
-
-
 def experiment(name: str, folder: Path) -> None:
     run_preset(name, folder)
     if name in FIGURES:
@@ -95,10 +108,9 @@ def experiment(name: str, folder: Path) -> None:
     runs = measurements(folder)
     if name == "cooperation":  # Cen-R uses no graph, so one row tells all.
         runs = runs[~runs["group"].str.contains("cen_r") | runs["group"].str.contains("ring, mixing.rounds=0")]
-    groups = runs.groupby("group", sort=False)
-    rows = [[f"`{group}`", *(cell(some[c], form) for c, form in COLUMNS[name].items())] for group, some in groups]
-    text = table(["Seeds 0, 1, 2", *COLUMNS[name]], rows)
-    publish(f"{name}_preset", f"`dsac train -m experiment={name}`\n\n{text}")
+    groups = with_seeds(name, runs[["group", "seed", *COLUMNS[name]]]).groupby("group", sort=False)
+    rows = [[f"`{group}`", *(span(some[c], form) for c, form in COLUMNS[name].items())] for group, some in groups]
+    publish(f"{name}_preset", table([f"`dsac train -m experiment={name}`", *COLUMNS[name]], rows))
 
 
 def ladder(out: Path) -> None:
@@ -106,22 +118,61 @@ def ladder(out: Path) -> None:
     settings = {f"{n}/{rung}": f"env.n_agents={n} {text}" for rung, text in LADDER.items() for n in teams}
     runs = over_seeds(out, settings, [0, 1, 2])
     rows = [
-        [f"{rung}: `{text}`", *(each(finals(runs[f"{n}/{rung}"])["success"], ".2f") for n in teams)]
+        [f"{rung}: `{text}`", *(span(finals(runs[f"{n}/{rung}"])["success"], ".2f") for n in teams)]
         for rung, text in LADDER.items()
     ]
     publish("ladder", table(["Success, seeds 0 to 2", *(f"N = {n}" for n in teams)], rows))
 
 
+def by_seed(out: Path, runs: dict[str, tuple[str, int]], metrics: list[str]) -> pd.DataFrame:
+    """From each row's name to its overrides and its number of seeds. It keeps the seeds under the folder's name."""
+    found = []
+    for number, (name, (text, count)) in enumerate(runs.items()):
+        (summaries,) = over_seeds(out, {str(number): f"{QUIET} {text}"}, list(range(count))).values()
+        found.append(finals(summaries).assign(run=name, seed=range(count))[["run", "seed", *metrics]])
+    return with_seeds(out.name, pd.concat(found))
+
+
+def navigation_table(out: Path, heading: str, runs: dict[str, tuple[str, int]]) -> None:
+    forms = {"success": ".3f", "cost": ".2f", "utility": ".1f"}
+    groups = by_seed(out, runs, list(forms)).groupby("run", sort=False)
+    rows = [[name, *(span(some[metric], form) for metric, form in forms.items())] for name, some in groups]
+    publish(out.name, table([heading, *forms], rows))
+
+
+def q_navigation(out: Path) -> None:
+    runs = {f"`{text}`": (f"algo=dsac_q {text}", count) for text, count in Q_NAVIGATION.items()}
+    navigation_table(out, "`algo=dsac_q`", runs)
+
+
 def q_ladder(out: Path) -> None:
-    job = "algo=dsac_q env.reward_shift=2 log.figures=0 eval.every=0 eval.episodes=500"
+    navigation_table(out, "Removed", {rung: (f"algo=dsac_q {SHIFTED} {text}", 3) for rung, text in Q_LADDER.items()})
+
+
+def q_exploration(out: Path) -> None:
+    algos = "dsac_q", "cen_r"
+    runs = {f"{task}, {algo}": (f"{text} algo={algo}", 5) for task, text in Q_EXPLORATION.items() for algo in algos}
+    entropy = by_seed(out, runs, ["entropy"]).set_index("run")["entropy"]
+    rows = [[task, *(span(entropy[f"{task}, {algo}"], ".2f") for algo in algos)] for task in Q_EXPLORATION]
+    publish(out.name, table(["Entropy", *(f"`{algo}`" for algo in algos)], rows))
+
+
+def q_scoreboard(out: Path) -> None:
     with workers() as pool:
-        runs = {
-            rung: [pool.submit(trained, out / f"{number}/{seed}", f"{job} {text} seed={seed}") for seed in range(seeds)]
-            for number, (rung, (text, seeds)) in enumerate(Q_LADDER.items())
-        }
-    found = {rung: finals([run.result() for run in pending]) for rung, pending in runs.items()}
-    rows = [[rung, *(each(final[metric], ".2f") for metric in ("success", "cost"))] for rung, final in found.items()]
-    publish("q_ladder", table(["Removed", "Success, by seed from 0", "Cost"], rows))
+        runs = [
+            pool.submit(scoreboard.measured, task, seed, "algo=dsac_q", out)
+            for task in scoreboard.TASKS
+            for seed in range(3)
+        ]
+    found = with_seeds(out.name, pd.DataFrame([run.result() for run in runs]).drop(columns="settings"))
+    rows = []
+    for task, ours in found.groupby("task", sort=False):
+        default = pd.read_csv(scoreboard.STORED).query("task == @task")
+        time = ours["cpu_seconds"].median() / default["cpu_seconds"].median()
+        rows.append(
+            [task, span(scoreboard.scores(ours), ".2f"), f"{scoreboard.scores(default).mean():.2f}", f"{time:.1f}×"]
+        )
+    publish(out.name, table(["Task", "`dsac_q`", "`dsac`", "CPU time"], rows))
 
 
 def side_by_side(out: Path) -> None:
@@ -138,11 +189,8 @@ def side_by_side(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {name: partial(experiment, name) for name in COLUMNS} | {
-        "ladder": ladder,
-        "q_ladder": q_ladder,
-        "animation": side_by_side,
-    }
+    parts = {name: partial(experiment, name) for name in COLUMNS} | {"animation": side_by_side}
+    parts |= {part.__name__: part for part in (ladder, q_navigation, q_ladder, q_exploration, q_scoreboard)}
     args = arguments(__doc__, "paper", list(parts))
     for part in args.parts:
         parts[part](args.out / part)

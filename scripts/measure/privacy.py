@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 import torch
-from measuring import PROBLEMS, each, publish, table
+from measuring import PROBLEMS, publish, span, table
 
+from dsac_cli.algorithms.q_critic import AdditiveQ
 from dsac_cli.algorithms.streams import Stream
 from dsac_cli.config.components import construct
 from dsac_cli.config.composition import compose
@@ -34,7 +35,10 @@ def recovered(overrides: str, seed: int) -> list[float]:
 
     def overheard(data: Any) -> Message:
         message, cards = message_of(data), data.batch.episodes.states[0, :, 0].astype(int)
-        said = message.per_batch[0] if message.per_batch else critics.model.network(data.inputs)[..., 0]
+        if isinstance(critics, AdditiveQ):
+            said = critics.values(data.inputs).unflatten(0, critics.seen.shape).sum((1, 3))
+        else:
+            said = message.per_batch[0] if message.per_batch else critics.model.network(data.inputs)[..., 0]
         np.add.at(sums.T, cards, said.numpy().T)
         np.add.at(counts, cards, 1)
         return message
@@ -51,7 +55,13 @@ def recovered(overrides: str, seed: int) -> list[float]:
 if __name__ == "__main__":
     torch.set_num_threads(1)
     rows = []
-    for overrides in ("algo.critic_outputs=each", "algo.critic_outputs=mean", "algo=dec_r"):
+    for overrides in (
+        "algo.critic_outputs=each",
+        "algo.critic_outputs=mean",
+        "algo=dsac_q algo.baseline=false",
+        "algo=dsac_q",
+        "algo=dec_r",
+    ):
         found = np.array([recovered(overrides, seed) for seed in SEEDS])
-        rows.append([f"`{overrides}`", *(each(column, ".2f") for column in found.T)])
+        rows.append([f"`{overrides}`", *(span(column, ".2f") for column in found.T)])
     publish("privacy", table(["R², seeds 0 to 2", *OBSERVERS], rows))

@@ -1,6 +1,5 @@
 """Sampled quantities against dynamic programming, with the policy held still."""
 
-
 import numpy as np
 import pytest
 import torch

@@ -1,6 +1,5 @@
 """The defaults for outside envs, in short runs on teams whose best return is known, each beside its control."""
 
-
 import numpy as np
 import pytest
 import torch

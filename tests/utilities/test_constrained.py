@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 
+from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.errors import UserError
 from dsac_cli.recording.metrics import agent_metrics
 from dsac_cli.run.evaluation.ground_truth import finite_problem
@@ -16,7 +19,11 @@ QUICK = "env=grid gamma=1 train.horizon=6 train.iterations=300 train.actor_lr=0.
 
 @pytest.mark.parametrize(
     ("settings", "controller"),
-    [({}, PiController()), ({"stiffness": 7, "adaptive": False}, PiController()), ({"rate": 0.1}, PiController(0.1))],
+    [
+        ({}, PiController()),
+        ({"stiffness": 7, "adaptive": False}, PiController()),
+        ({"rate": 0.1, "margin": 1}, PiController(0.1, 1)),
+    ],
 )
 def test_a_nested_budget_has_the_one_controller_whatever_the_retired_keys_say(build, settings, controller):
     roles = {"name": "roles", "default": {"name": "constrained", "budget": 1, **settings}}
@@ -62,7 +69,7 @@ def test_the_objective_may_be_the_plain_return_or_a_users_function(build):
 def trained(build, iterate, reward_unit, cost_unit):
     objective, cost = ({"name": "mix", "weights": w} for w in ({"return": reward_unit}, {"cost": cost_unit}))
     budgets = {"harm": {"of": cost, "at_most": 0.4 * cost_unit}}
-    utility = {"name": "constrained", "objective": objective, "constraints": budgets}
+    utility = {"name": "constrained", "objective": objective, "constraints": budgets, "margin": 0}
     iterate(experiment := build(QUICK, env=SHORTCUT, utility=utility))
     problem = finite_problem(experiment)
     return problem, problem.sums(problem.policy(experiment.algorithm.actors))[0]
@@ -97,9 +104,51 @@ def test_the_price_scales_as_the_objective_over_the_quantity_and_ignores_their_o
 
 def test_a_budget_that_is_kept_costs_nothing_and_one_that_is_broken_is_charged_even_without_an_objective():
     noise, flat = np.random.default_rng(0).random((40, 4)), np.zeros((40, 4))
-    assert not prices(noise, flat, 0.0).any() and not prices(noise, noise, 1.0).any()
+    assert not prices(noise, flat, 0.0).any() and not prices(noise, noise, 2.0).any()
     charged = prices(flat, flat + 1, 0.0)
     assert np.isfinite(charged).all() and charged[-1] > 0
+
+
+def margin_after(levels, controller, room=np.inf):
+    """Of batches of 50 episodes, whose quantities have a deviation of 1 about these levels."""
+    memory, rng = Memory(0, iterations=len(levels)), np.random.default_rng(0)
+    for k, level in enumerate(levels):
+        memory.progress = k / len(levels)
+        losses = torch.tensor(rng.normal(level, 1, 50))
+        controller.price(memory, "b", losses, losses, losses.mean(), room=room)
+    return memory.values["margin.b"].item()
+
+
+def test_the_margin_is_the_wander_times_a_normal_quantile_and_a_steady_fall_is_no_wander():
+    # An average with the decay 1 - 1/10 has the variance of a mean of 19 batches.
+    error, still, k = (50 * 19) ** -0.5, np.zeros(500), np.arange(500)
+    assert margin_after(-k / 100, PiController()) == pytest.approx(2.326 * error, rel=0.05)
+    assert margin_after(-k / 100, PiController(agents=10)) == pytest.approx(3.090 * error, rel=0.05)
+    assert 0.3 < margin_after(np.sin(k / 10), PiController(margin=1)) < 0.6
+    assert margin_after(still, PiController(margin=0)) == 0
+    assert margin_after(np.sin(k / 10), PiController(), room=0.2) == 0.1
+
+
+def test_two_bounds_leave_each_other_room(build):
+    band = {"name": "constrained", "constraints": {"roam": {"of": "entropy", "at_least": 1, "at_most": 1.25}}}
+    assert [each.room for each in build(QUICK, env=SHORTCUT, utility=band).parts.utilities.of(0).budgets] == [0.25] * 2
+
+
+@pytest.mark.slow
+def test_a_run_says_how_far_inside_its_limit_it_aimed(dsac, tiny):
+    job = "train", "env=grid", "env.map=room", "utility=constrained", "utility.budget=0.1", *tiny, "train.batch=32"
+    assert "Training aimed 0.05 inside the limit" in dsac(*job).stdout
+    assert "aimed" not in dsac(*job, "utility.margin=0").stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("utility", "settles"), [("constrained", True), ("return", False)])
+def test_under_a_budget_the_clip_shrinks_with_the_step_size(build, utility, settles):
+    experiment = build(f"env=grid env.map=room utility={utility} algo.passes=20 train.batch=4 train.actor_lr=0.01")
+    now = Iteration(0, replace(experiment.step_sizes(0), actor=1e-5), np.random.default_rng(0))
+    batch, update = experiment.algorithm.collect(now), experiment.algorithm.update_policies
+    update(batch, (batch.actions[..., 0] == 0).float(), 0.0, now)
+    assert (update.diagnostics()["clipped_share"] > 0) == settles
 
 
 @pytest.mark.parametrize(
@@ -108,6 +157,8 @@ def test_a_budget_that_is_kept_costs_nothing_and_one_that_is_broken_is_charged_e
         ("utility.per=step", "utility.per"),
         ("utility.rate=hard", "utility.rate must be a number or auto"),
         ("utility.rate=0", "utility.rate"),
+        ("utility.margin=-1", "utility.margin"),
+        ("utility.margin=wide", "utility.margin must be a number or auto"),
         ("utility.constraints.roam={of:entropy,at_least:1,per:episode}", "roam.per=episode needs of: cost"),
         ("algo.smoothing=much", "algo.smoothing is a number or auto"),
     ],
