@@ -93,6 +93,8 @@ class Display(Observer):
             f"{config.graph.get('name', 'custom')} graph with rho = {experiment.setting.rho:.4f}, m = {step.rounds}"
         )
         self._say(what_policies_read(config, experiment.parts.spec))
+        if config.utility.get("name") == "constrained" and config.utility.get("margin") != 0:
+            self._say("Training aims inside each limit, by as much as its cost wanders. utility.margin=0 aims at it.")
         if layers := self.folder.manifest().get("layers"):
             self._say(_wrapped("Defaults from", layers))
         self._say(f"{f'Resuming at iteration {iteration} in' if iteration else 'Writing to'} {self.folder.path}")

@@ -27,7 +27,6 @@ DEPARTURES = {
     "focus": ("algo.focus=0", "shifted"),
     "sketch": ("algo.critic_sketch=0", "feeder foraging platoon"),
     "own returns": ("algo.own_returns=false", "feeder foraging platoon"),
-    "shared moments": ("algo.share_moments=false", "shifted wireless random_teams foraging"),
     "critic's pace": ("algo.critic_pace=1", "wireless random_teams"),
     "value function": ("algo.baseline=false", "pendulum"),
     "scaling": ("algo.scale_targets=false", "shifted"),

@@ -1,4 +1,4 @@
-"""The scoreboard's tasks. Most are shorter than a default run, so that five seeds of all take under half an hour."""
+"""The scoreboard's tasks. Most are shorter than a default run, so that five seeds of all take a quarter of an hour."""
 
 import json
 import sys
@@ -93,12 +93,12 @@ TASKS = {
     # Random play far overspends. So 0 is a home that charges at random in 15% of the hours, and 1 is the rota.
     "feeder": Task(f"{FEEDER} train.steps=100000 eval.episodes=1000", 2.14, 3.047),
     "platoon": Task(
-        "env=platoon view=local graph=path utility=return train.steps=90000 eval.episodes=16", -17200, -2350
+        "env=platoon view=local graph=path utility=return train.steps=90000 eval.episodes=16", -17200, -1968
     ),
     "foraging": Task(f"{FORAGING} train.steps=120000 eval.episodes=300", 0.088, 0.41),
     "recall": Task("env=cue utility=return actor=gru train.steps=8000 eval.episodes=500", 0.2284, 0.9135),
     "single_episodes": Task("experiment=lake train.steps=100000 eval.episodes=1000", -2.08, -1.66),
-    "pendulum": Task(f"{GYMNASIUM}Pendulum-v1 train.steps=100000 eval.episodes=200", -530, -152),
-    "acrobot": Task(f"{GYMNASIUM}Acrobot-v1 train.steps=40000 eval.episodes=100", -99.3, -60.5),
-    "hopper": Task(f"{GYMNASIUM}Hopper-v5 train.steps=80000 eval.episodes=20", 15.2, 172),
+    "pendulum": Task(f"{GYMNASIUM}Pendulum-v1 train.steps=100000 eval.episodes=200", -530, -140),
+    "acrobot": Task(f"{GYMNASIUM}Acrobot-v1 train.steps=40000 eval.episodes=100", -99.3, -57.4),
+    "hopper": Task(f"{GYMNASIUM}Hopper-v5 train.steps=80000 eval.episodes=20", 15.2, 179),
 }

@@ -138,7 +138,7 @@ def test_two_bounds_leave_each_other_room(build):
 def test_a_run_says_how_far_inside_its_limit_it_aimed(dsac, tiny):
     job = "train", "env=grid", "env.map=room", "utility=constrained", "utility.budget=0.1", *tiny, "train.batch=32"
     assert "Training aimed 0.05 inside the limit" in dsac(*job).stdout
-    assert "aimed" not in dsac(*job, "utility.margin=0").stdout
+    assert "Training aim" not in dsac(*job, "utility.margin=0").stdout
 
 
 @pytest.mark.slow
