@@ -44,8 +44,7 @@ algo:
   critic_view_width: null  # the critic is a sum over agents' local views of networks this wide, not critic.hidden
   influence: true  # an agent counts another's rewards as far as it is seen to move them; false counts all in full
   own_returns: true  # an agent's effect on itself comes from its own rewards; false asks the critic about that too
-  # Mix Adam's second moments along with the critic. It matters where all agents fit the same outputs.
-  share_moments: ${if_equal:${algo.critic_outputs},mean,true,false}
+  share_moments: null  # mix Adam's second moments along with the critic; null does where all agents fit the same outputs
 
   baseline: true  # subtract a private value of the state from the return
   scale_targets: true  # divide targets and advantages by their running scale

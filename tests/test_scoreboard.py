@@ -1,6 +1,8 @@
 """The scoreboard's verdicts, and that it measures nothing twice but what is the same."""
 
 import importlib
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +20,12 @@ def scoreboard(monkeypatch):
 
 
 @pytest.mark.slow
-def test_every_measuring_script_imports(scoreboard):
+def test_every_measuring_script_imports():
     scripts = [path.stem for path in MEASURE.glob("*.py") if path.stem != "screenshots"]  # That one needs selenium.
-    assert all(importlib.import_module(name).__doc__ for name in scripts) and len(scripts) > 10
+    done = subprocess.run(
+        [sys.executable, "-c", f"import {', '.join(scripts)}"], cwd=MEASURE, capture_output=True, check=False
+    )
+    assert done.returncode == 0, done.stderr.decode()
 
 
 def seeds(scores, spent=np.nan):

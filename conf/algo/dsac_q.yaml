@@ -5,6 +5,7 @@ algo:
   critic_form: additive
   # The targets are Monte Carlo returns. An outside env gives too few batches to average their noise, and has GAE's.
   baseline: ${if_stepped:true,false}
+  share_moments: false
   critic_steps: ${if_stepped:32,2}
   critic_minibatch: ${if_stepped:256,null}
   entropy_bonus: ${if_stepped:0.1,0.8}

@@ -196,10 +196,10 @@ class Parts:
         """One for each copy of the critic, so that all start equal."""
         return self._rngs(Stream.CRITIC, equal=True)[: 1 if self.central else None]
 
-    def _mixed(self, stack: Stack) -> MixedNetwork:
+    def _mixed(self, stack: Stack, common_outputs: bool = True) -> MixedNetwork:
         optimizer = self.optimizer(stack)
-        share_moments = bool(optimizer.moments) and not self.central and self.config.algo.share_moments
-        return MixedNetwork(stack, optimizer, share_moments, self.central)
+        shared = bool(optimizer.moments) and not self.central and self.config.algo.share_moments
+        return MixedNetwork(stack, optimizer, common_outputs if shared is None else shared, self.central)
 
     def critics(self) -> Critics:
         """DSAC's. They speak for the others, so a lone agent that follows its own returns needs none."""
@@ -307,11 +307,11 @@ class Parts:
         if not self.scenes:
             if not per_agent:
                 return TeamMeanModel(inputs, self._mixed(stack(predictions)), agents, predictions)
-            network = self._mixed(stack(predictions * self.spec.n_agents))
+            network = self._mixed(stack(predictions * self.spec.n_agents), common_outputs=False)
             return PerAgentModel(inputs, network, agents, predictions, algo.critic_sketch)
         if not per_agent:
             return CommonModel(self.scenes, self._mixed(stack(predictions)), agents, predictions)
-        trunk = self._mixed(stack(FEATURES).as_trunk())
+        trunk = self._mixed(stack(FEATURES).as_trunk(), common_outputs=False)
         graph = self.gossip.graph
         return PrivateHeadsModel(self.scenes, trunk, agents, predictions, algo.critic_sketch, graph, self.optimizer)
 

@@ -60,7 +60,7 @@ class AlgoConfig:
     baseline: bool
     trace_decay: float
     scale_targets: bool
-    share_moments: bool
+    share_moments: bool | None
     entropy_bonus: float
     smoothing: Any
     time_input: bool

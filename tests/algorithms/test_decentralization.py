@@ -75,7 +75,7 @@ OUTSIDE = "env=pettingzoo env.kwargs.max_cycles=4 train.batch=3 algo.passes=1"
     ("overrides", "statistics"),
     [
         (RING, {"mean_square", "notes"}),
-        (f"{RING} algo.critic_outputs=mean", {"mean_square", "ending", "residual_square"}),
+        (f"{RING} algo.critic_outputs=mean", {"mean_square", "ending", "residual_square", "second_moment"}),
         (f"{RING} view=local", {"heard"}),
         (OUTSIDE, {"mean_square", "notes"}),
         (f"{OUTSIDE} view=local", {"heard"}),
@@ -94,7 +94,7 @@ def test_mixing_changes_only_the_critic_and_its_statistics(build, iterate, monke
     iterate(experiment, 1)
     # A terminal state's reward stays zero where no episode ends early.
     unused = {"notes", "ending"} if "pettingzoo" not in overrides else set()
-    assert changed == {f"critic.{name}" for name in {"parameters", "second_moment"} | statistics - unused}
+    assert changed == {f"critic.{name}" for name in {"parameters"} | statistics - unused}
 
 
 def test_dsac_q_sends_its_critic_and_its_scale_and_nothing_else(build, iterate):

@@ -105,7 +105,7 @@ def test_normalising_a_local_view_keeps_a_role_that_never_varies(build, iterate)
 @pytest.mark.parametrize(("shares", "slopes"), [((1, 1, 1), [2, 2]), ((2, -1, 0), [0, 0]), ((1, 3, 0), [3, 1 / 3])])
 def test_agents_measure_how_far_the_others_share_their_errors(build, iterate, view, shares, slopes):
     """Errors that are opposed count for nothing, or they would cancel an agent's own earnings."""
-    experiment = build(f"{SHORT} {view} train.actor_lr=0", env=team("Lottery", shares=shares))
+    experiment = build(f"{SHORT} {view} train.actor_lr=0 algo.influence=false", env=team("Lottery", shares=shares))
     iterate(experiment, 8)
     assert experiment.algorithm.critics.covariance.slope.ravel()[:2].tolist() == pytest.approx(
         slopes, rel=0.2, abs=0.01

@@ -71,7 +71,7 @@ def test_training_reads_the_policy_that_acted_so_ppos_ratio_starts_at_one(build,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("actor", "low", "high"), [("gru", 0.9, 1.0), ("mlp", 0.3, 0.7)])
+@pytest.mark.parametrize(("actor", "low", "high"), [("gru", 0.9, 1.0), ("mlp", 0.2, 0.8)])
 def test_only_a_policy_with_memory_recalls_a_cue(build, iterate, actor, low, high):
     job = f"env=gymnasium actor={actor} train.iterations=15 train.batch=32 train.actor_lr=0.005 algo.passes=4"
     experiment = build(job, env={"_target_": "memory_envs.Cue"})

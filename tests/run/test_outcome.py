@@ -15,7 +15,7 @@ ITERATIONS = np.arange(1, 81)
 # The sum of step sizes that fall linearly to zero.
 TRAINED = 1 - (1 - ITERATIONS / 80) ** 2
 BRIEF = "env.n_agents=2 train.horizon=10 train.batch=16 log.figures=0 eval.episodes=50"
-FROZEN = f"{BRIEF} train.actor_lr=1e-9 train.critic_lr=1e-9 utility=constrained utility.budget=500"
+FROZEN = f"{BRIEF} train.actor_lr=1e-9 train.critic_lr=1e-7 utility=constrained utility.budget=500"
 
 
 @pytest.mark.parametrize(

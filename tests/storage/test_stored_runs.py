@@ -115,7 +115,7 @@ def test_a_run_resumes_or_starts_with_todays_learner_and_says_so(dsac, tmp_path,
     # The first batch after the checkpoint comes from the stored policies, before anything is learned.
     expected, found = (pd.read_csv(path / "metrics.csv")["return"] for path in (stored, run))
     assert len(found) == len(expected) and found[4] == pytest.approx(expected[4], rel=1e-4)
-    assert not (run / "earlier_release").exists()
+    assert (run / "earlier_release").exists() == (stored.name == "links")  # Its test of influence is replaced.
 
     progress = shutil.ignore_patterns("checkpoints", "summary.json", "*.csv", "events*")
     job = shutil.copytree(stored, tmp_path / "job", ignore=progress)

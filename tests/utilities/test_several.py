@@ -31,7 +31,7 @@ def test_each_agents_entries_are_kept_apart_and_weighed(build, workers):
 
 @pytest.mark.slow
 def test_each_cost_is_held_to_its_own_budget(build, iterate):
-    utility = {"name": "constrained", "budget": [4, 2], "per": "episode", "stiffness": "auto"}
+    utility = {"name": "constrained", "budget": [4, 2], "per": "episode", "margin": 0}
     iterate(experiment := build(OUTSIDE, env=SHOP | {"reward_weights": [1, 1]}, utility=utility))
     found = metrics(experiment, 200)
     assert [found["episode_cost.heat"][0], found["episode_cost.noise, dB"][0]] == pytest.approx([4, 2], abs=0.5)
