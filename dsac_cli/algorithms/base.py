@@ -44,8 +44,9 @@ class Algorithm(ABC):
     def collect(self, now: Iteration) -> Batch:
         """A batch to learn from."""
         batch = self.rollout(self.actors, now.sizes.batch, now.sizes.horizon, now.rng, learning=True)
+        resting = self.parts.comes_to_rest and now.k > now.sizes.iterations / 2
         for dense in {self.parts.actor.dense, self.parts.critic.dense}:
-            if dense.statistics and self.adapts_inputs:
+            if dense.statistics and self.adapts_inputs and not resting:
                 states = _without_placeholders(batch, self.parts.spec, local=dense.view is not None)
                 dense.statistics.update(states, filled=float(batch.live.mean()))
                 dense.refresh()

@@ -71,6 +71,11 @@ class Parts:
         """The agents that this process holds."""
         return range(self.spec.n_agents)[self.rollout.agents]
 
+    @property
+    def comes_to_rest(self) -> bool:
+        """Under a budget, all that moves a policy must slow down with its step size: PPO's clip, and input statistics."""
+        return self.config.utility.get("name") == "constrained" and not self.plain_ppo
+
     def measured(self, episodes: Episodes) -> tuple[Tensor, Steps]:
         """The episodes as a measure: a weight for each step, and what happened on it."""
         weights = torch.from_numpy(episodes.weights(self.config.gamma).ravel())
@@ -114,8 +119,7 @@ class Parts:
         minibatches = self._minibatches()
         clip = np.inf if minibatches.single else self.config.algo.clip
         entropy_scale = 1.0 if self.plain_ppo else actors.distribution.entropy_scale
-        budgeted = self.config.utility.get("name") == "constrained" and not self.plain_ppo
-        settling = self.config.train.actor_lr / 2 if budgeted else 0.0
+        settling = self.config.train.actor_lr / 2 if self.comes_to_rest else 0.0
         return PolicyUpdate(actors, optimizer, minibatches, clip, settling, entropy_scale, loss), shared
 
     def policy_gossip(self) -> Gossip:

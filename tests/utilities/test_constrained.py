@@ -151,6 +151,18 @@ def test_under_a_budget_the_clip_shrinks_with_the_step_size(build, utility, sett
     assert (update.diagnostics()["clipped_share"] > 0) == settles
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("utility", "settles"), [("constrained", True), ("return", False)])
+def test_under_a_budget_the_input_statistics_stay_fixed_in_the_second_half(build, utility, settles):
+    job = "env=gymnasium env.id=Pendulum-v1 train.iterations=10 train.batch=2 train.horizon=5"
+    budget = {"constraints": {"roam": {"of": "entropy", "at_least": 1}}} if settles else {}
+    experiment, means = build(job, utility={"name": utility, **budget}), []
+    for k in (0, 5, 6):
+        experiment.algorithm.collect(Iteration(k, experiment.step_sizes(k), np.random.default_rng(k)))
+        means.append(experiment.parts.actor.dense.statistics.mean.tolist())
+    assert means[0] != means[1] and (means[1] == means[2]) == settles
+
+
 @pytest.mark.parametrize(
     ("override", "message"),
     [
