@@ -73,7 +73,7 @@ class Parts:
 
     @property
     def comes_to_rest(self) -> bool:
-        """Under a budget, all that moves a policy must slow down with its step size: PPO's clip, and input statistics."""
+        """Under a budget, all that moves a policy must slow with its step size: PPO's clip, and input statistics."""
         return self.config.utility.get("name") == "constrained" and not self.plain_ppo
 
     def measured(self, episodes: Episodes) -> tuple[Tensor, Steps]:
@@ -171,15 +171,12 @@ class Parts:
         optimizer = self.optimizer(stack) if leaders is None else Pooled(self.optimizer(stack), leaders)
         sizes = outputs * len(self.own), algo.scale_decay, self.device
         value = ValueFunction(inputs, stack, optimizer, self._minibatches(), RunningScale(*sizes))
-        if self.plain_ppo:
-            return Gae(self.config.gamma, algo.trace_decay, value, RunningMean(*sizes), None, False)
         novelty = None
-        if not isinstance(encoder, Index) and (dense := self.critic.dense).statistics and algo.novelty:
+        dense = None if self.plain_ppo or isinstance(encoder, Index) else self.critic.dense
+        if dense and dense.statistics and algo.novelty:
             uninformed = torch.ones(len(self.own), 1, dtype=torch.bool, device=self.device)
             novelty = NoveltyBonus(algo.novelty, dense, dense.width - algo.time_input, uninformed)
-        # The built-in envs' views are made to show what matters. An outside env's may hide anything.
-        partially_observed = self.critic.dense.view is not None and not self.spec.trusted_bounds
-        return Gae(self.config.gamma, algo.trace_decay, value, RunningMean(*sizes), novelty, partially_observed)
+        return Gae(self.config.gamma, algo.trace_decay, value, RunningMean(*sizes), novelty)
 
     def central_returns(self) -> CentralReturns:
         return CentralReturns(self.advantage_estimator(self.spec.n_agents, scenes=self.scenes))

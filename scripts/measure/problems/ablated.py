@@ -6,18 +6,9 @@ import torch
 
 import dsac_cli
 from dsac_cli.algorithms.build import Parts
-from dsac_cli.algorithms.gae import Gae
 from dsac_cli.algorithms.q_critic import AdditiveBatch
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.networks.distributions import Gaussian
-
-
-def _gae(learner: dsac_cli.Dsac) -> Gae:
-    return learner.critics.estimator.gae
-
-
-def past_td(learner: dsac_cli.Dsac) -> None:
-    _gae(learner).past_td_baseline = False
 
 
 def neighbours_views(learner: dsac_cli.Dsac) -> None:
