@@ -6,7 +6,7 @@ been read, which is how a run knows that a key has no effect on it.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import networkx as nx
 import numpy as np
@@ -34,7 +34,6 @@ from dsac_cli.errors import require
 from dsac_cli.mixing.gossip import Gossip
 from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.architectures import Architecture
-from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.features import Dense, Index
 from dsac_cli.networks.heads import FEATURES
 from dsac_cli.networks.optimizers import OPTIMIZERS, Minibatches, Optimizer
@@ -118,9 +117,8 @@ class Parts:
             shared = SharedPolicies(actors, optimizer, self.leaders, private, self.rollout.ranks, self.central)
         minibatches = self._minibatches()
         clip = np.inf if minibatches.single else self.config.algo.clip
-        entropy_scale = 1.0 if self.plain_ppo else actors.distribution.entropy_scale
         settling = self.config.train.actor_lr / 2 if self.comes_to_rest else 0.0
-        return PolicyUpdate(actors, optimizer, minibatches, clip, settling, entropy_scale, loss), shared
+        return PolicyUpdate(actors, optimizer, minibatches, clip, settling, loss), shared
 
     def policy_gossip(self) -> Gossip:
         """Along the edges between agents who share a policy."""
@@ -137,40 +135,24 @@ class Parts:
 
     # The private value function
 
-    @cached_property
-    def scenes(self) -> Neighbourhoods | None:
-        """Under local views, the neighbourhoods in which agents affect each other."""
-        return (
-            None if self.critic.dense.view is None else Neighbourhoods(LocalViews(self._own_critic), self.gossip.edges)
-        )
-
-    def advantage_estimator(
-        self, team: float = 1.0, outputs: int = 1, scenes: Neighbourhoods | None = None
-    ) -> AdvantageEstimator:
+    def advantage_estimator(self, team: float = 1.0, outputs: int = 1) -> AdvantageEstimator:
         """GAE with a private value function, for rewards that are the mean of so many agents'."""
         algo = self.config.algo
-        gae = self._gae(outputs, scenes) if algo.baseline else None
+        gae = self._gae(outputs) if algo.baseline else None
         scale = RunningScale(len(self.own), 0.0 if self.plain_ppo else self._scale_decay, self.device)
         return AdvantageEstimator(self.config.gamma, gae, scale, team, algo.scale_targets, centred=self.plain_ppo)
 
-    def _gae(self, outputs: int, scenes: Neighbourhoods | None) -> Gae:
+    def _gae(self, outputs: int) -> Gae:
         algo = self.config.algo
         encoder = self.critic.encoder
         leaders = self.leaders if self.plain_ppo else None
         rngs = self._rngs(Stream.BASELINE, leaders is not None)
-        inputs: Callable[[Batch], Tensor]
-        if scenes and scenes.partners is not None:
-            # One that cannot see a neighbour credits only the first 1 / (1 - λ) steps of what is done to it.
-            inputs = scenes.joined_views
-            stack = self._own_critic.stack(encoder.width * (1 + scenes.scenes), outputs, rngs)
-        else:
-            inputs = partial(Batch.agent_inputs, encoder=encoder)
-            # A focus on each agent's part of the state would start the copies of a shared value function apart.
-            focus = algo.focus if leaders is None or self.critic.dense.view else 0.0
-            stack = self._own_critic.private_stack(outputs, self.own, rngs, focus)
+        # A focus on each agent's part of the state would start the copies of a shared value function apart.
+        focus = algo.focus if leaders is None or self.critic.dense.view else 0.0
+        stack = self._own_critic.private_stack(outputs, self.own, rngs, focus)
         optimizer = self.optimizer(stack) if leaders is None else Pooled(self.optimizer(stack), leaders)
         sizes = outputs * len(self.own), algo.scale_decay, self.device
-        value = ValueFunction(inputs, stack, optimizer, self._minibatches(), RunningScale(*sizes))
+        value = ValueFunction(encoder, stack, optimizer, self._minibatches(), RunningScale(*sizes))
         novelty = None
         dense = None if self.plain_ppo or isinstance(encoder, Index) else self.critic.dense
         if dense and dense.statistics and algo.novelty:
@@ -179,7 +161,7 @@ class Parts:
         return Gae(self.config.gamma, algo.trace_decay, value, RunningMean(*sizes), novelty)
 
     def central_returns(self) -> CentralReturns:
-        return CentralReturns(self.advantage_estimator(self.spec.n_agents, scenes=self.scenes))
+        return CentralReturns(self.advantage_estimator(self.spec.n_agents))
 
     # The mixed critic
 
@@ -277,7 +259,7 @@ class Parts:
             normalizer=normalizer,
             covariance=covariance,
             influence=influence,
-            estimator=self.advantage_estimator(team, 2 if influence else 1, self.scenes),
+            estimator=self.advantage_estimator(team, 2 if influence else 1),
             gamma=self.config.gamma,
             gae_lambda=algo.trace_decay if algo.baseline else 1.0,
             own_returns=model.separable and algo.own_returns,
@@ -300,21 +282,23 @@ class Parts:
         agents = self.rollout.agents
         predictions = 2 if algo.critic_residual else 1
         per_agent = algo.critic_outputs == "each"
-        inputs = self.scenes or state_inputs(self.config, self._own_critic, self.rollout.env)
+        local = self.critic.dense.view is not None
+        scenes = Neighbourhoods(LocalViews(self._own_critic), self.gossip.edges) if local else None
+        inputs = scenes or state_inputs(self.config, self._own_critic, self.rollout.env)
 
         def stack(outputs: int) -> Stack:
             return inputs.stack(outputs, self._equal_rngs(), algo.focus, Stream.CRITIC.rng(self.config.seed, 1))
 
-        if not self.scenes:
+        if not scenes:
             if not per_agent:
                 return TeamMeanModel(inputs, self._mixed(stack(predictions)), agents, predictions)
             network = self._mixed(stack(predictions * self.spec.n_agents), common_outputs=False)
             return PerAgentModel(inputs, network, agents, predictions, algo.critic_sketch)
         if not per_agent:
-            return CommonModel(self.scenes, self._mixed(stack(predictions)), agents, predictions)
+            return CommonModel(scenes, self._mixed(stack(predictions)), agents, predictions)
         trunk = self._mixed(stack(FEATURES).as_trunk(), common_outputs=False)
         graph = self.gossip.graph
-        return PrivateHeadsModel(self.scenes, trunk, agents, predictions, algo.critic_sketch, graph, self.optimizer)
+        return PrivateHeadsModel(scenes, trunk, agents, predictions, algo.critic_sketch, graph, self.optimizer)
 
 
 def agents_views(config: RunConfig, critic: Architecture, env: Env) -> Architecture | None:

@@ -126,10 +126,3 @@ class Neighbourhoods(Inputs):
         if self.partners is None:
             return views
         return torch.cat([views.repeat_interleave(self.scenes, 0), views[batch.tensor(self.partners)]], 2)
-
-    def joined_views(self, batch: Batch) -> Tensor:
-        """For each of the batch's agents, its view and then those of the neighbours in its scenes, with no action."""
-        assert self.partners is not None
-        members = np.column_stack([np.arange(self.spec.n_agents), self.partners.reshape(-1, self.scenes)])[batch.agents]
-        views = batch.inputs(self.views.encoder)[batch.tensor(members)] * batch.tensor(members >= 0)[..., None, None]
-        return views.transpose(1, 2).flatten(2)

@@ -1,6 +1,5 @@
 """From rewards along the sampled episodes to advantages. All of it is private to each agent."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.features import Dense
 from dsac_cli.networks.optimizers import Minibatches, Optimizer
 from dsac_cli.networks.stacked import Stack, prefixed
+from dsac_cli.networks.visits import Encoder
 
 
 def discounted_returns(
@@ -64,7 +64,7 @@ class ValueFunction:
     An agent may value several rewards, each with an output of its network. They are then consecutive rows.
     """
 
-    inputs: Callable[[Batch], Tensor]
+    encoder: Encoder
     stack: Stack
     optimizer: Optimizer
     minibatches: Minibatches
@@ -77,7 +77,7 @@ class ValueFunction:
         """The advantages under the values as they were before this batch. The network is then fitted to it."""
         self.scale.update(batch.mean(discounted_returns(batch, rewards, gamma).square_()), now.k + 1)
         scale = self.scale.root()
-        inputs = batch.in_episodes(self.inputs(batch), self.stack)
+        inputs = batch.in_episodes(batch.agent_inputs(self.encoder), self.stack)
         outputs = self._outputs(inputs)
         values = outputs * scale
         returns = discounted_returns(batch, rewards, gamma, values, gae_lambda)

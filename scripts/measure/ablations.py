@@ -37,9 +37,7 @@ DEPARTURES = {
     "input statistics": ("algo.normalize_inputs=false", "acrobot hopper"),
     "smoothing": ("algo.smoothing=0", "lake_entropy room_budget main"),
     "warm-up and decay": ("schedule=constant", "shifted pendulum"),
-    "neighbours' views": (without("neighbours_views"), "platoon"),
-    "stretch": (without("stretch"), "foraging"),
-    "Gaussian factors": (without("gaussian_factors"), "pendulum hopper"),
+    "stretch": (without("stretch"), "foraging shared_policy"),
 }
 
 

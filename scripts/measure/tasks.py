@@ -76,6 +76,9 @@ TASKS = {
     "shifted": Task(f"{SHIFTED} train.iterations=1500", -67.7, NAVIGATION),
     "sixteen": Task(f"{SIXTEEN} train.iterations=1000", -67.5, NAVIGATION),
     "random_layout": Task("env.layout=random train.iterations=4000", -50.0, -9.33),
+    "shared_policy": Task(
+        "env.layout=random view=local env.n_agents=8 actor.shared=true train.iterations=2500", -50.0, -9.33
+    ),
     "thin_link": Task(f"{SHIFTED} link=thin train.iterations=1500", -67.7, NAVIGATION),
     "relay": Task("env=grid env.map=relay graph=path utility=return train.iterations=300", 0.025, 4.6005),
     "lake_entropy": Task(f"{LAKE} train.iterations=1500 exact.max_variables=1", 2.927, 3.840),

@@ -28,10 +28,10 @@ AFRESH = {
     "run_format_1": ["critic", "budgets' controller"],
     **{f"1/{name}": ["critic"] for name in ("ledge", "navigation", "spread", "two_ranks")},
     **{f"{version}/ledge_additive": ["critic"] for version in (2, 3, 4)},
-    "2/ledge_local": ["critic", "value function"],
+    "2/ledge_local": ["critic"],
     "2/wireless": ["critic", "budgets' controller"],
-    "3/ledge_local": ["value function"],
-    "3/links": ["value function"],
+    "4/ledge_local": ["value function"],
+    "4/links": ["value function"],
     "3/wrapped": ["budgets' controller"],
 }
 
@@ -89,7 +89,7 @@ def test_every_stored_tensor_is_restored_unless_its_part_no_longer_exists_and_tr
     saved = Checkpoints(stored).latest()
     afresh = AFRESH.get(str(stored.relative_to(DATA)).removeprefix("runs_format_"), [])
     if "influence.table" in saved["agents"] and saved["written_in"] < 5:
-        afresh = [*afresh[:1], "test of influence", *afresh[1:]] if afresh else ["test of influence"]
+        afresh = ["test of influence", *afresh]
     iteration, config = saved["iteration"], RunFolder(stored).config()
     with _reassembled(RunFolder(stored), config, Ranks()) as experiment:
         assert restore(experiment, saved) == afresh

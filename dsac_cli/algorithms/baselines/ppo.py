@@ -12,7 +12,7 @@ class Selfish(Dsac):
     """Each agent follows its own shadow rewards. It does not hear of the team's means, if its utility reads them."""
 
     def __init__(self, parts: Parts) -> None:
-        super().__init__(parts, OwnRewards(parts.advantage_estimator(scenes=parts.scenes)))
+        super().__init__(parts, OwnRewards(parts.advantage_estimator()))
 
     def message(self, data: CriticBatch) -> Message:
         return Message()

@@ -8,21 +8,10 @@ import dsac_cli
 from dsac_cli.algorithms.build import Parts
 from dsac_cli.algorithms.q_critic import AdditiveBatch
 from dsac_cli.algorithms.schedules import Iteration
-from dsac_cli.networks.distributions import Gaussian
-
-
-def neighbours_views(learner: dsac_cli.Dsac) -> None:
-    critics = learner.critics
-    critics.estimator = learner.parts.advantage_estimator(critics.team, 2 if critics.influence else 1)
 
 
 def stretch(learner: dsac_cli.Dsac) -> None:
     learner.shared_policies._stretch.fill_(1)
-
-
-def gaussian_factors(learner: dsac_cli.Dsac) -> None:
-    assert isinstance(learner.actors.distribution, Gaussian)
-    learner.actors.distribution.lr_scale = learner.update_policies.entropy_scale = 1.0
 
 
 def centring(learner: dsac_cli.Dsac) -> None:
