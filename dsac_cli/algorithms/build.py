@@ -158,7 +158,9 @@ class Parts:
         if dense and dense.statistics and algo.novelty:
             uninformed = torch.ones(len(self.own), 1, dtype=torch.bool, device=self.device)
             novelty = NoveltyBonus(algo.novelty, dense, dense.width - algo.time_input, uninformed)
-        return Gae(self.config.gamma, algo.trace_decay, value, RunningMean(*sizes), novelty)
+        # The built-in envs' views are made to show what matters. An outside env's may hide anything.
+        partially_observed = not (self.critic.dense.view is None or self.spec.trusted_bounds or self.plain_ppo)
+        return Gae(self.config.gamma, algo.trace_decay, value, RunningMean(*sizes), novelty, partially_observed)
 
     def central_returns(self) -> CentralReturns:
         return CentralReturns(self.advantage_estimator(self.spec.n_agents))

@@ -14,6 +14,10 @@ from dsac_cli.networks.optimizers import Minibatches, Optimizer
 from dsac_cli.networks.stacked import Stack, prefixed
 from dsac_cli.networks.visits import Encoder
 
+# The decays of the moving averages of past TD errors, and the ridge of the regression on them.
+PAST_TD_DECAYS = (0.0, 0.7, 0.95)
+RIDGE = 1e-6
+
 
 def discounted_returns(
     batch: Batch, rewards: Tensor, gamma: float, values: Tensor | None = None, gae_lambda: float = 1.0
@@ -31,6 +35,32 @@ def discounted_returns(
         bootstrap = batch.at_steps(values).numpy(force=True).reshape(by_step.shape)
     returns = lambda_returns(by_step, bootstrap, batch.live, episodes.observed, gamma, gae_lambda)
     return batch.tensor(batch.samples(returns))
+
+
+def subtract_past_td_baseline(batch: Batch, advantages: Tensor, discount: float) -> Tensor:
+    """The advantages (agents, samples), less each agent's regression of them on moving averages of past TD errors.
+
+    GAE is a sum of TD errors, A_t = δ_t + `discount` · A_{t+1}. Under partial observation those are autocorrelated: a
+    neighbour that fell behind is still behind. Past ones do not depend on a_t, so this is a control variate. The
+    averages end at δ_{t-2}, since the critic's residual puts a_t into δ_{t-1}.
+    """
+    by_step = batch.at_steps(advantages).numpy(force=True).reshape(len(advantages), batch.episodes.horizon, -1)
+    past_td = np.zeros_like(by_step)
+    past_td[:, 2:] = by_step[:, :-2] - discount * by_step[:, 1:-1]
+    # A moving average is a discounted return with time reversed.
+    reversed_td = past_td[:, ::-1].copy()
+    always = np.ones_like(batch.live)
+    averages = [
+        (1 - decay) * lambda_returns(reversed_td, reversed_td, always, always, decay, 1.0)[:, ::-1]
+        for decay in PAST_TD_DECAYS
+    ]
+    features = np.stack([batch.samples(average) for average in averages], 2, dtype=np.float64)
+    weighted = (features * batch.weights.numpy(force=True)[:, None]).mT
+    gram = weighted @ features
+    ridge = RIDGE * np.linalg.trace(gram) + np.finfo(np.float32).tiny
+    gram += ridge[:, None, None] * np.eye(len(PAST_TD_DECAYS))
+    slopes = np.linalg.solve(gram, weighted @ advantages.numpy(force=True)[..., None])
+    return advantages - batch.tensor((features @ slopes)[..., 0].astype(np.float32))
 
 
 class RunningMean:
@@ -134,6 +164,7 @@ class Gae:
     value: ValueFunction
     mean_reward: RunningMean
     novelty: NoveltyBonus | None
+    past_td_baseline: bool
 
     def __call__(self, batch: Batch, rewards: Tensor, now: Iteration, own_rewards: Tensor | None = None) -> Tensor:
         # Terminal states absorb, so a constant in the rewards changes no advantage. Without it, values are smaller.
@@ -141,7 +172,10 @@ class Gae:
         if self.novelty:
             followed = rewards[:: len(rewards) // len(self.novelty.uninformed)]
             followed += self.novelty(batch, followed if own_rewards is None else own_rewards)
-        return self.value.gae(batch, rewards, self.gamma, self.gae_lambda, now)
+        advantages = self.value.gae(batch, rewards, self.gamma, self.gae_lambda, now)
+        if self.past_td_baseline:
+            return subtract_past_td_baseline(batch, advantages, self.gamma * self.gae_lambda)
+        return advantages
 
     def tensors(self) -> dict[str, Tensor]:
         tensors = self.value.tensors() | {"mean_reward": self.value.by_agent(self.mean_reward.value)}

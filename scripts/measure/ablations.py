@@ -37,7 +37,8 @@ DEPARTURES = {
     "input statistics": ("algo.normalize_inputs=false", "acrobot hopper"),
     "smoothing": ("algo.smoothing=0", "lake_entropy room_budget main"),
     "warm-up and decay": ("schedule=constant", "shifted pendulum"),
-    "stretch": (without("stretch"), "foraging shared_policy"),
+    "past TD errors": (without("past_td"), "platoon"),
+    "stretch": (without("stretch"), "shared_policy"),
 }
 
 

@@ -28,11 +28,10 @@ HIDDEN = {"CartPole without velocities": CARTPOLE, "Pendulum without velocity": 
 }
 POLICIES = ("actor=gru", "view.history=4")
 # RecurrentPPO takes minutes for these steps, and so has a single seed.
-PEER, STEPS = "RecurrentPPO", 100_000
-LONGER = {
-    "CartPole without velocities": f"{CARTPOLE} train.steps=200000",
-    "Pendulum without velocity": f"{PENDULUM} train.steps=200000",
-    "The same with `gamma=0.95`": f"{PENDULUM} train.steps=200000 gamma=0.95",
+PEER, STEPS = "RecurrentPPO", 60_000
+LONGER = {name: f"{env} actor=gru" for name, env in HIDDEN.items()} | {
+    "Pendulum without velocity, `gamma=0.95`": f"{PENDULUM} actor=gru gamma=0.95",
+    "CountRecallEasy, `view.history=4` instead": f"{HIDDEN['CountRecallEasy']} view.history=4",
 }
 JOB = f"{QUIET} utility=return eval.episodes={EPISODES} env=gymnasium env.id="
 LAKE = {"utility.trials=single": "utility", "utility.trials=infinite": "utility_single"}
@@ -73,10 +72,10 @@ def recurrent(out: Path) -> None:
 
 
 def longer(out: Path) -> None:
-    runs = over_seeds(out, {str(k): f"{JOB}{text} actor=gru" for k, text in enumerate(LONGER.values())}, SEEDS)
+    runs = over_seeds(out, {str(k): f"{JOB}{text} train.steps=200000" for k, text in enumerate(LONGER.values())}, SEEDS)
     returns = {task: finals(found)["return"] for task, found in zip(LONGER, runs.values(), strict=True)}
     with_seeds("recurrent_longer", pd.DataFrame({"seed": SEEDS} | returns))
-    rows = [[task, span(values, ".0f")] for task, values in returns.items()]
+    rows = [[task, span(values, ".0f" if values.abs().max() > 10 else ".2f")] for task, values in returns.items()]
     publish("recurrent_longer", table(["`actor=gru`", "Return after 200,000 steps"], rows))
 
 

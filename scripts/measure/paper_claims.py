@@ -68,8 +68,7 @@ Q_NAVIGATION = {
     "env=coop_nav": 5,
     SHIFTED: 5,
     f"{SHIFTED} utility.z=10": 5,
-    "env.n_agents=8 env.reward_shift=4 mixing.rounds=4": 5,
-    "env.n_agents=16 env.radius=0.025 env.reward_shift=8 mixing.rounds=8": 3,
+    "env.n_agents=8 env.reward_shift=4 mixing.rounds=4": 3,
 }
 Q_EXPLORATION = {
     "Two agents": "env.n_agents=2 utility=entropy graph=complete",

@@ -10,6 +10,10 @@ from dsac_cli.algorithms.q_critic import AdditiveBatch
 from dsac_cli.algorithms.schedules import Iteration
 
 
+def past_td(learner: dsac_cli.Dsac) -> None:
+    learner.critics.estimator.gae.past_td_baseline = False
+
+
 def stretch(learner: dsac_cli.Dsac) -> None:
     learner.shared_policies._stretch.fill_(1)
 
