@@ -3,7 +3,7 @@
 train:
   iterations: 2000  # the paper's T
   batch: 32  # episodes in an iteration, the paper's B; auto takes as many as fill train.batch_steps
-  actor_lr: 0.001  # the paper's η_θ, before the schedule shapes it
+  actor_lr: 0.001  # the paper's η_θ, before the schedule shapes it; a Gaussian takes half
   critic_lr: 0.002  # η_w, for the mixed critic and the value function
 
 algo:
@@ -16,7 +16,7 @@ algo:
   passes: 1  # PPO's epochs over each batch, for actors and value functions
   minibatch: null  # samples in a step of a pass; null for the whole batch
   discount_weights: true  # step t counts γ^t times in learning; false counts all steps alike
-  entropy_bonus: 0.3  # on the policy, in units of the scale; falls to zero
+  entropy_bonus: 0.3  # on the policy, in units of the scale; falls to zero; a Gaussian takes 1/20
   focus: 3.0  # a first layer starts out on single agents' coordinates, this sharply; 0 for He's start
 
 log:

@@ -117,8 +117,9 @@ class Parts:
             shared = SharedPolicies(actors, optimizer, self.leaders, private, self.rollout.ranks, self.central)
         minibatches = self._minibatches()
         clip = np.inf if minibatches.single else self.config.algo.clip
+        entropy_scale = 1.0 if self.plain_ppo else actors.distribution.entropy_scale
         settling = self.config.train.actor_lr / 2 if self.comes_to_rest else 0.0
-        return PolicyUpdate(actors, optimizer, minibatches, clip, settling, loss), shared
+        return PolicyUpdate(actors, optimizer, minibatches, clip, settling, entropy_scale, loss), shared
 
     def policy_gossip(self) -> Gossip:
         """Along the edges between agents who share a policy."""

@@ -81,6 +81,7 @@ class PolicyUpdate:
     # Below this step size the clip shrinks with it. Many passes reach the clip by however small steps, so a policy
     # would otherwise never come to rest, as it must under a budget.
     clip_step_size: float
+    entropy_scale: float  # a factor on the entropy bonus
     loss: PolicyLoss | None = None
     _last: tuple[_Step, Tensor, Tensor] | None = None
 
@@ -97,6 +98,7 @@ class PolicyUpdate:
         advantage, per_action = self._usable(advantages, old_policy, batch)
         one_plain_step = self.minibatches.single and not self.loss
         old_log_prob = None if one_plain_step else distribution.log_prob(old_policy, actions)
+        entropy_bonus *= self.entropy_scale
         clip = (
             self.clip * now.sizes.actor / self.clip_step_size
             if 0 < now.sizes.actor < self.clip_step_size
@@ -113,7 +115,7 @@ class PolicyUpdate:
             else:
                 step = self._clipped_gradient(samples, entropy_bonus, clip)
             gradient = stack.backward(step.grad_output)
-            self.optimizer.descend(gradient, -now.sizes.actor, number)
+            self.optimizer.descend(gradient, -now.sizes.actor * distribution.lr_scale, number)
             self._last = step, samples.weights, gradient
 
     def _usable(self, advantages: Tensor | Advantages, policy: Tensor, batch: Batch) -> Advantages:

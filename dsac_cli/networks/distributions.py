@@ -31,6 +31,9 @@ class Distribution(ABC):
 
     parts: int
     width: int
+    # Factors on the actor's step size and on its entropy bonus.
+    lr_scale = 1.0
+    entropy_scale = 1.0
 
     @abstractmethod
     def policy(self, outputs: Tensor, masks: Tensor | None) -> Tensor: ...
@@ -134,6 +137,10 @@ class Gaussian(Distribution):
     """
 
     LOG_DEVIATIONS = (-4.0, 1.0)
+    # A step in the mean counts against a deviation below one, and so moves the policy further than one in a logit.
+    lr_scale = 0.5
+    # The entropy of a normal has no ceiling, and its pull does not fade as that of a softmax near uniform does.
+    entropy_scale = 0.05
 
     def __init__(self, spec: Spec, agents: list[int], deviation: float, device: torch.device) -> None:
         self.parts = spec.parts

@@ -39,6 +39,7 @@ DEPARTURES = {
     "warm-up and decay": ("schedule=constant", "shifted pendulum"),
     "past TD errors": (without("past_td"), "platoon"),
     "stretch": (without("stretch"), "shared_policy"),
+    "Gaussian factors": (without("gaussian_factors"), "pendulum hopper"),
 }
 
 

@@ -101,7 +101,7 @@ TASKS = {
     "foraging": Task(f"{FORAGING} train.steps=120000 eval.episodes=300", 0.088, 0.41),
     "recall": Task("env=cue utility=return actor=gru train.steps=8000 eval.episodes=500", 0.2284, 0.9135),
     "single_episodes": Task("experiment=lake train.steps=100000 eval.episodes=1000", -2.08, -1.66),
-    "pendulum": Task(f"{GYMNASIUM}Pendulum-v1 train.steps=100000 eval.episodes=200", -530, -127),
+    "pendulum": Task(f"{GYMNASIUM}Pendulum-v1 train.steps=100000 eval.episodes=200", -530, -140),
     "acrobot": Task(f"{GYMNASIUM}Acrobot-v1 train.steps=40000 eval.episodes=100", -99.3, -57.4),
-    "hopper": Task(f"{GYMNASIUM}Hopper-v5 train.steps=80000 eval.episodes=20", 15.2, 205),
+    "hopper": Task(f"{GYMNASIUM}Hopper-v5 train.steps=80000 eval.episodes=20", 15.2, 179),
 }

@@ -18,6 +18,10 @@ def stretch(learner: dsac_cli.Dsac) -> None:
     learner.shared_policies._stretch.fill_(1)
 
 
+def gaussian_factors(learner: dsac_cli.Dsac) -> None:
+    learner.actors.distribution.lr_scale = learner.update_policies.entropy_scale = 1.0
+
+
 def centring(learner: dsac_cli.Dsac) -> None:
     """Of the Q critic's effects: the model of the usual actions stays uniform."""
     learner.critics.usual.fit = lambda *arguments: None
