@@ -171,7 +171,10 @@ def publish(name: str, text: str) -> None:
     opening = f"<!-- {name} -->"
     closing = f"<!-- /{name} -->"
     pages = [page for page in (ROOT / "docs").glob("*.md") if opening in page.read_text(encoding="utf-8")]
-    if len(pages) != 1:
+    if not pages:
+        print(f"No page of docs/ has {opening} yet.", file=sys.stderr)
+        return
+    if len(pages) > 1:
         sys.exit(f"{opening} must stand on one page of docs/, but is on {len(pages)}.")
     before, _, rest = pages[0].read_text(encoding="utf-8").partition(opening)
     pages[0].write_text(f"{before}{opening}\n{text}\n{rest[rest.index(closing) :]}", encoding="utf-8")
