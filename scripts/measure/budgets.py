@@ -32,10 +32,10 @@ SETTINGS = {
     "shifted navigation, 0.1": Setting(f"{NAVIGATION}0.1", -17.68),
     "shifted navigation, 0.5": Setting(f"{NAVIGATION}0.5", -17.68),
     "wireless, 0.96": Setting(
-        "utility=constrained env=wireless view=local eval.episodes=20000 utility.budget=0.96", 0.78
+        "utility=constrained env=wireless view=local eval.episodes=20000 utility.budget=0.96", 0.696
     ),
     "feeder, 1": Setting(f"{FEEDER} eval.episodes=8000", 3.047),
-    "HalfCheetah, 25": Setting(f"{RUNNER} eval.episodes=200 utility.budget=25", 2869),
+    "HalfCheetah, 25": Setting(f"{RUNNER} eval.episodes=200 utility.budget=25", 2882),
 }
 
 
