@@ -7,7 +7,7 @@ shared: false  # true bounds the team's mean cost, and not each agent's
 constraints: {}  # more budgets, such as explore: {of: entropy, at_least: 2.5}
 
 rate: auto  # the multiplier's step; auto suits any units and any length of run
-margin: auto  # aim inside the limit, by this many times the cost's own wander; auto is 2 to 3, and 0 aims at the limit
+margin: auto  # aim inside the limit, by this many times the cost's own wander; auto is 2.3 or more, and 0 aims at it
 
 # Retired: these are accepted, and do nothing.
 stiffness: auto
