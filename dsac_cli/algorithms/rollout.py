@@ -13,7 +13,8 @@ from dsac_cli.mixing.ranks import Ranks
 from dsac_cli.networks.actors import Actors, Memory
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.compiled_mlp import CompiledMlp
-from dsac_cli.networks.features import Dense
+from dsac_cli.networks.features import Index
+from dsac_cli.networks.visits import WithVisits
 
 
 @dataclass
@@ -43,24 +44,25 @@ class Rollout:
         encoder = actors.encoder
         episodes = env.start(count, horizon, rng)
         noise = actors.distribution.noise(episodes.actions.shape, rng)[self.agents]
-        simple = self.ranks.size == 1 and episodes.masks is None and not greedy
-        if not (
-            simple and isinstance(env, CompiledEnv) and isinstance(stack, CompiledMlp) and isinstance(encoder, Dense)
-        ):
+        simple = self.ranks.size == 1 and episodes.masks is None and not greedy and not isinstance(encoder, Index)
+        if not (simple and isinstance(env, CompiledEnv) and isinstance(stack, CompiledMlp)):
             for share, part in env.turns(episodes):
                 self._play(actors, part, None if greedy else noise[:, :, share])
             env.finish(episodes)
             return Batch(episodes, self.agents, self.discount, self.device)
 
-        inputs = np.zeros((encoder.views, horizon * count, encoder.width), np.float32)
+        dense = actors.dense
+        views = np.zeros((dense.views, horizon * count, dense.width), np.float32)
+        tally = encoder.tally(horizon, count) if isinstance(encoder, WithVisits) else None
+        inputs = tally.inputs if tally else views
         policy = np.zeros((len(noise), env.spec.choices, horizon * count, 1), np.float32)
-        clocks = encoder.clocks(np.arange(horizon)).repeat(count)
+        reading = dense.layout, dense.clocks(np.arange(horizon)).repeat(count), views, tally
         network = stack.network(inputs, keep=learning)
-        together(roll, noise.size * stack.size, env.physics, env.arrays, encoder.layout, clocks, network, noise, policy)
+        together(roll, noise.size * stack.size, env.physics, env.arrays, *reading, network, noise, policy)
         env.finish(episodes)
         batch = Batch(episodes, self.agents, self.discount, self.device)
         if learning and batch.whole:
-            batch.encoded[encoder] = torch.from_numpy(inputs)
+            batch.encoded |= {dense: torch.from_numpy(views), encoder: torch.from_numpy(inputs)}
             batch.policy = torch.from_numpy(policy)
         return batch
 

@@ -7,6 +7,7 @@ import numpy as np
 from dsac_cli.kernels.dispatch import advance, encode
 from dsac_cli.kernels.jit import kernel
 from dsac_cli.kernels.mlp import forward
+from dsac_cli.kernels.visits import Tally, count_visits
 from dsac_cli.kernels.waiting import meet, portion
 
 
@@ -16,6 +17,8 @@ def roll(
     arrays: tuple[np.ndarray, ...],
     layout: Any,
     clocks: np.ndarray,
+    views: np.ndarray,
+    tally: Tally | None,
     network: tuple[np.ndarray, ...],
     draws: np.ndarray,
     policy: np.ndarray,
@@ -25,14 +28,17 @@ def roll(
 ) -> None:
     """Play the episodes of `arrays`, keeping the inputs, the activations and `policy` for learning.
 
+    The networks read the `views`, or the inputs of a `tally`, which adds the visits to those.
     Threads divide the episodes to step them, and the agents to choose actions.
     """
-    states, actions, acting, inputs, logits = arrays[0], arrays[1], arrays[4], network[2], network[4]
+    states, actions, acting, logits = arrays[0], arrays[1], arrays[4], network[4]
     agents, horizon, count, _ = actions.shape
     rows = states.reshape(-1, states.shape[2])
     (first, last), own = portion(count, thread, threads), portion(agents, thread, threads)
     for t in range(horizon):
-        encode(layout, rows, clocks, inputs, t * count + first, t * count + last)
+        encode(layout, rows, clocks, views, t * count + first, t * count + last)
+        if tally is not None:
+            count_visits(tally, states, actions, views, t, first, last)
         meet(arrivals, threads)
         start = 0
         while start < count:

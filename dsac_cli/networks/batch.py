@@ -103,8 +103,7 @@ class Batch:
             return self.encoded[encoder]
         states = self.episodes.states[:-1]
         if isinstance(encoder, WithVisits):
-            visits = encoder.of_episodes(states, self.episodes.actions[..., 0]).numpy()
-            inputs = encoder.joined(self.inputs(encoder.dense), self.tensor(self.samples(visits)))
+            inputs = self.tensor(self.samples(encoder.of_episodes(states, self.episodes.actions)))
         else:
             inputs = encoder(self.samples(states[None])[0], self._steps).to(self.device)
         return self.encoded.setdefault(encoder, inputs)

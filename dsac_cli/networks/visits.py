@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from dsac_cli.kernels.visits import Tally, count_visits
 from dsac_cli.networks.features import Dense, Index
 
 # A step that counts for less than this is taken to count this much, so that the inputs stay finite.
@@ -76,14 +77,29 @@ class WithVisits:
             features = features.transpose(0, 1).flatten(1)[None]
         return torch.cat([inputs, features], 2)
 
-    def of_episodes(self, states: np.ndarray, actions: np.ndarray) -> Tensor:
-        """The features (N, H, B, size), from states (H, B, dim) and actions (N, H, B)."""
-        shape = states.shape[:2]
-        steps = torch.arange(shape[0]).repeat_interleave(shape[1])
-        cells = self.visits.cells(torch.from_numpy(states).double().flatten(0, 1))
-        added = self.visits.visit(cells, torch.from_numpy(actions).flatten(1), steps).unflatten(1, shape)
-        counts = torch.nn.functional.pad(added[:, :-1].cumsum(1), (0, 0, 0, 0, 1, 0))
-        return self.visits.features(counts.flatten(1, 2), cells, steps).unflatten(1, shape)
+    def tally(self, horizon: int, episodes: int) -> Tally:
+        """With no visit counted yet."""
+        visits = self.visits
+        shape = len(visits.places), episodes
+        return Tally(
+            *(np.array(grid, np.float64, order="C") for grid in (visits.low, visits.high)),
+            *(np.array(grid, np.int64, order="C") for grid in (visits.places, visits.bins, visits.strides)),
+            lookup=np.array([] if visits.lookup is None else visits.lookup, np.int64),
+            choices=visits.choices,
+            discounts=visits.discounts(torch.arange(horizon))[:, 0].numpy(),
+            counts=np.zeros((*shape, visits.size), np.float32),
+            cells=np.zeros(shape, np.int64),
+            inputs=np.zeros((self.dense.views, horizon * episodes, self.width), np.float32),
+        )
+
+    def of_episodes(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """(views, H, B, width), from states (H, B, dim) and actions (N, H, B, parts)."""
+        horizon, count, dim = states.shape
+        views = self.dense(states.reshape(-1, dim), np.arange(horizon).repeat(count)).numpy()
+        tally = self.tally(horizon, count)
+        for t in range(horizon):
+            count_visits(tally, states, actions, views, t, 0, count)
+        return tally.inputs.reshape(len(views), horizon, count, -1)
 
 
 Encoder = Dense | Index | WithVisits

@@ -17,7 +17,7 @@ from dsac_cli.utilities.steps import MIN_LEARNED_DISCOUNT, Steps, plain_sums_are
 # A longer episode is paid at this many steps only, so that the work grows no faster than the horizon.
 MOST_PAYMENTS = 50
 # Episodes are taken a few at a time, so that their occupancies hold at most about this many numbers.
-MOST_NUMBERS = 2**23
+MOST_NUMBERS = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,8 @@ class EachEpisode:
             "Under utility.trials=single, an agent must see the others' states to know the team's occupancy in an "
             "episode. Use view=global or view=local_actor.",
         )
-        return value
+        # What is the same for all agents is computed once.
+        return value.expand(prefix.weights.shape[:-1]) if isinstance(agents, slice) else value
 
 
 class Prefix(Measure):
@@ -129,9 +130,7 @@ class EpisodeTeam(Prefix):
 
     def _of_everyone(self, statistic: str) -> Tensor:
         everyone = getattr(Prefix(self.steps, slice(None), self.episodes, self.kept), statistic)
-        if not isinstance(self.agents, slice):
-            return everyone.mean(0)
-        return everyone.mean(2, keepdim=True).expand_as(everyone)[:, :, self.agents]
+        return everyone.mean(2, keepdim=True) if isinstance(self.agents, slice) else everyone.mean(0)
 
     @cached_property
     def occupancy(self) -> Tensor:

@@ -109,4 +109,6 @@ def test_a_pdf_embeds_the_small_font_and_the_whole_one_for_rare_letters(write_ru
     with style.settings():
         curves.curve(groups_in(tmp_path), "utility").figure.savefig(tmp_path / "curve.pdf")
     assert (tmp_path / "curve.pdf").read_bytes().count(b"/FontFile2") == 2
-    assert all(record.levelname in ("DEBUG", "INFO") for record in caplog.records) and not recwarn
+    assert all(record.levelname in ("DEBUG", "INFO") for record in caplog.records)
+    # matplotlib leaves a font file for the garbage collector to close, of which Python shows users nothing.
+    assert [str(each.message) for each in recwarn if each.category is not ResourceWarning] == []

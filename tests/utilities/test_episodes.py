@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.stats
+import torch
 
 import dsac_cli
 from dsac_cli.errors import UserError
@@ -97,6 +98,20 @@ def test_a_policy_reads_the_visits_that_its_utility_counts(build, utility, count
     assert (visits and visits.size) == counts
 
 
+@pytest.mark.parametrize("env", ["env.n_agents=3", "env.n_agents=3 view=local", "env=grid", "env=wireless env.side=2"])
+@pytest.mark.parametrize("utility", ["utility=entropy", "utility=kl_prior utility.over=state_actions"])
+def test_the_kernel_counts_visits_as_a_policy_does_step_by_step(build, env, utility):
+    algorithm = build(f"{env} {utility} utility.trials=single train.horizon=8").algorithm
+    actors = algorithm.actors
+    batch = algorithm.rollout(actors, 3, 8, np.random.default_rng(0), learning=True)
+    fused = actors.stack.read(batch.inputs(actors.encoder)).unflatten(1, (8, 3))
+    memory = None
+    for t in range(8):
+        outputs, memory = actors.outputs(batch.episodes.states[t], t, memory)
+        memory = actors.noted(memory, batch.episodes.actions[:, t], t)
+        torch.testing.assert_close(fused[:, t], outputs, atol=1e-8, rtol=1e-4)
+
+
 @pytest.mark.parametrize(
     "env",
     [
@@ -110,8 +125,8 @@ def test_a_policy_reads_the_visits_that_its_utility_counts(build, utility, count
 def test_the_visits_that_a_policy_reads_are_the_episodes_occupancy(build, env):
     experiment = build(f"{env} utility=entropy utility.trials=single train.horizon=8")
     episodes, encoder = experiment.algorithm.play(1, 8, np.random.default_rng(0)), experiment.algorithm.actors.encoder
-    seen = encoder.of_episodes(episodes.states, episodes.actions[..., 0])[:, -1, 0, :-1]
-    counts = (3 * seen).expm1()
+    seen = encoder.of_episodes(episodes.states, episodes.actions)[0, -1, 0, encoder.dense.width :]
+    counts = (3 * torch.from_numpy(seen).view(len(episodes.actions), -1)[:, :-1]).expm1()
     weights, steps = experiment.parts.measured(episodes)
     occupancy = Measure(weights.expand(len(counts), -1), steps, slice(None)).occupancy
     np.testing.assert_allclose(counts / counts.sum(1, keepdim=True), occupancy, atol=1e-5)
