@@ -61,7 +61,7 @@ algo:
   inner_steps: 8  # vpg: saddle-point steps on each batch
   dual_step: 0.05  # vpg: step size of the dual variable
 
-  revision: 3  # with 1 or 2, policies read their inputs and act as those of earlier releases did
+  revision: 4  # with 1 to 3, policies read their inputs and act as those of earlier releases did
 
   # Retired: these are accepted, and do nothing.
   critic_correction: false

@@ -20,7 +20,7 @@ algo:
   trace_decay: ${if_equal:${algo.name},cen_r,1.0,0.9}  # MCR follows Monte Carlo returns
   minibatch: ${if_equal:${algo.name},dsac_paper,null,${if_equal:${algo.name},dsac_q,1000,2000}}  # a hundred whole batches would be too few updates
   smoothing: ${if_equal:${algo.name},dsac_paper,0.0,${if_equal:${algo.name},dsac_q,0.0,0.5}}
-  critic_steps: ${if_equal:${algo.name},dsac_q,20,${if_equal:${algo.name},dsac_paper,1,3}}
+  critic_steps: ${if_equal:${algo.name},dsac_q,50,${if_equal:${algo.name},dsac_paper,1,3}}
   critic_minibatch: 1000
   entropy_bonus: ${if_equal:${algo.name},dsac_paper,0.0,${if_equal:${algo.name},maxent,0.05,0.3}}
 log:

@@ -7,10 +7,10 @@ defaults:
 env:
   n_agents: 2
 train:
-  batch: 10
-  iterations: ${if_equal:${algo.name},dsac_paper,5000,${if_equal:${algo.name},dsac_q,5000,1500}}
-  actor_lr: ${if_equal:${algo.name},dsac_paper,0.00003,${if_equal:${algo.name},dsac_q,0.0001,0.001}}
-  critic_lr: ${if_equal:${algo.name},dsac_q,0.01,0.002}
+  batch: ${if_equal:${algo.name},dsac_q,32,10}
+  iterations: ${if_equal:${algo.name},dsac_paper,5000,1500}
+  actor_lr: ${if_equal:${algo.name},dsac_paper,0.00003,${if_equal:${algo.name},dsac_q,0.0004,0.001}}
+  critic_lr: ${if_equal:${algo.name},dsac_q,0.007,0.002}
 
 hydra:
   mode: MULTIRUN

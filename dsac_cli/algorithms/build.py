@@ -17,7 +17,7 @@ from dsac_cli.algorithms.baselines.sampled import CentralReturns
 from dsac_cli.algorithms.critic_inputs import GlobalState, Inputs, LocalViews, Neighbourhoods, SumOverViews
 from dsac_cli.algorithms.critics import Critics, MixedNetwork
 from dsac_cli.algorithms.gae import AdvantageEstimator, Gae, NoveltyBonus, RunningMean, RunningScale, ValueFunction
-from dsac_cli.algorithms.ppo import PolicyLoss, PolicyUpdate
+from dsac_cli.algorithms.ppo import BARRIER, TETHER, PolicyLoss, PolicyUpdate
 from dsac_cli.algorithms.q_critic import AdditiveQ, JointQ, UsualActions, value_unit
 from dsac_cli.algorithms.reward_model.critic import OneStepCritics
 from dsac_cli.algorithms.reward_model.influence import FEW, ActionScores, Influence
@@ -36,8 +36,9 @@ from dsac_cli.networks.actors import Actors
 from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.features import Dense, Index
 from dsac_cli.networks.heads import FEATURES
-from dsac_cli.networks.optimizers import OPTIMIZERS, Minibatches, Optimizer
+from dsac_cli.networks.optimizers import OPTIMIZERS, CommonAdam, Minibatches, Optimizer
 from dsac_cli.networks.stacked import Grouped, Stack
+from dsac_cli.utilities.constrained import budgets_of
 from dsac_cli.utilities.local_state import LocalState
 from dsac_cli.utilities.shadow import Utilities
 from dsac_cli.utilities.steps import Steps
@@ -70,10 +71,11 @@ class Parts:
         """The agents that this process holds."""
         return range(self.spec.n_agents)[self.rollout.agents]
 
-    @property
+    @cached_property
     def comes_to_rest(self) -> bool:
         """Under a budget, all that moves a policy must slow with its step size: PPO's clip, and input statistics."""
-        return self.config.utility.get("name") == "constrained" and not self.plain_ppo
+        budgets = (budget for agent in range(self.spec.n_agents) for budget in budgets_of(self.utilities.of(agent)))
+        return not self.plain_ppo and any(not budget.soft for budget in budgets)
 
     def measured(self, episodes: Episodes) -> tuple[Tensor, Steps]:
         """The episodes as a measure: a weight for each step, and what happened on it."""
@@ -110,16 +112,21 @@ class Parts:
         private = slice(0)
         if self.leaders is not None and self.actor.sharing.agent_index:
             private = add_agent_index(actors.stack, self._rngs(Stream.AGENT_INDEX, equal=False))
+        minibatches = self._minibatches()
+        tether = np.inf
+        if self.spec.continuous and not (minibatches.single or self.plain_ppo or loss):
+            tether = TETHER
+            actors.hasten_biases()
         optimizer = self.optimizer(actors.stack)
         shared = None
         if self.leaders is not None:
             optimizer = Pooled(optimizer, self.leaders, private) if self.central else optimizer
             shared = SharedPolicies(actors, optimizer, self.leaders, private, self.rollout.ranks, self.central)
-        minibatches = self._minibatches()
         clip = np.inf if minibatches.single else self.config.algo.clip
-        entropy_scale = 1.0 if self.plain_ppo else actors.distribution.entropy_scale
+        entropy_scale, barrier = (1.0, 0.0) if self.plain_ppo else (actors.distribution.entropy_scale, BARRIER)
         settling = self.config.train.actor_lr / 2 if self.comes_to_rest else 0.0
-        return PolicyUpdate(actors, optimizer, minibatches, clip, settling, entropy_scale, loss), shared
+        update = PolicyUpdate(actors, optimizer, minibatches, clip, settling, entropy_scale, barrier, tether, loss)
+        return update, shared
 
     def policy_gossip(self) -> Gossip:
         """Along the edges between agents who share a policy."""
@@ -223,14 +230,19 @@ class Parts:
             rngs = [Stream.CRITIC.rng(self.config.seed, number * n + agent) for agent in agents]
             return architecture.private_stack(outputs, agents, rngs, algo.focus)
 
+        def mixed(stack: Stack) -> MixedNetwork:
+            if n == 1 or self.central or algo.optimizer != "adam" or algo.share_moments is not False:
+                return self._mixed(stack)
+            return MixedNetwork(stack, CommonAdam(stack), share_moments=False, central=False)
+
         seen = np.ones((copies, n))
         if self.critic.dense.view is not None and not self.central:  # An agent sees its neighbours' views alone.
             seen = (nx.to_numpy_array(self.gossip.graph).T + np.eye(n))[self.rollout.agents]
         width = UsualActions.width(self.spec)
         usual = terms(width, 0, 1)
         return AdditiveQ(
-            values=self._mixed(Grouped(terms(1, 1, copies), copies)),
-            effects=self._mixed(Grouped(terms(width, 2, copies), copies)),
+            values=mixed(Grouped(terms(1, 1, copies), copies)),
+            effects=mixed(Grouped(terms(width, 2, copies), copies)),
             usual=UsualActions(usual, self.optimizer(usual), self.spec),
             encoder=architecture.encoder,
             seen=torch.from_numpy(seen > 0).to(self.device, torch.float32),

@@ -5,6 +5,7 @@
 Mixing then averages the copies, which makes them the Q function of the team's mean shadow reward.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,15 +20,17 @@ from dsac_cli.envs.spec import Spec
 from dsac_cli.mixing.messages import Message
 from dsac_cli.networks.batch import Batch
 from dsac_cli.networks.distributions import Advantages
-from dsac_cli.networks.optimizers import Optimizer
+from dsac_cli.networks.optimizers import CommonAdam, Optimizer
 from dsac_cli.networks.stacked import Stack, prefixed
 from dsac_cli.networks.visits import Encoder
 
 # What an output of 1 stands for, summed over a team's terms. That of an effect is in units of a step's reward, and
 # that of a value in units of an episode's discounted sum of them. Adam moves all outputs alike, so a small unit
 # averages an effect over more batches.
-EFFECT_UNIT = 0.5
+EFFECT_UNIT = 1.2
 VALUE_UNIT = 0.3
+# The least number of fits of the usual actions to a batch. A model that lags the policies centres nothing.
+USUAL_FITS = 3
 
 
 @dataclass
@@ -177,17 +180,34 @@ class AdditiveQ(Critics[AdditiveBatch]):
     def fit(self, data: AdditiveBatch, now: Iteration, step: int) -> None:
         chosen = data.minibatch(self.minibatch, self.effects.stack, now.rng)
         inputs, weights = data.inputs[:, chosen], data.batch.weights[chosen]
-        surprise = self.usual.surprise(data.batch, inputs, data.features, chosen)
-        self.usual.fit(surprise, now.sizes.critic / 2, step)
+        repeats = math.ceil(USUAL_FITS / self.fits)
+        for repeat in range(1, repeats + 1):
+            surprise = self.usual.surprise(data.batch, inputs, data.features, chosen)
+            self.usual.fit(surprise, now.sizes.critic, (step - 1) * repeats + repeat)
         targets = data.targets[:, chosen] / (self.scale.root() if self.estimator.scaled else 1)
+        if self._common and step % CommonAdam.PROBE_EVERY == 1:
+            # The probe is the gradient under errors of random sign, which are the same for all.
+            signs = data.batch.tensor(now.rng.choice(np.array([-1, 1], np.float32), (1, len(weights))))
+            self.predict(inputs, surprise)
+            for optimizer, gradient in zip(self._common, self._gradients(signs * weights, surprise), strict=True):
+                optimizer.probe(gradient)
         errors = self.predict(inputs, surprise) - targets
-        grad_q = self.values.per_copy(errors * weights)[:, None, :, None]
-        for network, slope in self._slopes(surprise):
-            gradient = network.stack.backward((grad_q * slope).flatten(0, 1))
+        gradients = self._gradients(self.values.per_copy(errors * weights), surprise)
+        for network, gradient in zip((self.values, self.effects), gradients, strict=True):
             network.descend(gradient, now.sizes.critic, step, errors, weights)
 
+    def _gradients(self, grad_q: Tensor, surprise: Tensor) -> list[Tensor]:
+        """Of ⟨the last `predict`, grad_q⟩, in the values' parameters and in the effects'."""
+        grad_q = grad_q[:, None, :, None]
+        return [network.stack.backward((grad_q * slope).flatten(0, 1)) for network, slope in self._slopes(surprise)]
+
+    @property
+    def _common(self) -> list[CommonAdam]:
+        return [each.optimizer for each in (self.values, self.effects) if isinstance(each.optimizer, CommonAdam)]
+
     def message(self, data: AdditiveBatch) -> Message:
-        return self.values.message([self.scale.value] if self.estimator.scaled else []) | self.effects.message()
+        scales = [self.scale.value] if self.estimator.scaled else []
+        return self.values.message(scales + [optimizer.size for optimizer in self._common]) | self.effects.message()
 
     def advantages(self, data: AdditiveBatch, now: Iteration) -> Advantages:
         batch = data.batch

@@ -79,6 +79,7 @@ class Display(Observer):
     def start(self, experiment: "Experiment", iteration: int) -> None:
         from dsac_cli.recording.budgets import own_budgets  # These need torch.
         from dsac_cli.run.policies.policy import what_policies_read
+        from dsac_cli.utilities.constrained import Constrained, terms_of
 
         config = experiment.config
         step = experiment.step_sizes(iteration)
@@ -93,7 +94,8 @@ class Display(Observer):
             f"{config.graph.get('name', 'custom')} graph with rho = {experiment.setting.rho:.4f}, m = {step.rounds}"
         )
         self._say(what_policies_read(config, experiment.parts.spec))
-        if config.utility.get("name") == "constrained" and config.utility.get("margin") != 0:
+        terms = (term for _, utility in experiment.parts.utilities.groups for term in terms_of(utility))
+        if any(isinstance(term, Constrained) and term.controller.margin != 0 for term in terms):
             self._say("Training aims inside each limit, by as much as its cost wanders. utility.margin=0 aims at it.")
         if layers := self.folder.manifest().get("layers"):
             self._say(_wrapped("Defaults from", layers))

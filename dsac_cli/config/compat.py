@@ -24,16 +24,23 @@ class Rules:
     whole_frame: bool = True
     # Under wide bounds, a Gaussian policy acts on a logarithmic scale about zero.
     symlog_actions: bool = True
+    # A Gaussian policy's deviation may fall to e⁻⁸ of its unit, and not only to e⁻⁴.
+    fine_deviations: bool = True
 
 
 TODAY = Rules()
 _REVISION_1 = Rules(*[False] * len(vars(TODAY)))
-# Revision 1 is that of formats 1 and 2, and revision 2 that of format 3.
-_RULES = {1: _REVISION_1, 2: replace(_REVISION_1, keep_constant_inputs=True), 3: TODAY}
+# Revision 1 is that of formats 1 and 2, revision 2 that of format 3, and revision 3 that of format 4.
+_RULES = {
+    1: _REVISION_1,
+    2: replace(_REVISION_1, keep_constant_inputs=True),
+    3: replace(TODAY, fine_deviations=False),
+    4: TODAY,
+}
 
 
 def rules_for(revision: int) -> Rules:
-    require(revision in _RULES, f"algo.revision must be 1, 2 or 3, not {revision}.")
+    require(revision in _RULES, f"algo.revision must be 1, 2, 3 or 4, not {revision}.")
     return _RULES[revision]
 
 

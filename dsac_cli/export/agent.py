@@ -169,7 +169,7 @@ class AgentPolicy(nn.Module):
         return {
             "action": action.round().where(whole > 0, action),
             "mean": mean,
-            "deviation": log_deviation.clamp(*gaussian.LOG_DEVIATIONS).exp() * (gain * scale),
+            "deviation": log_deviation.clamp(*gaussian.log_deviations).exp() * (gain * scale),
             "choice": controls,
         }
 

@@ -35,6 +35,7 @@ def logit_gradient(
     actions: np.ndarray,
     of_sample: np.ndarray | None,
     per_action: np.ndarray | None,
+    barrier: float,
     weights: np.ndarray,
     gradient: np.ndarray,
     first: int,
@@ -45,11 +46,13 @@ def logit_gradient(
     for i in range(first, last):
         for s in range(samples):
             sampled = np.float32(0) if of_sample is None else of_sample[i, s]
-            mean = sampled
-            if per_action is not None:
-                for a in range(choices):
+            mean, legal = sampled + barrier, np.float32(0)
+            for a in range(choices):
+                legal += np.float32(policy[i, a, s] > 0)
+                if per_action is not None:
                     mean += policy[i, a, s] * per_action[i, a, s]
             for a in range(choices):
                 value = np.float32(0) if per_action is None else per_action[i, a, s]
-                gradient[i, s, a] = weights[i, s] * policy[i, a, s] * (value - mean)
+                lift = barrier / legal if policy[i, a, s] > 0 else np.float32(0)
+                gradient[i, s, a] = weights[i, s] * (policy[i, a, s] * (value - mean) + lift)
             gradient[i, s, actions[i, s]] += weights[i, s] * sampled

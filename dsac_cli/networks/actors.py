@@ -14,7 +14,10 @@ from dsac_cli.networks.architectures import Architecture
 from dsac_cli.networks.batch import views_of
 from dsac_cli.networks.distributions import Categorical, Distribution, Gaussian
 from dsac_cli.networks.recurrent import RecurrentMlp
+from dsac_cli.networks.stacked import AutogradMlp
 from dsac_cli.networks.visits import WithVisits
+
+BIAS_LR_SCALE = 30.0
 
 
 class Memory(NamedTuple):
@@ -37,10 +40,20 @@ class Actors:
         self.agents = slice(min(rngs), max(rngs) + 1)
         self.distribution: Distribution
         if spec.continuous:
-            self.distribution = Gaussian(spec, list(rngs), config.initial_deviation, self.device)
+            self.distribution = Gaussian(spec, list(rngs), config.initial_deviation, self.device, config.rules)
         else:
             self.distribution = Categorical(spec, architecture.compiled)
         self.stack = architecture.private_stack(self.distribution.width, list(rngs), list(rngs.values()), config.focus)
+
+    def hasten_biases(self) -> None:
+        """Give an MLP's last biases a larger step size. Call it before making the optimizer.
+
+        A shift that all states need otherwise goes through the weights, and makes the action depend on every input.
+        """
+        stack = self.stack
+        if isinstance(stack, AutogradMlp):
+            stack.lr_scale = torch.ones_like(stack.parameters) if stack.lr_scale is None else stack.lr_scale
+            stack.lr_scale[:, stack.size - self.distribution.width : stack.size] = BIAS_LR_SCALE
 
     @property
     def remembers(self) -> bool:

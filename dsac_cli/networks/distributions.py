@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from dsac_cli.config.compat import TODAY, Rules
 from dsac_cli.envs.adapters.spaces.interface import Interface
 from dsac_cli.envs.spec import Spec
 from dsac_cli.kernels import updates
@@ -21,6 +22,13 @@ class Advantages(NamedTuple):
 
     sampled: Tensor | None = None  # (agents, samples), of the action taken
     per_action: Tensor | None = None  # (agents, choices, samples, parts), of every action
+
+
+class Bonus(NamedTuple):
+    """The weights of the two terms that keep a policy exploring."""
+
+    entropy: float
+    barrier: float = 0.0
 
 
 class Distribution(ABC):
@@ -60,11 +68,18 @@ class Distribution(ABC):
     def entropy(self, policy: Tensor) -> Tensor:
         """(agents, samples), in nats."""
 
+    def barrier(self, policy: Tensor) -> Tensor:
+        """(agents, samples): the mean of log π over the legal choices (Agarwal et al., 2021). A normal has none.
+
+        The entropy's pull on an action vanishes with its probability, so it cannot bring one back. This can.
+        """
+        return torch.zeros_like(policy[:, 0, :, 0])
+
     @abstractmethod
     def gradient(
-        self, policy: Tensor, actions: Tensor, advantages: Advantages, bonus: float, weights: Tensor
+        self, policy: Tensor, actions: Tensor, advantages: Advantages, bonus: Bonus, weights: Tensor
     ) -> Tensor:
-        """Of Σ weight · (advantage · log π(action) + bonus · entropy), in the outputs, derived by hand."""
+        """Of Σ weight · (advantage · log π(action) + the bonus), in the outputs, derived by hand."""
 
 
 class Categorical(Distribution):
@@ -104,13 +119,16 @@ class Categorical(Distribution):
     def entropy(self, policy: Tensor) -> Tensor:
         return -(policy * policy.clamp(min=TINY).log()).sum((1, 3))
 
+    def barrier(self, policy: Tensor) -> Tensor:
+        return (_uniform(policy) * policy.clamp(min=TINY).log()).sum((1, 3))
+
     def gradient(
-        self, policy: Tensor, actions: Tensor, advantages: Advantages, bonus: float, weights: Tensor
+        self, policy: Tensor, actions: Tensor, advantages: Advantages, bonus: Bonus, weights: Tensor
     ) -> Tensor:
         sampled, per_action = advantages
-        if bonus:
+        if bonus.entropy:
             # The entropy has the gradient of an expected advantage of -log π.
-            entropy_term = policy.clamp(min=TINY).log_().mul_(-bonus)
+            entropy_term = policy.clamp(min=TINY).log_().mul_(-bonus.entropy)
             per_action = entropy_term if per_action is None else entropy_term.add_(per_action)
         if self.compiled and self.parts == 1:
             gradient = np.empty((*weights.shape, self.width), np.float32)
@@ -119,15 +137,22 @@ class Categorical(Distribution):
                 actions.contiguous().numpy()[..., 0],
                 None if sampled is None else sampled.contiguous().numpy(),
                 None if per_action is None else per_action.numpy()[..., 0],
+                np.float32(bonus.barrier),
                 weights.contiguous().numpy(),
             )
             spread(updates.logit_gradient, len(gradient), 100 * gradient.size, *arguments, gradient)
             return torch.from_numpy(gradient)
         grad_logits = torch.zeros_like(policy) if per_action is None else policy * per_action
+        grad_logits.add_(_uniform(policy), alpha=bonus.barrier)
         if sampled is not None:
             grad_logits.scatter_add_(1, actions[:, None], sampled[:, None, :, None].expand(actions[:, None].shape))
         grad_logits.addcmul_(policy, grad_logits.sum(1, keepdim=True), value=-1).mul_(weights[:, None, :, None])
         return grad_logits.permute(0, 2, 3, 1).flatten(2)
+
+
+def _uniform(policy: Tensor) -> Tensor:
+    legal = (policy > 0).to(policy)
+    return legal / legal.sum(1, keepdim=True)
 
 
 class Gaussian(Distribution):
@@ -136,14 +161,16 @@ class Gaussian(Distribution):
     The outputs are all the means, and then how far each log deviation has moved from its start.
     """
 
-    LOG_DEVIATIONS = (-4.0, 1.0)
     # A step in the mean counts against a deviation below one, and so moves the policy further than one in a logit.
     lr_scale = 0.5
     # The entropy of a normal has no ceiling, and its pull does not fade as that of a softmax near uniform does.
     entropy_scale = 0.05
 
-    def __init__(self, spec: Spec, agents: list[int], deviation: float, device: torch.device) -> None:
+    def __init__(
+        self, spec: Spec, agents: list[int], deviation: float, device: torch.device, rules: Rules = TODAY
+    ) -> None:
         self.parts = spec.parts
+        self.log_deviations = (-8.0 if rules.fine_deviations else -4.0, 1.0)
         self.width = 2 * spec.parts
         self.start = math.log(deviation)
         levels = np.linspace(-1, 1, spec.choices)
@@ -159,13 +186,13 @@ class Gaussian(Distribution):
                 row[0, : len(gains)] = gains
         self._gain = torch.from_numpy(self.gain).to(device)
         self._log_gain = self._gain.log()
-        self._limits = [limit + self._log_gain for limit in self.LOG_DEVIATIONS]
+        self._limits = [limit + self._log_gain for limit in self.log_deviations]
         self._used = torch.from_numpy(self.used).to(device, torch.float32)
 
     def policy(self, outputs: Tensor, masks: Tensor | None) -> Tensor:
         mean, moved = outputs.chunk(2, 2)
         clamp = _InwardClamp.apply if outputs.requires_grad else torch.clamp
-        return torch.stack([mean * self._gain, clamp(moved + self.start, *self.LOG_DEVIATIONS) + self._log_gain], 1)
+        return torch.stack([mean * self._gain, clamp(moved + self.start, *self.log_deviations) + self._log_gain], 1)
 
     def probabilities(self, policy: Tensor) -> Tensor:
         edges = torch.tensor([-math.inf, *self.edges, math.inf], dtype=policy.dtype, device=policy.device)
@@ -179,7 +206,7 @@ class Gaussian(Distribution):
     ) -> tuple[np.ndarray, np.ndarray]:
         controls = outputs[..., : self.parts]
         if noise is not None:
-            least, most = self.LOG_DEVIATIONS
+            least, most = self.log_deviations
             log_deviation = np.minimum(np.maximum(outputs[..., self.parts :] + self.start, least), most)
             controls = controls + noise * np.exp(log_deviation)
         controls = controls * self.gain
@@ -194,7 +221,7 @@ class Gaussian(Distribution):
         return ((policy[:, 1] + math.log(2 * math.pi * math.e) / 2) * self._used).sum(2)
 
     def gradient(
-        self, policy: Tensor, actions: Tensor, advantages: Advantages, bonus: float, weights: Tensor
+        self, policy: Tensor, actions: Tensor, advantages: Advantages, bonus: Bonus, weights: Tensor
     ) -> Tensor:
         assert advantages.sampled is not None and advantages.per_action is None
         mean, log_deviation = policy.unbind(1)
@@ -202,7 +229,7 @@ class Gaussian(Distribution):
         deviation = log_deviation.exp()
         advantage = advantages.sampled[..., None]
         z = (actions - mean).div_(deviation)
-        grad_log_deviation = (z * z).sub_(1).mul_(advantage).add_(bonus)
+        grad_log_deviation = (z * z).sub_(1).mul_(advantage).add_(bonus.entropy)
         # At a limit, only a step back inside counts.
         grad_log_deviation *= torch.where(grad_log_deviation > 0, log_deviation < most, log_deviation > least)
         gradient = torch.stack([z.mul_(advantage).div_(deviation).mul_(self._gain), grad_log_deviation], 2)

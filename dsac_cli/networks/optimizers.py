@@ -100,4 +100,38 @@ class Adam(Optimizer):
         return super().tensors() | {"first_moment": self.first, "second_moment": self.second}
 
 
+class CommonAdam(Adam):
+    """Adam for copies that are averaged. All scale their gradients alike, without sending their second moments.
+
+    Otherwise the mean of the steps is no step on the mean loss: a copy with small errors pulls as hard as any. Here the
+    second moments are those of a *probe*, a gradient that all can compute. They are stretched to add up to `size`, the
+    running mean of the squared norm of the true gradients, which is mixed.
+    """
+
+    PROBE_EVERY = 4
+    SIZE_DECAY = 0.99
+    # In step sizes. It guards a parameter that the probes have hardly moved yet.
+    LONGEST_STEP = 5.0
+
+    def __init__(self, stack: Stack) -> None:
+        super().__init__(stack)
+        self.size = torch.zeros_like(self.parameters[:, :1])
+
+    def probe(self, gradient: Tensor) -> None:
+        self.second.lerp_(gradient.square(), self.PROBE_EVERY * (1 - self.BETAS[1]))
+
+    def descend(self, gradient: Tensor, lr: float, step: int) -> None:
+        beta = self.BETAS[0]
+        self.first.lerp_(gradient, 1 - beta)
+        self.size.lerp_(
+            gradient.norm(dim=1, keepdim=True).square(), (1 - self.SIZE_DECAY) / (1 - self.SIZE_DECAY**step)
+        )
+        stretch = self.size / self.second.sum(1, keepdim=True).clamp_(min=self.EPSILON**3)
+        move = (self.second * stretch).add_(self.EPSILON**2).rsqrt_().mul_(self.first)
+        Optimizer.descend(self, move.clamp_(-self.LONGEST_STEP, self.LONGEST_STEP), lr / (1 - beta**step), step)
+
+    def tensors(self) -> dict[str, Tensor]:
+        return super().tensors() | {"gradient_size": self.size}
+
+
 OPTIMIZERS = {"sgd": Optimizer, "adam": Adam}

@@ -32,6 +32,7 @@ DEPARTURES = {
     "scaling": ("algo.scale_targets=false", "shifted"),
     "clock": ("algo.time_input=false", "lake_entropy shifted"),
     "entropy bonus": ("algo.entropy_bonus=0", "lake_entropy shifted"),
+    "log barrier": (without("barrier"), "sluices"),
     "passes": ("algo.passes=1", "pendulum"),
     "novelty": ("algo.novelty=0", "acrobot"),
     "input statistics": ("algo.normalize_inputs=false", "acrobot hopper"),
@@ -39,6 +40,8 @@ DEPARTURES = {
     "warm-up and decay": ("schedule=constant", "shifted pendulum"),
     "past TD errors": (without("past_td"), "platoon"),
     "stretch": (without("stretch"), "shared_policy"),
+    "tether": (without("tether"), "valve"),
+    "fast biases": (without("fast_biases"), "valve"),
     "Gaussian factors": (without("gaussian_factors"), "pendulum hopper"),
 }
 

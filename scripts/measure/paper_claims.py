@@ -68,18 +68,23 @@ Q_NAVIGATION = {
     "env=coop_nav": 5,
     SHIFTED: 5,
     f"{SHIFTED} utility.z=10": 5,
-    "env.n_agents=8 env.reward_shift=4 mixing.rounds=4": 3,
+    "env.n_agents=8 env.reward_shift=4 mixing.rounds=4": 5,
+    "env.n_agents=16 env.radius=0.025 env.reward_shift=8 mixing.rounds=8": 3,
 }
 Q_EXPLORATION = {
     "Two agents": "env.n_agents=2 utility=entropy graph=complete",
     "MountainCar": "experiment=mountain_car_exploration hydra.mode=RUN",
 }
+WITHOUT = "algo._target_=ablated.without +algo.part="
+RELAY = scoreboard.TASKS["relay"].overrides
 Q_LADDER = {
-    "Nothing": "",
-    "The centring": "algo._target_=ablated.without +algo.part=centring",
-    "The sum over actions": "algo._target_=ablated.without +algo.part=summing",
-    "The entropy bonus": "algo.entropy_bonus=0",
-    "Mixing": "mixing.rounds=0",
+    "Nothing": SHIFTED,
+    "The centring": f"{SHIFTED} {WITHOUT}centring",
+    "The sum over actions": f"{SHIFTED} {WITHOUT}summing",
+    "The entropy bonus": f"{SHIFTED} algo.entropy_bonus=0",
+    "Mixing": f"{SHIFTED} mixing.rounds=0",
+    "On `relay`: nothing": RELAY,
+    "On `relay`: the common scaling": f"{RELAY} {WITHOUT}common_steps",
 }
 
 
@@ -145,7 +150,7 @@ def q_navigation(out: Path) -> None:
 
 
 def q_ladder(out: Path) -> None:
-    navigation_table(out, "Removed", {rung: (f"algo=dsac_q {SHIFTED} {text}", 3) for rung, text in Q_LADDER.items()})
+    navigation_table(out, "Removed", {rung: (f"algo=dsac_q {text}", 3) for rung, text in Q_LADDER.items()})
 
 
 def q_exploration(out: Path) -> None:

@@ -92,7 +92,7 @@ TASKS = {
         ("env.number=0", "env.number=3"),
         gap_closed,
     ),
-    "sluices": Task("env=sluices utility=return train.iterations=100 eval.episodes=1000", 0.735, 3.186),
+    "sluices": Task("env=sluices utility=return eval.episodes=1000", 0.735, 3.186),
     # Random play far overspends. So 0 is a home that charges at random in 15% of the hours, and 1 is the rota.
     "feeder": Task(f"{FEEDER} train.steps=100000 eval.episodes=1000", 2.14, 3.047),
     "platoon": Task(
@@ -102,6 +102,7 @@ TASKS = {
     "recall": Task("env=cue utility=return actor=gru train.steps=8000 eval.episodes=500", 0.2284, 0.9135),
     "single_episodes": Task("experiment=lake train.steps=100000 eval.episodes=1000", -2.08, -1.66),
     "pendulum": Task(f"{GYMNASIUM}Pendulum-v1 train.steps=100000 eval.episodes=200", -530, -140),
+    "valve": Task("env=valve utility=return eval.episodes=100", 0.587, 18.21),
     "acrobot": Task(f"{GYMNASIUM}Acrobot-v1 train.steps=40000 eval.episodes=100", -99.3, -57.4),
     "hopper": Task(f"{GYMNASIUM}Hopper-v5 train.steps=80000 eval.episodes=20", 15.2, 179),
 }

@@ -7,6 +7,7 @@ import pytest
 import torch
 
 from dsac_cli import policy_loss
+from dsac_cli.algorithms.ppo import surrogate_slope
 from dsac_cli.algorithms.schedules import Iteration
 
 
@@ -47,10 +48,21 @@ def test_the_hand_derived_update_is_autograds_on_the_policy_loss(build, override
             Iteration(0, experiment.step_sizes(0), np.random.default_rng(0)),
         )
         if by_autograd:
-            update.loss = partial(policy_loss, clip=update.clip)
+            update.loss = partial(policy_loss, clip=update.clip, tether=update.tether)
         batch, before = experiment.algorithm.collect(now), update.actors.stack.parameters.clone()
         update(batch, torch.randn(batch.actor_weights.shape, generator=torch.Generator().manual_seed(0)), 0.3, now)
         moves.append(update.actors.stack.parameters - before)
         clipped.append(update.diagnostics()["clipped_share"].mean())
     assert (moves[0] - moves[1]).norm() < 2e-3 * moves[0].norm()
     assert (clipped[0] > 0) == bool(overrides)
+
+
+def test_beyond_the_tether_a_sample_is_pulled_back_whatever_its_advantage():
+    log_ratio = torch.tensor([[-5.0, -1.0, -0.1, 0.1, 1.0, 5.0]], requires_grad=True)
+    zero, one = torch.zeros(1, 6), torch.ones(1, 6)
+    for advantage in (one, -one):
+        (gradient,) = torch.autograd.grad(policy_loss(log_ratio, zero, advantage, zero, one, 0, tether=0.7), log_ratio)
+        slope = surrogate_slope(log_ratio.detach(), advantage, 0.2, 0.7)[0]
+        torch.testing.assert_close(slope, -gradient)
+        assert slope[0, [0, 1, 4, 5]].tolist() == [3, 1, -1, -3]
+        assert (slope[0, 2:4].sign() == advantage[0, 0]).all()

@@ -6,7 +6,7 @@ import torch
 
 from dsac_cli.algorithms.schedules import Iteration
 from dsac_cli.envs.spec import Space, Spec
-from dsac_cli.networks.distributions import Advantages, Categorical, Gaussian
+from dsac_cli.networks.distributions import Advantages, Bonus, Categorical, Gaussian
 from dsac_cli.networks.optimizers import Minibatches
 
 SPACE = Space.box([0], [1])
@@ -27,9 +27,26 @@ def test_the_gaussians_gradient_is_that_of_torchs_normal():
     (weights * (taken * density + 0.2 * entropy)).sum().backward()
     ours = gaussian()
     policy = ours.policy(outputs.detach(), None)
-    torch.testing.assert_close(ours.gradient(policy, actions, Advantages(taken), 0.2, weights), outputs.grad)
+    torch.testing.assert_close(
+        ours.gradient(policy, actions, Advantages(taken), Bonus(0.2, 0.1), weights), outputs.grad
+    )
     torch.testing.assert_close(ours.entropy(policy), entropy.detach())
     assert (ours.log_prob(policy, actions) - density).std(1).max() < 1e-5
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_the_barrier_lifts_a_legal_action_that_the_entropy_has_given_up(compiled):
+    outputs = torch.tensor([[[0.0, 1.0, -30.0, 2.0]]], requires_grad=True)
+    legal = outputs[0, 0, :3].log_softmax(0)
+    (0.3 * legal[1] - 0.2 * (legal.exp() * legal).sum() + 0.06 * legal.mean()).backward()
+    ours = Categorical(Spec(SPACE, (SPACE,), ((4,),), 10), compiled)
+    policy = ours.policy(outputs.detach(), torch.tensor([True, True, True, False]))
+    arguments = policy, torch.tensor([[[1]]]), Advantages(torch.tensor([[0.3]]))
+    gradient = ours.gradient(*arguments, Bonus(0.2, 0.06), torch.ones(1, 1))
+    torch.testing.assert_close(gradient, outputs.grad)
+    torch.testing.assert_close(ours.barrier(policy)[0, 0], legal.mean().detach())
+    assert gradient[0, 0, 2] == pytest.approx(0.02)
+    assert ours.gradient(*arguments, Bonus(0.2), torch.ones(1, 1))[0, 0, 2] < 1e-9
 
 
 @pytest.mark.parametrize("make", [gaussian, lambda: Categorical(SPEC, False)])

@@ -84,7 +84,7 @@ def test_a_sweep_keeps_its_copies_and_outlives_the_source(dsac, sources, tmp_pat
         ("team", "env.layout=random", "state of 16 numbers, and here it has 24"),
         ("local", "view.nearest=1", "view.nearest=3"),
         ("pendulum", "env.action_bins=7", "env.action_bins=null"),
-        ("pendulum", "algo.revision=2", "they need algo.revision=3"),
+        ("pendulum", "algo.revision=2", "they need algo.revision=4"),
         ("team", "train.start_from=nowhere", "train.start_from: nowhere is not a folder"),
     ],
 )

@@ -184,4 +184,4 @@ def test_a_later_format_is_refused(dsac, tmp_path):
 def test_the_config_file_of_an_earlier_release_trains_and_says_that_it_is_old(dsac, tmp_path):
     stored = DATA / "runs_format_2/pendulum"
     shutil.copy(stored / "config.yaml", tmp_path / "mine.yaml")
-    assert "algo.revision=3" in dsac("train", "--config-dir=.", "--config-name=mine", "hydra.run.dir=again").stderr
+    assert "algo.revision=4" in dsac("train", "--config-dir=.", "--config-name=mine", "hydra.run.dir=again").stderr

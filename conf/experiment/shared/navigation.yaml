@@ -5,5 +5,5 @@ utility:
 train:
   iterations: ${if_equal:${algo.name},dsac,1500,3000}
   batch: 10
-  actor_lr: ${if_equal:${algo.name},dsac_paper,0.0001,${if_equal:${algo.name},dsac_q,0.001,0.002}}
-  critic_lr: ${if_equal:${algo.name},dsac_q,0.01,0.003}
+  actor_lr: ${if_equal:${algo.name},dsac_paper,0.0001,0.002}
+  critic_lr: ${if_equal:${algo.name},dsac_q,0.005,0.003}

@@ -49,7 +49,7 @@ def notices(experiment: Experiment, origin: Mapping[str, Any]) -> Iterator[str]:
     if algo.rules != TODAY:
         yield (
             f"This config has algo.revision={algo.revision}, as one from an earlier release does. Its policies read "
-            "inputs and act as they did then, and learn by today's rules. For today's policies, set algo.revision=3."
+            "inputs and act as they did then, and learn by today's rules. For today's policies, set algo.revision=4."
         )
     if recipe_for(algo).values_read_state is False and experiment.config.view.name == "global":
         yield f"Under view=global every network reads the state, so algo={algo.name} is mappo. Use view=local."
