@@ -184,7 +184,7 @@ class PolicyUpdate:
             isinstance(value, Tensor) and value.ndim == 0 and value.requires_grad,
             "A policy loss must return one number, computed from log_prob or entropy: sum it over agents and samples.",
         )
-        _, inside_clip = surrogate_slope(log_prob.detach(), samples.old_log_prob, samples.advantage, self.clip)
+        _, inside_clip = surrogate_slope(log_prob.detach() - samples.old_log_prob, samples.advantage, self.clip)
         return _Step(policy.detach(), inside_clip, -torch.autograd.grad(value, outputs)[0])
 
     def diagnostics(self) -> dict[str, Tensor]:

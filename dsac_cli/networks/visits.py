@@ -82,8 +82,11 @@ class WithVisits:
         visits = self.visits
         shape = len(visits.places), episodes
         return Tally(
-            *(np.array(grid, np.float64, order="C") for grid in (visits.low, visits.high)),
-            *(np.array(grid, np.int64, order="C") for grid in (visits.places, visits.bins, visits.strides)),
+            low=np.array(visits.low, np.float64, order="C"),
+            high=np.array(visits.high, np.float64, order="C"),
+            places=np.array(visits.places, np.int64, order="C"),
+            bins=np.array(visits.bins, np.int64, order="C"),
+            strides=np.array(visits.strides, np.int64, order="C"),
             lookup=np.array([] if visits.lookup is None else visits.lookup, np.int64),
             choices=visits.choices,
             discounts=visits.discounts(torch.arange(horizon))[:, 0].numpy(),

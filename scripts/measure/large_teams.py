@@ -4,13 +4,13 @@ import json
 from pathlib import Path
 
 import pandas as pd
-from measuring import arguments, dsac, finals, hardware, over_seeds, publish, seed_table
+from measuring import arguments, dsac, finals, over_seeds, publish, runs_table
 
 SEEDS = [0, 1, 2, 3, 4]  # The defaults were tuned on seeds from 100 up.
 FAR = "env.n_agents=8 env.reward_shift=4"
 WIRELESS = "env=wireless view=local train.steps=144000"
 ALIKE = "env.layout=random view=local env.n_agents=8"
-USUAL = "success return cost"
+USUAL = "success cost utility"
 Finals = dict[str, pd.DataFrame]
 
 
@@ -20,7 +20,7 @@ def measured(out: Path, settings: dict[str, str], seeds: list[int] = SEEDS) -> F
 
 def written(name: str, settings: dict[str, str], results: Finals, shown: dict[str, str]) -> None:
     rows = {settings[run]: (results[run], columns) for run, columns in shown.items()}
-    publish(name, f"{seed_table(rows)}\n\nHardware: {hardware()}, one run on each.")
+    publish(name, runs_table(name, rows))
 
 
 def harder(out: Path) -> None:
@@ -28,6 +28,7 @@ def harder(out: Path) -> None:
         "far_one": f"{FAR} mixing.rounds=1",
         "far": f"{FAR} mixing.rounds=8",
         "sixteen": "env.n_agents=16 env.radius=0.025 env.reward_shift=8 mixing.rounds=4",
+        "random": "env.layout=random",
         "random_shift": "env.layout=random env.reward_shift=2",
     }
     results = measured(out, settings)

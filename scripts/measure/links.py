@@ -1,11 +1,12 @@
 """What each link costs in bytes, and what is learned over it."""
 
+import json
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import PROBLEMS, ROOT, arguments, each, finals, over_seeds, publish, table
+from measuring import PROBLEMS, ROOT, arguments, finals, over_seeds, publish, span, table, with_seeds
 
 import dsac_cli
 
@@ -14,6 +15,7 @@ from platoon import Platoon
 
 QUIET = "log.figures=0 eval.every=0"
 SHIFTED = "env.reward_shift=2"
+PLATOON = "env=platoon utility=return view=local graph=path train.steps=300000"
 DEC_R = "algo=dec_r link.peers=one"
 NOISY = "+link._target_=my_link.Clipped +link.noisy=0"
 # Each table's task, and each of its rows' settings with the number of seeds.
@@ -33,17 +35,16 @@ TABLES = {
         },
     ),
     "wireless": ("env=wireless view=local", {"link=exact": 5, "link=thin": 5}),
-    "platoon": (
-        "env=platoon utility=return view=local graph=path train.steps=300000",
-        {"link=exact": 5, "link=thin": 5},
-    ),
+    "platoon": (PLATOON, {"link=exact": 5, "link=thin": 5}),
+    "platoon_slowing": (f"{PLATOON} env.scenario=slow_down", {"algo=dsac": 5, "algo=selfish": 5}),
     "noise": (f"{SHIFTED} graph=complete", {f"{NOISY} +link.clip=false": 1, f"{NOISY} +link.clip=true": 1}),
 }
 
 
 def score(run: Path, episodes: int = 15) -> float:
     """The team's unshaped reward for a step, on the platoon."""
-    policy, env, rewards = dsac_cli.load_policy(run), Platoon("catch_up", shaped=False), []
+    scenario = json.loads((run / "run.json").read_text())["config"]["env"]["scenario"]
+    policy, env, rewards = dsac_cli.load_policy(run), Platoon(scenario, shaped=False), []
     rng = np.random.default_rng(0)
     for episode in range(episodes):
         observations, _ = env.reset(seed=episode)
@@ -59,19 +60,20 @@ def folder_name(settings: str) -> str:
 
 def learning(out: Path, name: str) -> str:
     task, rows = TABLES[name]
-    lines = []
+    found = []
     for settings, count in rows.items():
         folder, seeds = folder_name(settings), list(range(count))
         runs = finals(over_seeds(out / name, {folder: f"{QUIET} {task} {settings}"}, seeds)[folder])
-        sent = [pd.read_csv(out / name / folder / f"{seed}/metrics.csv")["bytes_sent"].iloc[-1] for seed in seeds]
-        if name == "platoon":
-            runs["return"] = [score(out / name / folder / str(seed)) for seed in seeds]
-        success = [each(runs["success"].tolist(), ".3f")] if "success" in runs else []
-        returns = [each(runs["return"].tolist(), ".2f"), f"{runs['return'].mean():.2f}"]
-        lines.append([f"`{settings.replace(NOISY + ' +', '')}`", f"{max(sent) / 1e6:,.2f}", *success, *returns])
-    outcome = "Score" if name == "platoon" else "Return"
-    header = ["Setting", "MB sent", *["Success, by seed"] * len(success), f"{outcome}, by seed", "Mean"]
-    return table(header, lines)
+        folders = [out / name / folder / str(seed) for seed in seeds]
+        runs["MB sent"] = [pd.read_csv(run / "metrics.csv")["bytes_sent"].iloc[-1] / 1e6 for run in folders]
+        if name.startswith("platoon"):
+            runs["score"] = [score(run) for run in folders]
+        found.append(runs.assign(run=settings.replace(NOISY + " +", ""), seed=seeds))
+    forms = {"MB sent": ",.1f"} | ({"score": ".0f"} if "score" in runs else {"success": ".3f", "return": ".2f"})
+    forms = {column: form for column, form in forms.items() if column in runs}
+    groups = with_seeds(f"link_{name}", pd.concat(found)[["run", "seed", *forms]]).groupby("run", sort=False)
+    lines = [[f"`{run}`", *(span(some[column], form) for column, form in forms.items())] for run, some in groups]
+    return table(["Setting", *forms], lines)
 
 
 def main(out: Path, parts: list[str]) -> None:

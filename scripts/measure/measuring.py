@@ -30,7 +30,7 @@ PROBLEMS = Path(__file__).resolve().parent / "problems"
 DSAC = [sys.executable, "-m", "dsac_cli"]
 QUIET = "log.figures=0 eval.every=0 log.every=10000 checkpoint.every=0"
 SEEDS_FOLDER = ROOT / "docs/seeds"
-FORMATS = {"return": ".2f", "least_return": ".2f", "steps_needed": ",.0f"}
+FORMATS = {"return": ".2f", "cost": ".2f", "utility": ".1f", "least_return": ".2f", "steps_needed": ",.0f"}
 WORDS = {
     "closed": "gap closed",
     "KL": "divergence",
@@ -114,10 +114,6 @@ def arguments(description: str | None, folder: str, parts: Sequence[str] = ()) -
     return args
 
 
-def each(values: list[float], form: str) -> str:
-    return ", ".join(format(value, form) for value in values)
-
-
 def span(values: Sequence[float] | pd.Series, form: str) -> str:
     """The mean over seeds, and their range where it shows."""
     mean, low, high = (format(figure(values), form) for figure in (np.mean, np.min, np.max))
@@ -131,25 +127,19 @@ def with_seeds(name: str, runs: pd.DataFrame) -> pd.DataFrame:
     return runs
 
 
-def with_mean(values: list[float], form: str = ".0f") -> str:
-    return f"{each(values, form)} (**{np.mean(values):{form}}**)"
-
-
 def table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows])
 
 
-def seed_table(rows: dict[str, tuple[pd.DataFrame, str]]) -> str:
-    """From each run's overrides to its `finals`, and the columns of those to show."""
+def runs_table(name: str, rows: dict[str, tuple[pd.DataFrame, str]]) -> str:
+    """From each run's overrides to its `finals`, and the columns of those to show. It keeps the seeds under `name`."""
+    seeds = {run: final[shown.split()].rename_axis("seed") for run, (final, shown) in rows.items()}
+    with_seeds(name, pd.concat(seeds, names=["run"]).reset_index())
     lines = [
-        [
-            f"`{overrides}`",
-            "<br>".join(f"{WORDS.get(key, key)} {each(final[key], FORMATS.get(key, '.3f'))}" for key in shown.split()),
-            f"{final['seconds'].median():.0f} s",
-        ]
-        for overrides, (final, shown) in rows.items()
+        [f"`{run}`", "<br>".join(f"{WORDS.get(key, key)} {span(final[key], FORMATS.get(key, '.3f'))}" for key in final)]
+        for run, final in seeds.items()
     ]
-    return table(["Run", f"Seeds 0 to {max(len(final) for final, _ in rows.values()) - 1}", "Time"], lines)
+    return table(["Run", "Result"], lines)
 
 
 def hardware() -> str:

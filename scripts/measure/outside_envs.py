@@ -12,7 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import mean, median
 
-from measuring import ROOT, arguments, drawn, each, finals, hardware, jobs, over_seeds, publish, table, with_mean
+import pandas as pd
+from measuring import ROOT, arguments, drawn, finals, hardware, jobs, over_seeds, publish, span, table, with_seeds
 
 import dsac_cli
 
@@ -23,6 +24,7 @@ STEPS = {
     "LunarLander-v3": 300_000,
     "InvertedDoublePendulum-v5": 150_000,
     "Hopper-v5": 500_000,
+    "Walker2d-v5": 500_000,
 }
 # Returns on these vary more with the starting state than with the learner, and their episodes are cheap.
 EPISODES = defaultdict(lambda: 48, {"Pendulum-v1": 480, "Acrobot-v1": 480})
@@ -67,10 +69,16 @@ def returns(out: Path, settings: dict[str, str]) -> dict[str, list[float]]:
     return {name: finals(runs)["return"].tolist() for name, runs in over_seeds(out, settings, SEEDS).items()}
 
 
+def keep(name: str, columns: dict[str, list[float]]) -> None:
+    with_seeds(name, pd.DataFrame(columns).rename_axis("seed").reset_index())
+
+
 def against_ppo(out: Path) -> None:
     found = returns(out, {name: compared(name) for name in STEPS})
-    rows = [[n, f"{s:,}", with_mean(found[n]), with_mean(ppo_returns(out, n, s))] for n, s in STEPS.items()]
-    publish("ppo", table(["Env", "Steps", "`dsac`, seeds 0 to 2 (mean)", "PPO"], rows))
+    theirs = {name: ppo_returns(out, name, steps) for name, steps in STEPS.items()}
+    keep("ppo", found | {f"{name}, PPO": values for name, values in theirs.items()})
+    rows = [[name, f"{steps:,}", span(found[name], ".0f"), span(theirs[name], ".0f")] for name, steps in STEPS.items()]
+    publish("ppo", table(["Env", "Steps", "`dsac`", "PPO"], rows))
 
 
 def speed(out: Path, steps: int = 12_288, turns: int = 3) -> None:
@@ -84,21 +92,20 @@ def speed(out: Path, steps: int = 12_288, turns: int = 3) -> None:
             theirs = ppo(name, steps, seed, episodes=1)
             rates.append((run.summary["steps_per_second"], theirs["steps"] / theirs["seconds"]))
         ratios = [a / b for a, b in rates]
-        rows.append([name, *(f"{median(r):,.0f}" for r in zip(*rates, strict=True)), each(ratios, ".1f")])
+        rows.append([name, *(f"{median(r):,.0f}" for r in zip(*rates, strict=True)), span(ratios, ".1f")])
     note = f"Steps a second over the first {steps:,} steps, medians of {turns} turns. {hardware()}."
-    publish("ppo_speed", f"{table(['Env', '`dsac`', 'PPO', 'Ratio in each turn'], rows)}\n\n{note}")
+    publish("ppo_speed", f"{table(['Env', '`dsac`', 'PPO', 'Ratio'], rows)}\n\n{note}")
 
 
 def car(out: Path) -> None:
     base = ours(CAR, 300_000)
     choices = {"return": "utility=return", "mix": "utility=mix", "bold": "utility=mix utility.weights.entropy=30"}
     runs = over_seeds(out / "car", {name: f"{base} {text}" for name, text in choices.items()}, SEEDS)
-    rows = [
-        [f"`{text}`", each(finals(runs[name])["return"], ".1f"), each(finals(runs[name])["entropy"], ".2f")]
-        for name, text in choices.items()
-    ]
-    rows.append(["PPO", each(ppo_returns(out, CAR, 300_000), ".1f"), ""])
-    publish("car", table(["Seeds 0 to 2", "Return", "Entropy"], rows))
+    found = {f"`{text}`": finals(runs[name]) for name, text in choices.items()}
+    theirs = ppo_returns(out, CAR, 300_000)
+    keep("car", {f"{run} {key}": found[run][key] for run in found for key in ("return", "entropy")} | {"PPO": theirs})
+    rows = [[run, span(final["return"], ".1f"), span(final["entropy"], ".2f")] for run, final in found.items()]
+    publish("car", table(["Run", "Return", "Entropy"], [*rows, ["PPO", span(theirs, ".1f"), ""]]))
     drawn(out / "car", {"final_occupancy": "car_occupancy"})
 
 
@@ -108,11 +115,12 @@ def teams(out: Path) -> None:
         f"{n}/{a}": f"{text} {more} {QUIET} eval.episodes=100" for n, text in TEAMS.items() for a, more in algos.items()
     }
     found, rows = returns(out, settings), []
+    keep("teams", found)
     for name, text in TEAMS.items():
         floor, own, pooled = (mean(found[f"{name}/{algo}"]) for algo in algos)
-        scores = [with_mean(found[f"{name}/{algo}"], ".2f") for algo in ("dsac", "cen_r")]
+        scores = [span(found[f"{name}/{algo}"], ".2f") for algo in ("dsac", "cen_r")]
         rows.append([f"`{text}`", f"{floor:.2f}", *scores, f"{(own - floor) / (pooled - floor):.0%}"])
-    header = ["Run", "`random`", "`dsac`, seeds 0 to 2 (mean)", "`cen_r`", "Gap closed"]
+    header = ["Run", "`random`", "`dsac`", "`cen_r`", "Gap closed"]
     publish("teams", table(header, rows))
 
 
@@ -120,8 +128,10 @@ def sketch(out: Path) -> None:
     job = f"{TEAMS['vmas']} {QUIET} eval.episodes=100"
     settings = {"vmas/dsac": job, "vmas/unsketched": f"{job} algo.critic_sketch=0"}
     runs = over_seeds(out, settings, list(range(5)))
-    cells = [with_mean(finals(runs[name])["return"].tolist(), ".2f") for name in settings]
-    publish("sketch", table(["Seeds 0 to 4 (mean)", "The default", "`algo.critic_sketch=0`"], [["Return", *cells]]))
+    found = {name: finals(runs[name])["return"].tolist() for name in settings}
+    keep("sketch", found)
+    cells = [span(values, ".2f") for values in found.values()]
+    publish("sketch", table(["", "The default", "`algo.critic_sketch=0`"], [["Return", *cells]]))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,8 @@ About five hours of one core.
 
 from typing import NamedTuple
 
-from measuring import arguments, over_seeds, publish, table, with_mean
+import pandas as pd
+from measuring import arguments, over_seeds, publish, span, table, with_seeds
 
 SEEDS = [0, 1, 2]
 JOB = "utility=return actor.shared=true graph=ring log.figures=0 eval.every=0 eval.episodes=500"
@@ -48,7 +49,7 @@ def score(task: Task, summary: dict) -> float:
 
 if __name__ == "__main__":
     args = arguments(__doc__, "peers", list(TASKS))
-    rows = []
+    rows, seeds = [], []
     for name in args.parts:
         task = TASKS[name]
         settings = {
@@ -56,7 +57,9 @@ if __name__ == "__main__":
         }
         runs = over_seeds(args.out / name.replace(" ", "_"), settings, SEEDS)
         scores = {method: [score(task, summary) for summary in runs[method]] for method in runs}
-        cells = [with_mean(scores[m], ".2f") if m in scores else "" for m in METHODS]
+        seeds.append(pd.DataFrame({"task": name, "seed": SEEDS} | scores))
+        cells = [span(scores[m], ".2f") if m in scores else "" for m in METHODS]
         rows.append([name, f"{task.steps:,}", *cells, task.published])
-    header = ["Task", "Steps", "`dsac`, seeds 0 to 2 (mean)", "`mappo`", "`ippo`", "MAPPO, published"]
+    with_seeds("peers", pd.concat(seeds))
+    header = ["Task", "Steps", "`dsac`", "`mappo`", "`ippo`", "MAPPO, published"]
     publish("peers", f"{table(header, rows)}\n\n{NOTES}")

@@ -1,23 +1,28 @@
-"""Thirty random teams with exact optima. About half an hour of one core. Writes its table into the manual."""
+"""Random teams with exact optima. About half an hour of one core. Writes its table into the manual."""
 
-import numpy as np
-from measuring import arguments, over_seeds, publish, table
+from pathlib import Path
+
+import pandas as pd
+from measuring import QUIET, arguments, over_seeds, publish, table, with_seeds
 from tasks import gap_closed
 
-TEAMS = range(30)  # The defaults were tuned on those from 100 up.
-JOB = "env=random_team utility=return log.figures=0 eval.every=0 eval.episodes=2"
+# The defaults were tuned on the teams from 100 up.
+KINDS = {"thirty teams": ("env.paired=false", range(30)), "ten paired teams": ("env.paired=true", range(10))}
+JOB = f"env=random_team utility=return {QUIET} eval.episodes=2"
 LEARNERS = ("dsac", "cen_r")
 
-if __name__ == "__main__":
-    out = arguments(__doc__, "teams").out
-    settings = {f"{name}/{k}": f"{JOB} env.number={k} algo={name}" for name in LEARNERS for k in TEAMS}
-    runs = over_seeds(out, settings, [0])
-    shares = {
-        name: np.array([gap_closed(out / f"{name}/{k}/0", runs[f"{name}/{k}"][0]) for k in TEAMS]) for name in LEARNERS
-    }
+
+def main(out: Path) -> None:
+    cases = [(kind, algo, k) for kind, (_, numbers) in KINDS.items() for algo in LEARNERS for k in numbers]
+    settings = {f"{kind}/{algo}/{k}": f"{JOB} {KINDS[kind][0]} env.number={k} algo={algo}" for kind, algo, k in cases}
+    closed = [gap_closed(out / name / "0", run) for name, (run,) in over_seeds(out, settings, [0]).items()]
+    runs = with_seeds("random_teams", pd.DataFrame(cases, columns=["teams", "algo", "number"]).assign(closed=closed))
     rows = [
-        [f"`algo={name}`", *(f"{figure:.3f}" for figure in (np.median(s), s.min(), (shares["cen_r"] - s).max()))]
-        for name, s in shares.items()
+        [f"{kind}, `algo={algo}`", f"{shares.median():.3f}", f"{shares.min():.3f}"]
+        for (kind, algo), shares in runs.groupby(["teams", "algo"], sort=False)["closed"]
     ]
-    header = ["Share of the gap closed", "Median team", "Worst team", "Furthest behind `cen_r`"]
-    publish("random_teams", table(header, rows))
+    publish("random_teams", table(["Share of the gap closed", "Median team", "Worst team"], rows))
+
+
+if __name__ == "__main__":
+    main(arguments(__doc__, "teams").out)

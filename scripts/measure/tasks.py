@@ -28,7 +28,8 @@ def final_utility(run: Path, summary: dict[str, Any]) -> float:
 
 def gap_closed(run: Path, summary: dict[str, Any]) -> float:
     """On a random team, the share of the exact way from the uniform policy to the optimum."""
-    team = RandomTeam(json.loads((run / "run.json").read_text())["config"]["env"]["number"])
+    env = json.loads((run / "run.json").read_text())["config"]["env"]
+    team = RandomTeam(env["number"], env["paired"])
     policy = dsac_cli.load_policy(run)
     states = team.sights.reshape(len(team.sights), -1)
     learned = np.stack([policy.probabilities(states, t) for t in range(HORIZON)]).reshape(HORIZON, *team.gifts.shape)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 from large_teams import SEEDS, measured
-from measuring import arguments, drawn, dsac, publish, seed_table
+from measuring import arguments, drawn, dsac, publish, runs_table
 from tasks import share_spent
 
 from dsac_cli.storage.folder import RunFolder
@@ -27,7 +27,7 @@ Finals = dict[str, pd.DataFrame]
 
 def written(name: str, common: str, settings: dict[str, str], results: Finals, shown: str) -> None:
     rows = {text: (results[run], shown) for run, text in settings.items()}
-    publish(name, f"Each run has `{common}`.\n\n{seed_table(rows)}")
+    publish(name, f"Each run has `{common}`.\n\n{runs_table(name, rows)}")
 
 
 def trained(out: Path, common: str, settings: dict[str, str]) -> Finals:

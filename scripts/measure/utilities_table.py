@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import arguments, dsac, each, over_seeds, publish, table
+from measuring import arguments, dsac, over_seeds, publish, span, table, with_seeds
 
 SEEDS = [0, 1, 2]
 ACROBOT = (
@@ -28,8 +28,9 @@ def main(out: Path) -> None:
     over_seeds(out, compared, SEEDS)
     over_seeds(out, untrained, [0])
     cells = [coverage(out / "acrobot" / str(seed)) for seed in SEEDS]
-    rows = [[f"`{ACROBOT}`", f"cells {each(cells, '.0f')}", f"random: {coverage(out / 'acrobot_random/0')}"]]
-    publish("utilities", table(["Run", "Seeds 0, 1, 2", "Against"], rows))
+    with_seeds("kernel", pd.DataFrame({"seed": SEEDS, "cells": cells}))
+    rows = [[f"`{ACROBOT}`", span(cells, ".0f"), str(coverage(out / "acrobot_random/0"))]]
+    publish("utilities", table(["Run", "Cells", "Under random play"], rows))
 
 
 if __name__ == "__main__":

@@ -161,3 +161,10 @@ def test_wide_bounds_on_an_action_cost_no_precision(build, iterate, bound, best,
     env = {"_target_": "known_teams.Target", "bound": bound, "best": best}
     experiment = build("env=pettingzoo train.iterations=60 train.batch=32 train.actor_lr=0.003", env=env)
     assert -iterate(experiment).rewards.mean() < error
+
+
+@pytest.mark.slow
+def test_the_q_critic_teaches_agents_who_are_paid_nothing(build, iterate):
+    experiment = build("env=grid env.map=relay graph=path utility=return train.iterations=300 algo=dsac_q")
+    iterate(experiment)
+    assert final(experiment)["success"] > 0.95

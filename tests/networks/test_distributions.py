@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from dsac_cli.algorithms.schedules import Iteration
+from dsac_cli.config.compat import rules_for
 from dsac_cli.envs.spec import Space, Spec
 from dsac_cli.networks.distributions import Advantages, Bonus, Categorical, Gaussian
 from dsac_cli.networks.optimizers import Minibatches
@@ -77,3 +78,12 @@ def test_clipping_stops_many_passes_from_running_away(build, clip, low, high):
     now = Iteration(0, replace(experiment.step_sizes(0), actor=0.2), rng)
     experiment.algorithm.update_policies(batch, (batch.actions[..., 0] == 0).float(), 0.0, now)
     assert low < actors.probabilities(batch.episodes.states[0], 0)[0, 0].mean() / before < high
+
+
+@pytest.mark.parametrize(("revision", "least"), [(3, -4), (4, -8)])
+def test_a_stored_gaussian_keeps_its_least_deviation(revision, least):
+    distribution = Gaussian(SPEC, [0], 1.0, torch.device("cpu"), rules_for(revision))
+    outputs = torch.tensor([[[0.0, 0.0, -20.0, -20.0]]])
+    assert (distribution.policy(outputs, None)[:, 1] == least).all()
+    _, controls = distribution.draw(outputs.numpy(), None, np.ones((1, 1, 2), np.float32))
+    assert controls == pytest.approx(np.exp(least))

@@ -36,6 +36,12 @@ def test_a_negative_weight_may_not_reverse_a_budget(build):
         build(QUICK, env=SHORTCUT, utility=mix)
 
 
+def test_a_run_comes_to_rest_under_a_nested_budget_but_not_under_a_penalty(build):
+    for name, rests in (("constrained", True), ("penalty", False)):
+        mix = {"name": "mix", "weights": {"safe": 1}, "terms": {"safe": {"name": name, "budget": 1}}}
+        assert build(QUICK, env=SHORTCUT, utility=mix).parts.comes_to_rest == rests
+
+
 def test_two_budgets_of_one_name_have_a_multiplier_and_a_column_each(build, iterate):
     def term(weight, limit):
         constraints = {"harm": {"of": {"name": "mix", "weights": {"cost": weight}}, "at_most": limit}}

@@ -3,6 +3,9 @@
 All agents see a public state, which one of them steers, and their own number. An action has a price for its agent, and
 pays a neighbour on the ring up to three steps later, unseen. Bets on states and actions move large sums from one agent
 to another, which leaves the team's mean as it is. Rewards are noisy, and each agent has a wage of its own.
+
+In a `paired` team the state is shown as four bits, and each payment changes its sign with the parity of two of them. So
+neither bit alone shows that the action matters.
 """
 
 from typing import Any, ClassVar
@@ -11,16 +14,17 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 from pettingzoo import ParallelEnv
 
-HORIZON, LONGEST_DELAY = 8, 3
+HORIZON, LONGEST_DELAY, BITS = 8, 3, 4
 
 
 class RandomTeam(ParallelEnv):
     metadata: ClassVar = {"name": "random_team"}
     max_cycles = HORIZON
 
-    def __init__(self, number: int) -> None:
+    def __init__(self, number: int, paired: bool = False) -> None:
         rng = np.random.default_rng([19, number])
         n, states, choices = (int(rng.integers(2, most + 1)) for most in (4, 4, 3))
+        states = 2**BITS if paired else states
         shape, everyone = (n, states, choices), np.arange(n)
         self.steerer, self.moves = rng.integers(n), rng.dirichlet(np.full(states, 0.5), (states, choices))
         self.prices, self.wages, self.noise = rng.normal(0, 0.3, shape), rng.normal(0, 3, n), rng.choice([0, 0.1, 0.5])
@@ -28,9 +32,14 @@ class RandomTeam(ParallelEnv):
         self.bets = rng.normal(0, 1, shape) * rng.choice([0, 1, 3], (n, 1, 1))
         self.receivers, self.rivals = ((everyone + rng.choice([-1, 1], n)) % n for _ in range(2))
         self.possible_agents = [f"agent_{i}" for i in everyone]
-        # (states, agents, width): the state, one-hot, and the agent's number.
-        self.sights = np.float32([[[*cell, i] for i in everyone] for cell in np.eye(states)])
-        self.sees, self.chooses = Box(0, n, (states + 1,)), Discrete(choices)
+        shown = np.eye(states)
+        if paired:
+            shown = np.arange(states)[:, None] >> np.arange(BITS) & 1
+            parities = np.array([shown[:, rng.choice(BITS, 2, replace=False)].sum(1) % 2 for _ in everyone])
+            self.gifts = self.gifts[:, :1] * (2 * parities[..., None] - 1)
+        # (states, agents, width): the state, and the agent's number.
+        self.sights = np.float32([[[*cell, i] for i in everyone] for cell in shown])
+        self.sees, self.chooses = Box(0, n, self.sights.shape[2:]), Discrete(choices)
 
     def observation_space(self, agent: str) -> Box:
         return self.sees

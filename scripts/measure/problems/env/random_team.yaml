@@ -1,2 +1,3 @@
 _target_: random_team.RandomTeam
 number: 0
+paired: false
