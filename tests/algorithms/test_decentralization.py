@@ -100,8 +100,8 @@ def test_mixing_changes_only_the_critic_and_its_statistics(build, iterate, monke
 def test_dsac_q_sends_its_critic_and_its_scale_and_nothing_else(build, iterate):
     experiment = build(f"{RING} algo=dsac_q")
     iterate(experiment, 1)
-    floats = experiment.algorithm.critic_parameters.shape[1] + 1
-    assert experiment.parts.gossip.bytes_sent == 2 * 16 * 4 * floats  # fits, one-way edges, bytes
+    floats = experiment.algorithm.critic_parameters.shape[1] + 3  # the scales of the rewards, and of two gradients
+    assert experiment.parts.gossip.bytes_sent == 16 * 4 * floats  # one-way edges, bytes
 
 
 @pytest.mark.slow

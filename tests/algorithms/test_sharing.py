@@ -126,7 +126,8 @@ def test_a_shared_policy_plays_exports_and_trains_on_in_a_team_of_another_size(d
     dsac("eval", "three", "env.agents_count=7")
     (scores,) = (tmp_path / "three").glob("eval*.json")
     assert json.loads(scores.read_text())["team"]["return"]["mean"] > 3.7
-    dsac("train", *job, "env.agents_count=5", "train.start_from=three", "train.iterations=1", "hydra.run.dir=five")
+    one_more = ["train.start_from=three", "train.iterations=1", "algo.entropy_bonus=0"]
+    dsac("train", *job, "env.agents_count=5", *one_more, "hydra.run.dir=five")
     assert dsac_cli.load_runs(tmp_path / "five")["return"].item() > 3.7
     assert "do not agree" not in dsac("export", "three").stderr
     hasty = ["graph=path", "schedule=constant", "train.iterations=1", "train.actor_lr=0.1"]
