@@ -5,13 +5,13 @@ defaults:
   - _self_
 
 train:
-  iterations: 18000
+  iterations: 30000
   batch: 4
   actor_lr: 0.0025
   critic_lr: 0.002
 
 algo:
-  smoothing: 0.7
+  smoothing: 0.3
   trace_decay: 0.85
   critic_steps: 2
   critic_minibatch: 100

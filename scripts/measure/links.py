@@ -30,6 +30,7 @@ TABLES = {
             "graph.directed=true": 5,
             "link.peers=one": 5,
             "link=thin link.every=15": 3,
+            "link=thin link.every=33": 3,
             f"{DEC_R} mixing.rounds=2 link.code=int8": 3,
             f"{DEC_R} mixing.rounds=2 link.code=sign": 3,
         },

@@ -162,20 +162,20 @@ def q_exploration(out: Path) -> None:
 
 
 def q_scoreboard(out: Path) -> None:
+    """The default's scores are the stored ones. Its first seed runs again, so that the times are of one machine."""
+    cases = [("", 0), *(("algo=dsac_q", seed) for seed in range(3))]
     with workers() as pool:
-        runs = [
-            pool.submit(scoreboard.measured, task, seed, "algo=dsac_q", out)
+        runs = {
+            task: [pool.submit(scoreboard.measured, task, seed, text, out) for text, seed in cases]
             for task in scoreboard.TASKS
-            for seed in range(3)
-        ]
-    found = with_seeds(out.name, pd.DataFrame([run.result() for run in runs]).drop(columns="settings"))
-    rows = []
-    for task, ours in found.groupby("task", sort=False):
-        default = pd.read_csv(scoreboard.STORED).query("task == @task")
-        time = ours["cpu_seconds"].median() / default["cpu_seconds"].median()
-        rows.append(
-            [task, span(scoreboard.scores(ours), ".2f"), f"{scoreboard.scores(default).mean():.2f}", f"{time:.1f}×"]
-        )
+        }
+    stored, rows, seeds = pd.read_csv(scoreboard.STORED), [], []
+    for task, (default, *others) in runs.items():
+        seeds.append(ours := pd.DataFrame([run.result() for run in others]).drop(columns="settings"))
+        time = ours["cpu_seconds"].median() / default.result()["cpu_seconds"]
+        theirs = scoreboard.scores(stored[stored["task"] == task]).mean()
+        rows.append([task, span(scoreboard.scores(ours), "z.2f"), f"{theirs:.2f}", f"{time:.1f}×"])
+    with_seeds(out.name, pd.concat(seeds))
     publish(out.name, table(["Task", "`dsac_q`", "`dsac`", "CPU time"], rows))
 
 

@@ -19,7 +19,16 @@ JAX_PINS = ["jax==0.10.2", "jaxmarl==0.2.0", "optax==0.2.9"]
 HORIZON, WIDTH, ACTIONS = 50, 64, 5
 SHAPES = {4: (10, 128), 8: (10,)}  # the batches for each number of agents
 FLOP_PER_TURN = 1e11
-HEADER = ["N", "B", "`dsac_paper`", "jitted JAX", "ratio (range)", "plain torch", "of peak", "`dsac` / `dsac_paper`"]
+HEADER = [
+    "N",
+    "B",
+    "jitted JAX",
+    "plain torch",
+    "`dsac_paper` / JAX",
+    "of peak",
+    "`dsac` / JAX",
+    "`dsac` / `dsac_paper`",
+]
 
 
 def jax_python() -> Path:
@@ -86,9 +95,9 @@ def shape_row(n: int, batch: int, jax: Path, repeats: int, plain: float) -> list
             peak=matmul_peak,
         )
     paper = rates["paper"]
-    cells = [str(n), str(batch), f"{paper.median():,.0f}", f"{rates['jax'].median():,.0f}"]
     of_peak = (paper * flop_per_step(n) / rates["peak"]).median()
-    cells += [with_range(paper / rates["jax"]), f"{plain:,.0f}", f"{of_peak:.0%} of {rates['peak'].median() / 1e9:.0f}"]
+    cells = [str(n), str(batch), f"{rates['jax'].median():,.0f}", f"{plain:,.0f}", with_range(paper / rates["jax"])]
+    cells += [f"{of_peak:.0%} of {rates['peak'].median() / 1e9:.0f}", with_range(rates["dsac"] / rates["jax"])]
     print(cells, flush=True)
     return [*cells, f"{(rates['dsac'] / paper).median():.2f}"]
 
