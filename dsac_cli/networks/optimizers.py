@@ -109,6 +109,7 @@ class CommonAdam(Adam):
     """
 
     PROBE_EVERY = 4
+    SIZE_DECAY = 0.99
     # In step sizes. It guards a parameter that the probes have hardly moved yet.
     LONGEST_STEP = 5.0
 
@@ -120,9 +121,11 @@ class CommonAdam(Adam):
         self.second.lerp_(gradient.square(), self.PROBE_EVERY * (1 - self.BETAS[1]))
 
     def descend(self, gradient: Tensor, lr: float, step: int) -> None:
-        beta, slow = self.BETAS
+        beta = self.BETAS[0]
         self.first.lerp_(gradient, 1 - beta)
-        self.size.lerp_(gradient.norm(dim=1, keepdim=True).square(), (1 - slow) / (1 - slow**step))
+        self.size.lerp_(
+            gradient.norm(dim=1, keepdim=True).square(), (1 - self.SIZE_DECAY) / (1 - self.SIZE_DECAY**step)
+        )
         stretch = self.size / self.second.sum(1, keepdim=True).clamp_(min=self.EPSILON**3)
         move = (self.second * stretch).add_(self.EPSILON**2).rsqrt_().mul_(self.first)
         Optimizer.descend(self, move.clamp_(-self.LONGEST_STEP, self.LONGEST_STEP), lr / (1 - beta**step), step)
