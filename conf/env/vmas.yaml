@@ -16,3 +16,4 @@ train:
 
 algo:
   critic_steps: 48
+  critic_pace: 8.0
