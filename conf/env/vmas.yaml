@@ -16,4 +16,3 @@ train:
 
 algo:
   critic_steps: 48
-  critic_pace: 8.0

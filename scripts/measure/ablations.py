@@ -20,7 +20,6 @@ def without(part: str) -> str:
 # Each departure: the overrides that remove it, and the tasks on which it is on, with the likeliest to miss it first.
 DEPARTURES = {
     "mixing": ("mixing.rounds=0", "relay"),
-    "one-step model": ("algo.critic_form=additive", "random_teams feeder"),
     "residual": ("algo.critic_residual=false", "random_teams feeder"),
     "influence": ("algo.influence=false", "shifted sixteen"),
     "sum over views": ("algo.critic_view_width=null", "shifted"),

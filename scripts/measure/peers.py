@@ -39,7 +39,7 @@ NOTES = """\
 A foraging score is the team's sum of returns, at most 1, and the others are an agent's return. The first published
 figure is MAPPO's at 2M steps in the repository 1461192/MARL-Experiments, from one or two seeds. The second is the best
 within 20M steps in Papoudakis et al. (2021), as that repository quotes it. Today's `lbforaging` draws harder food than
-theirs did, so the second and third tasks use [an env that restores it](../scripts/measure/problems/paper_foraging.py).
+theirs did, so the 10x10 and 15x15 tasks use [an env that restores it](../scripts/measure/problems/paper_foraging.py).
 """
 
 
