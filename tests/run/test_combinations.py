@@ -147,6 +147,8 @@ def through_onnx(run, episode):
     phases=[Phase.generate],
 )
 def test_a_run_resumes_exactly_and_is_one_policy_however_it_is_used(job):
+    if "coop_nav" in job and "view=local" in job:
+        job += " view.nearest=2"  # Three agents fill such a view, so a shared policy can join a larger team.
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "env").mkdir()
@@ -172,4 +174,4 @@ def test_a_run_resumes_exactly_and_is_one_policy_however_it_is_used(job):
         for use, found in uses.items():
             np.testing.assert_allclose(found, [flat(actions) for *_, actions in episode], atol=1e-4, err_msg=use)
         if "coop_nav" in job and "actor.shared=true graph" in job:
-            assert len(evaluated(whole, {"env.n_agents": 5, "view.nearest": 2})[0][-1]) == 5
+            assert len(evaluated(whole, {"env.n_agents": 5})[0][-1]) == 5
