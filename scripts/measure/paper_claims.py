@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import scoreboard
+from ablations import without
 from measuring import (
     IMAGES,
     QUIET,
@@ -75,16 +76,15 @@ Q_EXPLORATION = {
     "Two agents": "env.n_agents=2 utility=entropy graph=complete",
     "MountainCar": "experiment=mountain_car_exploration hydra.mode=RUN",
 }
-WITHOUT = "algo._target_=ablated.without +algo.part="
 RELAY = scoreboard.TASKS["relay"].overrides
 Q_LADDER = {
     "Nothing": SHIFTED,
-    "The centring": f"{SHIFTED} {WITHOUT}centring",
-    "The sum over actions": f"{SHIFTED} {WITHOUT}summing",
+    "The centring": f"{SHIFTED} {without('centring')}",
+    "The sum over actions": f"{SHIFTED} {without('summing')}",
     "The entropy bonus": f"{SHIFTED} algo.entropy_bonus=0",
     "Mixing": f"{SHIFTED} mixing.rounds=0",
     "On `relay`: nothing": RELAY,
-    "On `relay`: the common scaling": f"{RELAY} {WITHOUT}common_steps",
+    "On `relay`: the common scaling": f"{RELAY} {without('common_steps')}",
 }
 
 
