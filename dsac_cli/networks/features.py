@@ -113,7 +113,7 @@ class TolerantStatistics(InputStatistics):
     def adopt(self, other: InputStatistics) -> None:
         super().adopt(other)
         self.peak_deviation[:] = other.deviation()
-        self.varied_count[:] = np.rint(other.weight() * other.count)
+        self.varied_count[:] = getattr(other, "varied_count", other.varied() * other.count)
         self.first_value[:] = other.constant()
         self.first_filled[:] = -other.clock_start()
 
