@@ -7,7 +7,7 @@ train:
   critic_lr: 0.001  # η_w, for the mixed critic and the value function
 
 algo:
-  critic_steps: 16  # fits to each batch, each followed by m mixing rounds
+  critic_steps: 32  # fits to each batch, each followed by m mixing rounds
   critic_minibatch: 256  # samples in a fit, except under joint; null for the whole batch
   critic_pace: 8.0  # one_step: its step size, as a multiple of train.critic_lr
   critic_sketch: 16  # one_step: numbers by which agents measure how far their errors are shared; 0 for none

@@ -10,7 +10,7 @@ env:
   kwargs:  # of vmas.make_env and of the scenario
     max_steps: 100
 
-# A step of 64 copies costs little more than a step of one. Such a batch is three times the usual, and so are its fits.
+# A step of 64 copies costs little more than a step of one. Such a batch is three times the usual, and gets more fits.
 train:
   batch: 64
 

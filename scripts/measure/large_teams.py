@@ -1,4 +1,4 @@
-"""Large teams at their full length, and a shared policy. About 90 minutes of one core. Writes into the manual."""
+"""Large teams at their full length, and a shared policy. About two hours of one core. Writes into the manual."""
 
 import json
 from pathlib import Path
@@ -8,9 +8,9 @@ from measuring import arguments, dsac, finals, over_seeds, publish, runs_table
 
 SEEDS = [0, 1, 2, 3, 4]  # The defaults were tuned on seeds from 100 up.
 FAR = "env.n_agents=8 env.reward_shift=4"
-WIRELESS = "env=wireless view=local train.steps=144000"
+THIRTY_TWO = "env.n_agents=32 env.radius=0.015 env.reward_shift=16 mixing.rounds=8"
+WIRELESS = "env=wireless view=local env.side=10 train.steps=144000"
 ALIKE = "env.layout=random view=local env.n_agents=8"
-USUAL = "success cost utility"
 Finals = dict[str, pd.DataFrame]
 
 
@@ -32,10 +32,10 @@ def harder(out: Path) -> None:
         "random_shift": "env.layout=random env.reward_shift=2",
     }
     results = measured(out, settings)
-    largest = {"thirty_two": "env.n_agents=32 env.radius=0.015 env.reward_shift=16 mixing.rounds=8"}
+    largest = {"thirty_two": f"{THIRTY_TWO} train.iterations=3000"}
     results |= measured(out, largest, SEEDS[:3])
     settings |= largest
-    written("harder", settings, results, dict.fromkeys(settings, USUAL))
+    written("harder", settings, results, dict.fromkeys(settings, "success cost utility"))
 
 
 def scale(out: Path) -> None:
@@ -44,11 +44,8 @@ def scale(out: Path) -> None:
         "_alone": " mixing.rounds=0",
         "_cen_r": " algo=cen_r",
     }
-    settings = {f"side{s}{name}": f"{WIRELESS} env.side={s}{more}" for s in (5, 10) for name, more in learners.items()}
-    shown = dict.fromkeys(settings, "return") | {"crowd": "success cost"}
-    settings["crowd"] = "env.n_agents=32 view=local env.radius=0.015"
-    results = measured(out, settings)
-    written("scale", settings, results, shown)
+    settings = {f"wireless{name}": f"{WIRELESS}{more}" for name, more in learners.items()}
+    written("scale", settings, measured(out, settings), dict.fromkeys(settings, "return"))
 
 
 def steps_until(run: Path, success: float) -> float:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import PROBLEMS, ROOT, arguments, finals, over_seeds, publish, span, table, with_seeds
+from measuring import PROBLEMS, arguments, finals, over_seeds, publish, span, table, with_seeds
 
 import dsac_cli
 
@@ -16,8 +16,6 @@ from platoon import Platoon
 QUIET = "log.figures=0 eval.every=0"
 SHIFTED = "env.reward_shift=2"
 PLATOON = "env=platoon utility=return view=local graph=path train.steps=300000"
-DEC_R = "algo=dec_r link.peers=one"
-NOISY = "+link._target_=my_link.Clipped +link.noisy=0"
 # Each table's task, and each of its rows' settings with the number of seeds.
 TABLES = {
     "shifted": (
@@ -26,19 +24,13 @@ TABLES = {
             "link=exact": 5,
             "link=thin": 5,
             "link=thin link.delay=3 mixing.drop=0.2": 5,
-            "link.delay=20": 5,
-            "graph.directed=true": 5,
-            "link.peers=one": 5,
-            "link=thin link.every=15": 3,
-            "link=thin link.every=33": 3,
-            f"{DEC_R} mixing.rounds=2 link.code=int8": 3,
-            f"{DEC_R} mixing.rounds=2 link.code=sign": 3,
+            "graph.directed=true": 3,
+            "link=thin link.every=13 algo.critic_steps=1 algo.influence=false": 5,
+            "algo=dec_r link.peers=one mixing.rounds=2 link.code=sign": 3,
         },
     ),
     "wireless": ("env=wireless view=local", {"link=exact": 5, "link=thin": 5}),
-    "platoon": (PLATOON, {"link=exact": 5, "link=thin": 5}),
     "platoon_slowing": (f"{PLATOON} env.scenario=slow_down", {"algo=dsac": 5, "algo=selfish": 5}),
-    "noise": (f"{SHIFTED} graph=complete", {f"{NOISY} +link.clip=false": 1, f"{NOISY} +link.clip=true": 1}),
 }
 
 
@@ -55,21 +47,17 @@ def score(run: Path, episodes: int = 15) -> float:
     return float(np.mean(rewards))
 
 
-def folder_name(settings: str) -> str:
-    return settings.replace("+", "").replace(" ", ",")
-
-
 def learning(out: Path, name: str) -> str:
     task, rows = TABLES[name]
     found = []
     for settings, count in rows.items():
-        folder, seeds = folder_name(settings), list(range(count))
+        folder, seeds = settings.replace(" ", ","), list(range(count))
         runs = finals(over_seeds(out / name, {folder: f"{QUIET} {task} {settings}"}, seeds)[folder])
         folders = [out / name / folder / str(seed) for seed in seeds]
         runs["MB sent"] = [pd.read_csv(run / "metrics.csv")["bytes_sent"].iloc[-1] / 1e6 for run in folders]
         if name.startswith("platoon"):
             runs["score"] = [score(run) for run in folders]
-        found.append(runs.assign(run=settings.replace(NOISY + " +", ""), seed=seeds))
+        found.append(runs.assign(run=settings, seed=seeds))
     forms = {"MB sent": ",.1f"} | ({"score": ".0f"} if "score" in runs else {"success": ".3f", "return": ".2f"})
     forms = {column: form for column, form in forms.items() if column in runs}
     groups = with_seeds(f"link_{name}", pd.concat(found)[["run", "seed", *forms]]).groupby("run", sort=False)
@@ -78,7 +66,6 @@ def learning(out: Path, name: str) -> str:
 
 
 def main(out: Path, parts: list[str]) -> None:
-    sys.path.append(str(ROOT / "docs/examples"))
     for name in parts:
         publish(f"link_{name}", learning(out, name))
 

@@ -39,7 +39,7 @@ WORDS = {
     "least_return": "least return",
     "of_optimum": "return / optimum",
     "of_budget": "cost / budget",
-    "steps_needed": "steps to a success of 0.95:",
+    "steps_needed": "steps to a success of 0.95",
     "among_32": "success among 32 agents",
 }
 
@@ -135,11 +135,12 @@ def runs_table(name: str, rows: dict[str, tuple[pd.DataFrame, str]]) -> str:
     """From each run's overrides to its `finals`, and the columns of those to show. It keeps the seeds under `name`."""
     seeds = {run: final[shown.split()].rename_axis("seed") for run, (final, shown) in rows.items()}
     with_seeds(name, pd.concat(seeds, names=["run"]).reset_index())
+    keys = list(dict.fromkeys(key for final in seeds.values() for key in final))
     lines = [
-        [f"`{run}`", "<br>".join(f"{WORDS.get(key, key)} {span(final[key], FORMATS.get(key, '.3f'))}" for key in final)]
+        [f"`{run}`", *(span(final[key], FORMATS.get(key, ".3f")) if key in final else "" for key in keys)]
         for run, final in seeds.items()
     ]
-    return table(["Run", "Result"], lines)
+    return table(["Run", *(WORDS.get(key, key) for key in keys)], lines)
 
 
 def hardware() -> str:

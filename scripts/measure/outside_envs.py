@@ -10,7 +10,7 @@ import tempfile
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from statistics import mean, median
+from statistics import median
 
 import pandas as pd
 from measuring import ROOT, arguments, drawn, finals, hardware, jobs, over_seeds, publish, span, table, with_seeds
@@ -30,12 +30,7 @@ STEPS = {
 EPISODES = defaultdict(lambda: 48, {"Pendulum-v1": 480, "Acrobot-v1": 480})
 CAR = "MountainCarContinuous-v0"
 QUIET = "log.figures=0 eval.every=0"
-SPREAD = "env=pettingzoo env.id=mpe2.simple_spread_v4"
-TEAMS = {
-    "spread": f"{SPREAD} train.steps=50000",
-    "spread_continuous": f"{SPREAD} env.kwargs.continuous_actions=true train.steps=50000",
-    "vmas": "env=vmas env.id=navigation train.steps=200000",
-}
+VMAS = f"env=vmas env.id=navigation train.steps=200000 {QUIET} eval.episodes=100"
 
 
 def ours(name: str, steps: int) -> str:
@@ -109,33 +104,15 @@ def car(out: Path) -> None:
     drawn(out / "car", {"final_occupancy": "car_occupancy"})
 
 
-def teams(out: Path) -> None:
-    algos = {"random": "algo=random train.steps=0", "dsac": "", "cen_r": "algo=cen_r"}
-    settings = {
-        f"{n}/{a}": f"{text} {more} {QUIET} eval.episodes=100" for n, text in TEAMS.items() for a, more in algos.items()
-    }
-    found, rows = returns(out, settings), []
-    keep("teams", found)
-    for name, text in TEAMS.items():
-        floor, own, pooled = (mean(found[f"{name}/{algo}"]) for algo in algos)
-        scores = [span(found[f"{name}/{algo}"], ".2f") for algo in ("dsac", "cen_r")]
-        rows.append([f"`{text}`", f"{floor:.2f}", *scores, f"{(own - floor) / (pooled - floor):.0%}"])
-    header = ["Run", "`random`", "`dsac`", "`cen_r`", "Gap closed"]
-    publish("teams", table(header, rows))
-
-
-def sketch(out: Path) -> None:
-    job = f"{TEAMS['vmas']} {QUIET} eval.episodes=100"
-    settings = {"vmas/dsac": job, "vmas/unsketched": f"{job} algo.critic_sketch=0"}
-    runs = over_seeds(out, settings, list(range(5)))
-    found = {name: finals(runs[name])["return"].tolist() for name in settings}
-    keep("sketch", found)
-    cells = [span(values, ".2f") for values in found.values()]
-    publish("sketch", table(["", "The default", "`algo.critic_sketch=0`"], [["Return", *cells]]))
+def vmas(out: Path) -> None:
+    learners = "algo=dsac", "algo.critic_sketch=0", "algo=cen_r", "algo=random train.steps=0"
+    found = returns(out / "vmas", {text: f"{VMAS} {text}" for text in learners})
+    keep("vmas", found)
+    publish("vmas", table(["Run", "Return"], [[f"`{text}`", span(values, ".2f")] for text, values in found.items()]))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (against_ppo, speed, car, teams, sketch)}
+    parts = {part.__name__: part for part in (against_ppo, speed, car, vmas)}
     args = arguments(__doc__, "outside", list(parts))
     for name in args.parts:
         parts[name](args.out)

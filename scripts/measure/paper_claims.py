@@ -40,6 +40,8 @@ FIGURES = {
 }
 SAFETY = {"return": ".1f", "cost": ".2f", "success": ".2f"}
 GRAPHS = SAFETY | {"rho": ".2f", "mean consensus error": ".0e", "last consensus error": ".0e"}
+# The manual leaves out the rows that match this, and docs/seeds has them.
+OMITTED = r"utility.z=1$|graph=path|cen_r.*rounds=[14]"
 COLUMNS = {
     "mountain_car_exploration": {"first entropy": ".2f", "entropy": ".2f"},
     "single_agent_safety": SAFETY,
@@ -61,8 +63,9 @@ LADDER = {
     "As written": "algo=dsac_paper gamma=0.9 train.iterations=6000 train.actor_lr=0.0001 train.critic_lr=0.003",
     "With the usual details": "algo=dsac_paper gamma=0.9 train.iterations=6000 algo.baseline=true "
     "algo.scale_targets=true algo.time_input=true algo.critic_steps=3 algo.entropy_bonus=0.1",
-    "The default": "algo=dsac",
+    "The default critic": "algo=dsac train.iterations=3000",
 }
+Q = "algo=dsac_q train.iterations=3000"
 SHIFTED = "env.reward_shift=2"
 # Runs of algo=dsac_q, each with its number of seeds.
 Q_NAVIGATION = {
@@ -86,6 +89,7 @@ Q_LADDER = {
     "On `relay`: nothing": RELAY,
     "On `relay`: the common scaling": f"{RELAY} {without('common_steps')}",
 }
+BANDS = ["behind by over 0.3", "behind", "within 0.03", "ahead"]
 
 
 def measurements(folder: Path) -> pd.DataFrame:
@@ -110,11 +114,16 @@ def experiment(name: str, folder: Path) -> None:
     if name in FIGURES:
         drawn(folder, FIGURES[name])
     runs = measurements(folder)
-    if name == "cooperation":  # Cen-R uses no graph, so one row tells all.
-        runs = runs[~runs["group"].str.contains("cen_r") | runs["group"].str.contains("ring, mixing.rounds=0")]
-    groups = with_seeds(name, runs[["group", "seed", *COLUMNS[name]]]).groupby("group", sort=False)
-    rows = [[f"`{group}`", *(span(some[c], form) for c, form in COLUMNS[name].items())] for group, some in groups]
-    publish(f"{name}_preset", table([f"`dsac train -m experiment={name}`", *COLUMNS[name]], rows))
+    preset_table(name, with_seeds(name, runs[["group", "seed", *COLUMNS[name]]]))
+
+
+def preset_table(name: str, runs: pd.DataFrame) -> None:
+    runs, columns = runs[~runs["group"].str.contains(OMITTED)], COLUMNS[name]
+    if name.endswith("graphs"):  # The graph hardly changes what is learned, so a row pools them.
+        runs, columns = runs.assign(group=runs["group"].str.partition(",")[0]), SAFETY
+    groups = runs.groupby(runs["group"].str.replace(", graph=ring", ""), sort=False)
+    rows = [[f"`{group}`", *(span(some[c], form) for c, form in columns.items())] for group, some in groups]
+    publish(f"{name}_preset", table([f"`dsac train -m experiment={name}`", *columns], rows))
 
 
 def ladder(out: Path) -> None:
@@ -145,12 +154,12 @@ def navigation_table(out: Path, heading: str, runs: dict[str, tuple[str, int]]) 
 
 
 def q_navigation(out: Path) -> None:
-    runs = {f"`{text}`": (f"algo=dsac_q {text}", count) for text, count in Q_NAVIGATION.items()}
-    navigation_table(out, "`algo=dsac_q`", runs)
+    runs = {f"`{text}`": (f"{Q} {text}", count) for text, count in Q_NAVIGATION.items()}
+    navigation_table(out, f"`{Q}`", runs)
 
 
 def q_ladder(out: Path) -> None:
-    navigation_table(out, "Removed", {rung: (f"algo=dsac_q {text}", 3) for rung, text in Q_LADDER.items()})
+    navigation_table(out, "Removed", {rung: (f"{Q} {text}", 3) for rung, text in Q_LADDER.items()})
 
 
 def q_exploration(out: Path) -> None:
@@ -162,21 +171,26 @@ def q_exploration(out: Path) -> None:
 
 
 def q_scoreboard(out: Path) -> None:
-    """The default's scores are the stored ones. Its first seed runs again, so that the times are of one machine."""
-    cases = [("", 0), *(("algo=dsac_q", seed) for seed in range(3))]
     with workers() as pool:
-        runs = {
-            task: [pool.submit(scoreboard.measured, task, seed, text, out) for text, seed in cases]
+        pending = [
+            pool.submit(scoreboard.measured, task, seed, "algo=dsac_q", out)
             for task in scoreboard.TASKS
-        }
-    stored, rows, seeds = pd.read_csv(scoreboard.STORED), [], []
-    for task, (default, *others) in runs.items():
-        seeds.append(ours := pd.DataFrame([run.result() for run in others]).drop(columns="settings"))
-        time = ours["cpu_seconds"].median() / default.result()["cpu_seconds"]
-        theirs = scoreboard.scores(stored[stored["task"] == task]).mean()
-        rows.append([task, span(scoreboard.scores(ours), "z.2f"), f"{theirs:.2f}", f"{time:.1f}×"])
-    with_seeds(out.name, pd.concat(seeds))
-    publish(out.name, table(["Task", "`dsac_q`", "`dsac`", "CPU time"], rows))
+            for seed in range(3)
+        ]
+    scores_table(with_seeds(out.name, pd.DataFrame([run.result() for run in pending]).drop(columns="settings")))
+
+
+def scores_table(runs: pd.DataFrame) -> None:
+    """Tasks grouped by how the mean score compares with the default's stored one."""
+    ours, stored = (
+        rows.groupby("task", sort=False)[list(rows)].apply(lambda some: scoreboard.scores(some).mean())
+        for rows in (runs, pd.read_csv(scoreboard.STORED))
+    )
+    bands = pd.cut(ours - stored, [-np.inf, -0.3, -0.03, 0.03, np.inf], labels=BANDS)
+    lines = [
+        [band, ", ".join(f"{task} {score:z.2f}" for task, score in ours[bands == band].items())] for band in BANDS[::-1]
+    ]
+    publish("q_scoreboard", table(["Against the default", "Scores of `dsac_q`"], lines))
 
 
 def side_by_side(out: Path) -> None:

@@ -40,6 +40,7 @@ JOBS = {
         "log.figures=0 env=gymnasium env.id=FrozenLake-v1 log.info=[prob]",
     ],
     4: ["log.figures=1 env.n_agents=2 view=local_actor actor.shared=true"],
+    5: ["log.figures=0 env.n_agents=2 algo=dsac_q actor=gru utility=entropy utility.trials=single"],
 }
 # The members of Measure that the manual has never offered.
 INTERNAL = {"by_episode", "density", "enter", "histogram"}

@@ -10,6 +10,7 @@ commands:
   list: [--help, -h]
   check: [--config-dir, --help, -cd, -h]
   export: [--help, --out, -h]
+  rescore: [--episodes, --help, -h]
 python:
   Measure: []
   UserError: []
@@ -46,13 +47,13 @@ python:
   Critics: []
   Dsac: []
   Message: []
-  policy_loss: [log_prob, old_log_prob, advantage, entropy, weights, entropy_bonus, clip, rollback]
+  policy_loss: [log_prob, old_log_prob, advantage, entropy, weights, entropy_bonus, clip, rollback, tether]
   Measure.has_total: []
 keys:
   seed: 0
   gamma: 0.99
   device: cpu
-  train.iterations: 3000
+  train.iterations: 8000
   train.batch: 6
   train.horizon: 50
   train.actor_lr: 0.0025
@@ -65,7 +66,7 @@ keys:
   algo.baseline: true
   algo.trace_decay: 1.0
   algo.scale_targets: true
-  algo.share_moments: true
+  algo.share_moments: null
   algo.entropy_bonus: 0.15
   algo.smoothing: 0.6
   algo.time_input: true
@@ -87,9 +88,9 @@ keys:
   local_state.bandwidth: 0.15
   log.every: 50
   log.figures: 4
-  eval.every: 1500
-  eval.episodes: 500
-  checkpoint.every: 1500
+  eval.every: 2000
+  eval.episodes: auto
+  checkpoint.every: 2000
   checkpoint.keep: 2
   exact.enabled: true
   exact.gradient: false
@@ -114,11 +115,12 @@ keys:
   train.start_from: null
   algo.critic_residual: true
   algo.critic_outputs: each
-  algo.revision: 3
+  algo.revision: 4
   algo.critic_sketch: 0
   log.info: []
   label: dsac
   algo.influence: true
+  eval.min_episodes: 500
 options:
   env:
     coop_nav: [name, n_agents, layout, start_radius, start_noise, goal_radius, unsafe, unsafe_cost, collision_penalty,
@@ -130,7 +132,7 @@ options:
     vmas: [n_agents, workers, action_bins, cost, state, name, id, kwargs]
     wireless: [name, side, delivery, arrival, n_agents]
   utility:
-    constrained: [name, objective, budget, constraints, stiffness, rate, adaptive, per, shared]
+    constrained: [name, objective, budget, constraints, stiffness, rate, adaptive, per, shared, margin]
     entropy: [name]
     kl_prior: [name, prior, over, floor, columns, shared]
     mix: [name, weights, terms]
@@ -170,10 +172,12 @@ options:
     ippo: []
     mappo: []
     selfish: []
+    dsac_q: []
   actor:
     linear: [name, shared, agent_index]
     mlp: [name, hidden, shared, agent_index]
     tabular: [name, bins, per_step]
+    gru: [hidden, name, shared, agent_index]
   critic:
     linear: [name]
     mlp: [name, hidden]
@@ -203,7 +207,7 @@ written:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, heatmaps, metrics.csv, occupancy.npy, run.json,
       summary.json, train.log, inputs, train.lock, timing.csv]
     summary: [env_steps, final, format_version, iterations, optimum, rho, seconds, status, steps_per_second, versions,
-      budgets, returns]
+      budgets, returns, evaluation, utility_interval]
     final: [consensus_error, cost, entropy, return, success, utility, episode_cost, least_return, team_entropy]
     columns: [iteration, env_steps, utility, entropy, return, cost, success, consensus_error, bytes_sent, relative_consensus_error,
       explained, episode_cost, team_entropy, least_return]
@@ -218,16 +222,17 @@ written:
       learner/policy_entropy, per_agent_0/explained, per_agent_0/relative_consensus_error, per_agent_1/explained,
       per_agent_1/relative_consensus_error, budget/cost/at_most, eval/episode_cost, eval/least_return, eval/team_entropy,
       maps/returns, maps/team_occupancy, per_agent_0/episode_cost, per_agent_1/episode_cost, team/episode_cost,
-      team/least_return, team/team_entropy, label, learner/counted_agents, maps/influence]
+      team/least_return, team/team_entropy, label, learner/counted_agents, maps/influence, 'at_a_glance/0_utility:
+        coop_nav: constrained return utility', 'at_a_glance/0b_budget: cost at most 0.5', learner/margin.budget]
     load_runs: [consensus_error, cost, entropy, env_steps, error, group, iterations, return, rho, run, seed, status,
       steps_per_second, success, utility, repeats, episode_cost, least_return, team_entropy, code, label]
   log.figures=0 env=grid actor=tabular critic=tabular utility=entropy exact.gradient=true:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, metrics.csv, occupancy.npy, run.json, summary.json,
       train.log, inputs, train.lock, timing.csv]
     summary: [env_steps, final, format_version, iterations, optimum, rho, seconds, status, steps_per_second, versions,
-      budgets, returns]
+      budgets, returns, evaluation, utility_interval]
     final: [consensus_error, cost, entropy, exact_gap, exact_squared_gradient, exact_utility, return, success, utility,
-      episode_cost, least_return, team_entropy]
+      episode_cost, least_return, team_entropy, utility_pooled, utility_single]
     columns: [iteration, env_steps, utility, entropy, return, cost, success, consensus_error, bytes_sent, exact_utility,
       exact_gap, exact_squared_gradient, relative_consensus_error, episode_cost, team_entropy, least_return]
     tags: [consensus/error, eval/cost, eval/entropy, eval/return, eval/success, eval/utility, exact/gap, exact/squared_gradient,
@@ -239,16 +244,18 @@ written:
       learner/baseline_loss, learner/batch, learner/clipped_share, learner/critic_gradient_norm, learner/critic_loss,
       learner/critic_step_size, learner/policy_entropy, per_agent_0/relative_consensus_error, per_agent_1/relative_consensus_error,
       eval/episode_cost, eval/least_return, eval/team_entropy, per_agent_0/episode_cost, per_agent_1/episode_cost,
-      team/episode_cost, team/least_return, team/team_entropy, label]
+      team/episode_cost, team/least_return, team/team_entropy, label, 'at_a_glance/0_utility: grid: entropy utility',
+      eval/utility_pooled, eval/utility_single]
     load_runs: [consensus_error, cost, entropy, env_steps, error, exact_gap, exact_squared_gradient, exact_utility,
       group, iterations, return, rho, run, seed, status, steps_per_second, success, utility, repeats, episode_cost,
-      least_return, team_entropy, code, label]
+      least_return, team_entropy, code, label, utility_pooled, utility_single]
   log.figures=0 env=mountain_car algo=maxent algo.members=2:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, metrics.csv, occupancy.npy, run.json, summary.json,
       train.log, inputs, train.lock, timing.csv]
     summary: [env_steps, final, format_version, iterations, optimum, rho, seconds, status, steps_per_second, versions,
-      budgets, returns]
-    final: [consensus_error, cost, entropy, return, success, utility, least_return, team_entropy]
+      budgets, returns, evaluation, utility_interval]
+    final: [consensus_error, cost, entropy, return, success, utility, least_return, team_entropy, utility_pooled,
+      utility_single]
     columns: [iteration, env_steps, utility, entropy, return, cost, success, consensus_error, bytes_sent, team_entropy,
       least_return]
     tags: [consensus/error, eval/cost, eval/entropy, eval/return, eval/success, eval/utility, per_agent_0/consensus_error,
@@ -256,14 +263,14 @@ written:
       run/env_steps, run/rho, run/steps_per_second, team/cost, team/entropy, team/return, team/success, team/utility,
       at_a_glance/1_entropy, at_a_glance/2_cost, at_a_glance/3_return, command, config, custom_scalars__config__,
       learner/actor_step_size, learner/batch, learner/critic_step_size, eval/least_return, eval/team_entropy, team/least_return,
-      team/team_entropy, label]
+      team/team_entropy, label, 'at_a_glance/0_utility: mountain_car: entropy utility', eval/utility_pooled, eval/utility_single]
     load_runs: [consensus_error, cost, entropy, env_steps, error, group, iterations, return, rho, run, seed, status,
-      steps_per_second, success, utility, repeats, least_return, team_entropy, code, label]
+      steps_per_second, success, utility, repeats, least_return, team_entropy, code, label, utility_pooled, utility_single]
   log.figures=0 env=gymnasium env.id=CartPole-v1:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, metrics.csv, occupancy.npy, run.json, summary.json,
       train.log, inputs, train.lock, timing.csv]
     summary: [env_steps, final, format_version, iterations, optimum, rho, seconds, status, steps_per_second, versions,
-      budgets, returns]
+      budgets, returns, evaluation, utility_interval]
     final: [consensus_error, cost, entropy, return, utility, least_return, team_entropy]
     columns: [iteration, env_steps, utility, entropy, return, cost, consensus_error, bytes_sent, team_entropy, least_return]
     tags: [consensus/error, eval/cost, eval/entropy, eval/return, eval/utility, per_agent_0/consensus_error, per_agent_0/cost,
@@ -271,14 +278,15 @@ written:
       team/cost, team/entropy, team/return, team/utility, at_a_glance/1_entropy, at_a_glance/2_cost, at_a_glance/3_return,
       command, config, custom_scalars__config__, learner/actor_gradient_norm, learner/actor_step_size, learner/baseline_loss,
       learner/batch, learner/clipped_share, learner/critic_step_size, learner/policy_entropy, eval/least_return,
-      eval/team_entropy, team/least_return, team/team_entropy, label]
+      eval/team_entropy, team/least_return, team/team_entropy, label, 'at_a_glance/0_utility: CartPole-v1: return
+        utility']
     load_runs: [consensus_error, cost, entropy, env_steps, error, group, iterations, return, rho, run, seed, status,
       steps_per_second, utility, repeats, least_return, team_entropy, code, label]
   log.figures=0 env=wireless env.side=2 view=local:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, inputs, metrics.csv, occupancy.npy, run.json,
       summary.json, train.log, train.lock, timing.csv]
     summary: [env_steps, final, format_version, iterations, optimum, rho, seconds, status, steps_per_second, versions,
-      budgets, returns]
+      budgets, returns, evaluation, utility_interval]
     final: [consensus_error, cost, entropy, return, utility, episode_cost, least_return, team_entropy]
     columns: [iteration, env_steps, utility, entropy, return, cost, consensus_error, relative_consensus_error, explained,
       bytes_sent, episode_cost, team_entropy, least_return]
@@ -295,15 +303,16 @@ written:
       per_agent_3/utility, run/bytes_sent, run/env_steps, run/rho, run/steps_per_second, team/cost, team/entropy,
       team/return, team/utility, eval/episode_cost, eval/least_return, eval/team_entropy, per_agent_0/episode_cost,
       per_agent_1/episode_cost, per_agent_2/episode_cost, per_agent_3/episode_cost, team/episode_cost, team/least_return,
-      team/team_entropy, label]
+      team/team_entropy, label, 'at_a_glance/0_utility: wireless: return utility']
     load_runs: [consensus_error, cost, entropy, env_steps, error, group, iterations, repeats, return, rho, run,
       seed, status, steps_per_second, utility, episode_cost, least_return, team_entropy, code, label]
   log.figures=0 env.n_agents=3 utility=coverage link=thin:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, inputs, metrics.csv, occupancy.npy, run.json,
       summary.json, train.lock, train.log, timing.csv]
     summary: [budgets, env_steps, final, format_version, iterations, optimum, returns, rho, seconds, status, steps_per_second,
-      versions]
-    final: [consensus_error, cost, entropy, episode_cost, least_return, return, success, team_entropy, utility]
+      versions, evaluation, utility_interval]
+    final: [consensus_error, cost, entropy, episode_cost, least_return, return, success, team_entropy, utility,
+      utility_pooled, utility_single]
     columns: [iteration, env_steps, utility, entropy, return, cost, success, episode_cost, consensus_error, relative_consensus_error,
       explained, bytes_sent, team_entropy, least_return]
     tags: [at_a_glance/1_entropy, at_a_glance/2_cost, at_a_glance/3_return, at_a_glance/4_log10_consensus_error,
@@ -318,14 +327,16 @@ written:
       per_agent_2/entropy, per_agent_2/episode_cost, per_agent_2/explained, per_agent_2/relative_consensus_error,
       per_agent_2/return, per_agent_2/success, per_agent_2/utility, run/bytes_sent, run/env_steps, run/rho, run/steps_per_second,
       team/cost, team/entropy, team/episode_cost, team/least_return, team/return, team/success, team/team_entropy,
-      team/utility, label, learner/counted_agents]
+      team/utility, label, learner/counted_agents, 'at_a_glance/0_utility: coop_nav: coverage utility', eval/utility_pooled,
+      eval/utility_single]
     load_runs: [consensus_error, cost, entropy, env_steps, episode_cost, error, group, iterations, least_return,
-      repeats, return, rho, run, seed, status, steps_per_second, success, team_entropy, utility, code, label]
+      repeats, return, rho, run, seed, status, steps_per_second, success, team_entropy, utility, code, label, utility_pooled,
+      utility_single]
   log.figures=0 env=gymnasium env.id=FrozenLake-v1 log.info=[prob]:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, inputs, metrics.csv, occupancy.npy, run.json,
       summary.json, train.lock, train.log, timing.csv]
     summary: [budgets, env_steps, final, format_version, iterations, optimum, returns, rho, seconds, status, steps_per_second,
-      versions]
+      versions, evaluation, utility_interval]
     final: [consensus_error, cost, entropy, info.prob, info_last.prob, info_sum.prob, least_return, return, team_entropy,
       utility]
     columns: [iteration, env_steps, utility, entropy, return, cost, info.prob, info_sum.prob, info_last.prob, consensus_error,
@@ -337,7 +348,7 @@ written:
       per_agent_0/cost, per_agent_0/entropy, per_agent_0/info.prob, per_agent_0/info_last.prob, per_agent_0/info_sum.prob,
       per_agent_0/return, per_agent_0/utility, run/bytes_sent, run/env_steps, run/rho, run/steps_per_second, team/cost,
       team/entropy, team/info.prob, team/info_last.prob, team/info_sum.prob, team/least_return, team/return, team/team_entropy,
-      team/utility, label]
+      team/utility, label, 'at_a_glance/0_utility: FrozenLake-v1: return utility']
     load_runs: [consensus_error, cost, entropy, env_steps, error, group, info.prob, info_last.prob, info_sum.prob,
       iterations, least_return, repeats, return, rho, run, seed, status, steps_per_second, team_entropy, utility,
       code, label]
@@ -345,7 +356,7 @@ written:
     files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, heatmaps, inputs, metrics.csv, occupancy.npy,
       run.json, summary.json, timing.csv, train.lock, train.log]
     summary: [budgets, env_steps, final, format_version, iterations, optimum, returns, rho, seconds, status, steps_per_second,
-      versions]
+      versions, evaluation, utility_interval]
     final: [consensus_error, cost, entropy, episode_cost, least_return, return, success, team_entropy, utility]
     columns: [iteration, env_steps, utility, entropy, return, cost, success, episode_cost, consensus_error, relative_consensus_error,
       explained, bytes_sent, team_entropy, least_return]
@@ -360,6 +371,28 @@ written:
       per_agent_1/consensus_error, per_agent_1/cost, per_agent_1/entropy, per_agent_1/episode_cost, per_agent_1/explained,
       per_agent_1/relative_consensus_error, per_agent_1/return, per_agent_1/success, per_agent_1/utility, run/bytes_sent,
       run/env_steps, run/rho, run/steps_per_second, team/cost, team/entropy, team/episode_cost, team/least_return,
-      team/return, team/success, team/team_entropy, team/utility]
+      team/return, team/success, team/team_entropy, team/utility, 'at_a_glance/0_utility: coop_nav: penalty utility']
     load_runs: [code, consensus_error, cost, entropy, env_steps, episode_cost, error, group, iterations, label,
       least_return, repeats, return, rho, run, seed, status, steps_per_second, success, team_entropy, utility]
+  log.figures=0 env.n_agents=2 algo=dsac_q actor=gru utility=entropy utility.trials=single:
+    files: [checkpoints, config.yaml, events.out.tfevents.0.dsac, inputs, metrics.csv, occupancy.npy, run.json,
+      summary.json, timing.csv, train.lock, train.log]
+    summary: [budgets, env_steps, evaluation, final, format_version, iterations, optimum, returns, rho, seconds,
+      status, steps_per_second, utility_interval, versions]
+    final: [consensus_error, cost, entropy, episode_cost, least_return, return, success, team_entropy, utility,
+      utility_pooled, utility_single]
+    columns: [iteration, env_steps, utility, entropy, return, cost, success, episode_cost, consensus_error, relative_consensus_error,
+      bytes_sent, team_entropy, least_return]
+    tags: ['at_a_glance/0_utility: coop_nav: entropy utility', at_a_glance/1_entropy, at_a_glance/2_cost, at_a_glance/3_return,
+      command, config, consensus/error, consensus/relative_error, custom_scalars__config__, eval/cost, eval/entropy,
+      eval/episode_cost, eval/least_return, eval/return, eval/success, eval/team_entropy, eval/utility, eval/utility_pooled,
+      eval/utility_single, label, learner/actor_gradient_norm, learner/actor_step_size, learner/batch, learner/clipped_share,
+      learner/critic_gradient_norm, learner/critic_loss, learner/critic_step_size, learner/policy_entropy, per_agent_0/consensus_error,
+      per_agent_0/cost, per_agent_0/entropy, per_agent_0/episode_cost, per_agent_0/relative_consensus_error, per_agent_0/return,
+      per_agent_0/success, per_agent_0/utility, per_agent_1/consensus_error, per_agent_1/cost, per_agent_1/entropy,
+      per_agent_1/episode_cost, per_agent_1/relative_consensus_error, per_agent_1/return, per_agent_1/success, per_agent_1/utility,
+      run/bytes_sent, run/env_steps, run/rho, run/steps_per_second, team/cost, team/entropy, team/episode_cost,
+      team/least_return, team/return, team/success, team/team_entropy, team/utility]
+    load_runs: [code, consensus_error, cost, entropy, env_steps, episode_cost, error, group, iterations, label,
+      least_return, repeats, return, rho, run, seed, status, steps_per_second, success, team_entropy, utility, utility_pooled,
+      utility_single]

@@ -5,7 +5,7 @@ made again: the script writes only those that are missing. To add one to an earl
 
     mkdir old && git archive COMMIT | tar -x -C old && PYTHONPATH=$PWD/old python tests/data/store_runs.py
 
-The releases are 832f55e (format 1), 359f322 (format 2) and dfbe426 (format 3).
+The releases are 832f55e (format 1), 359f322 (format 2), dfbe426 (format 3) and 9a655c2 (format 4).
 """
 
 import contextlib
@@ -60,6 +60,11 @@ RUNS = {
         "shared": f"env=ledge view=local_actor actor.shared=true actor.agent_index=true {LEDGE}",
         "mappo": f"algo=mappo env.layout=random actor.shared=true {NAVIGATION}",
     },
+    5: {
+        "q_critic": f"algo=dsac_q env.n_agents=2 {NAVIGATION}",
+        "memory_gru": f"env=ledge view=local actor=gru utility=constrained {LEDGE}",
+        "memory_visits": f"env.n_agents=2 utility=entropy utility.trials=single local_state.bins=2 {NAVIGATION}",
+    },
 }
 USERS_CONFIGS = {
     "env/ledge": {"_target_": "stored_problem.Ledge", "continuous": False},
@@ -102,7 +107,8 @@ def store_missing_runs():
     for name, overrides in runs.items():
         if not (stored := HERE / f"runs_format_{version}" / name).exists():
             run = train(name, overrides)
-            (run / "expected_probabilities.json").write_text(json.dumps(probabilities(run)))
+            if not name.startswith("memory"):  # There a state alone does not decide the probabilities.
+                (run / "expected_probabilities.json").write_text(json.dumps(probabilities(run)))
             shutil.copytree(run, stored, ignore=shutil.ignore_patterns("__pycache__"))
 
 

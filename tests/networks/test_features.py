@@ -58,3 +58,12 @@ def test_a_coordinate_that_the_policy_steadies_is_not_magnified_and_one_that_spr
     assert read(dense, 1) == pytest.approx(0.5)
     train(dense, [-10, 10] * 50)
     assert read(dense, 1) == pytest.approx(1 / np.std([-2, 2] + [-0.01, 0.01] * 49 + [-10, 10] * 50))
+
+
+def test_an_encoder_adopts_statistics_that_mixing_has_left_between_whole_counts():
+    trained, playing = encoder(), encoder()
+    train(trained, [0, 1, 2])
+    trained.statistics.varied_count[:] = 1.5
+    trained.refresh()
+    playing.adopt(trained, whole=True)
+    assert read(playing, 2) == read(trained, 2) == pytest.approx(0.5 * 1.5**0.5)

@@ -22,7 +22,7 @@ from dsac_cli.storage.importing import withdraw
 DATA = Path(__file__).parents[1] / "data"
 RUNS = [DATA / "run_format_1", *sorted(DATA.glob("runs_format_*/*"))]
 # Format 1 gave all agents the buffers of one, and a loaded policy yet others.
-UNCORRECTED = [run for run in RUNS if run != DATA / "runs_format_1/buffers"]
+UNCORRECTED = [run for run in RUNS if run != DATA / "runs_format_1/buffers" and not run.name.startswith("memory")]
 # The parts of a run's learner that today's no longer has. The additive critic was format 1's default.
 AFRESH = {
     "run_format_1": ["critic", "budgets' controller"],
