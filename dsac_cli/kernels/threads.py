@@ -1,7 +1,8 @@
 """Spreads a kernel over threads.
 
 Threads divide independent items: agents or episodes. No sum runs across items, so the results are the same, bit for
-bit, however they are divided.
+bit, however they are divided. Keep an agent on one thread from kernel to kernel: moving its parameters to another
+core's cache can cost more than the second core saves.
 """
 
 import itertools

@@ -105,7 +105,8 @@ class CommonAdam(Adam):
 
     Otherwise the mean of the steps is no step on the mean loss: a copy with small errors pulls as hard as any. Here the
     second moments are those of a *probe*, a gradient that all can compute. They are stretched to add up to `size`, the
-    running mean of the squared norm of the true gradients, which is mixed.
+    running mean of the squared norm of the true gradients, which is mixed. With m the first moment and v the second,
+    parameter p moves by -lr · m_p / √(size · v_p / Σ v).
     """
 
     PROBE_EVERY = 4

@@ -1,4 +1,15 @@
-"""Checkpoints: plain tensors and numbers, in one file for each process that trained."""
+"""Checkpoints: plain tensors and numbers, in one file for each process that trained.
+
+    agents   tensors with a row for each agent, counted from `first_agent`
+    public   what all agents have alike
+    memory   the utilities' running averages, multipliers and estimates of the team, stacked for agents that are alike
+    link     what each agent remembers of its links, and the messages on their way to it
+    visits   which visits the policies count
+    outcome  notes for the warnings at a run's end
+    logs     how far the logs had got, to which a resumed run cuts them back
+
+A row of parameters holds each layer's weights (inputs, outputs) and then its bias, padded to a multiple of 16.
+"""
 
 import contextlib
 import io

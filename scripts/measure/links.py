@@ -29,7 +29,6 @@ TABLES = {
             "algo=dec_r link.peers=one mixing.rounds=2 link.code=sign": 3,
         },
     ),
-    "wireless": ("env=wireless view=local", {"link=exact": 5, "link=thin": 5}),
     "platoon_slowing": (f"{PLATOON} env.scenario=slow_down", {"algo=dsac": 5, "algo=selfish": 5}),
 }
 

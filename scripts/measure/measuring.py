@@ -30,17 +30,12 @@ PROBLEMS = Path(__file__).resolve().parent / "problems"
 DSAC = [sys.executable, "-m", "dsac_cli"]
 QUIET = "log.figures=0 eval.every=0 log.every=10000 checkpoint.every=0"
 SEEDS_FOLDER = ROOT / "docs/seeds"
-FORMATS = {"return": ".2f", "cost": ".2f", "utility": ".1f", "least_return": ".2f", "steps_needed": ",.0f"}
+FORMATS = {"return": ".2f", "cost": ".2f", "utility": ".1f", "least_return": ".2f"}
 WORDS = {
-    "closed": "gap closed",
-    "KL": "divergence",
-    "untrained": "before training",
     "team_entropy": "team's entropy",
     "least_return": "least return",
     "of_optimum": "return / optimum",
     "of_budget": "cost / budget",
-    "steps_needed": "steps to a success of 0.95",
-    "among_32": "success among 32 agents",
 }
 
 
@@ -128,19 +123,18 @@ def with_seeds(name: str, runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:
-    return "\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows])
+    first, *rest = ("| " + " | ".join(row) + " |" for row in [header, *rows])
+    return "\n".join([first, "|---" * len(header) + "|", *rest])
 
 
-def runs_table(name: str, rows: dict[str, tuple[pd.DataFrame, str]]) -> str:
-    """From each run's overrides to its `finals`, and the columns of those to show. It keeps the seeds under `name`."""
-    seeds = {run: final[shown.split()].rename_axis("seed") for run, (final, shown) in rows.items()}
+def runs_table(name: str, rows: dict[str, pd.DataFrame], shown: str) -> str:
+    """From each run's overrides to its `finals`, of which it shows those columns. It keeps the seeds under `name`."""
+    seeds = {run: final[shown.split()].rename_axis("seed") for run, final in rows.items()}
     with_seeds(name, pd.concat(seeds, names=["run"]).reset_index())
-    keys = list(dict.fromkeys(key for final in seeds.values() for key in final))
     lines = [
-        [f"`{run}`", *(span(final[key], FORMATS.get(key, ".3f")) if key in final else "" for key in keys)]
-        for run, final in seeds.items()
+        [f"`{run}`", *(span(final[key], FORMATS.get(key, ".3f")) for key in final)] for run, final in seeds.items()
     ]
-    return table(["Run", *(WORDS.get(key, key) for key in keys)], lines)
+    return table(["Run", *(WORDS.get(key, key) for key in shown.split())], lines)
 
 
 def hardware() -> str:

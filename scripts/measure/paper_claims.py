@@ -16,7 +16,6 @@ from measuring import (
     arguments,
     drawn,
     finals,
-    hardware,
     over_seeds,
     publish,
     run_preset,
@@ -212,4 +211,3 @@ if __name__ == "__main__":
     args = arguments(__doc__, "paper", list(parts))
     for part in args.parts:
         parts[part](args.out / part)
-    publish("hardware", f"Hardware: {hardware()}.")

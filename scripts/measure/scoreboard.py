@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from measuring import QUIET, ROOT, code_version, hardware, publish, table, trained, workers
+from measuring import QUIET, ROOT, code_version, publish, table, trained, workers
 from scipy import stats
 from tasks import TASKS, share_spent
 
@@ -119,8 +119,8 @@ def store(results: pd.DataFrame, stored: pd.DataFrame) -> None:
     rows = pd.concat([stored[~stored["task"].isin(results["task"])], results])
     by_task = {name: rows[rows["task"] == name] for name in TASKS if name in set(rows["task"])}
     pd.concat(by_task.values()).to_csv(STORED, index=False, float_format="%.6g")
-    lines = [{"Task": name} | figures(each) for name, each in by_task.items()]
-    publish("scoreboard", f"{table(list(lines[0]), [list(line.values()) for line in lines])}\n\nOn {hardware()}.")
+    shown = ["Score", "Worst seed", "Over budget"]
+    publish("scoreboard", table(["Task", *shown], [[n, *map(figures(each).get, shown)] for n, each in by_task.items()]))
 
 
 def seeds_in(text: str) -> list[int]:

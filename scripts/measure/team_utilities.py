@@ -1,6 +1,6 @@
 """Trains teams on joint utilities beside their controls, and writes the tables and pictures of the manual.
 
-About 35 minutes of one core.
+About 20 minutes of one core.
 """
 
 import json
@@ -26,8 +26,8 @@ Finals = dict[str, pd.DataFrame]
 
 
 def written(name: str, common: str, settings: dict[str, str], results: Finals, shown: str) -> None:
-    rows = {text: (results[run], shown) for run, text in settings.items()}
-    publish(name, f"Each run has `{common}`.\n\n{runs_table(name, rows)}")
+    rows = {text: results[run] for run, text in settings.items()}
+    publish(name, f"Each run has `{common}`.\n\n{runs_table(name, rows, shown)}")
 
 
 def trained(out: Path, common: str, settings: dict[str, str]) -> Finals:
@@ -41,54 +41,35 @@ def coverage(out: Path) -> None:
     drawn(out, {"team_occupancy": "coverage", "trajectories": "coverage_paths"}, ["team", "own"])
 
 
-def small_map(out: Path) -> None:
-    common, settings = (
-        "env=grid env.map=hall train.horizon=8 utility=coverage",
-        {"team": "mixing.rounds=1", "alone": "mixing.rounds=0"},
-    )
-    results = trained(out, common, settings)
-    uniform = measured(out, {"random": f"{common} algo=random train.iterations=0"}, [0])["random"]["exact_gap"][0]
-    for final in results.values():
-        final["closed"] = 1 - final["exact_gap"] / uniform
-    written("small_map", common, settings, results, "closed")
-
-
 def fairness(out: Path) -> None:
     settings = {
         "fair": "utility=fair",
-        "fairer": "utility=fair utility.alpha=2",
         "sum": "utility=return",
         "alone": "utility=fair mixing.rounds=0",
     }
     results = trained(out, WIRELESS, settings)
     written("fairness", WIRELESS, settings, results, "least_return return")
-    drawn(out, {"sorted_returns": "sorted_returns"}, ["fair", "fairer", "sum"])
+    drawn(out, {"sorted_returns": "sorted_returns"}, ["fair", "sum"])
 
 
 def shared_budget(out: Path) -> None:
     settings = {"shared": "utility.shared=true", "alone": "utility.shared=true mixing.rounds=0"}
     results = trained(out, TOLLS, settings)
-    best, apart = (
-        json.loads(dsac("solve", "--json", *f"{TOLLS} utility.shared={s}".split()))["optimum"] for s in (1, 0)
-    )
+    best = json.loads(dsac("solve", "--json", *TOLLS.split(), "utility.shared=true"))["optimum"]
     for name, final in results.items():
         final["of_optimum"] = final["exact_utility"] / best
         final["of_budget"] = [share_spent(run := out / name / str(seed), RunFolder(run).summary()) for seed in SEEDS]
     written("shared_budget", TOLLS, settings, results, "of_optimum of_budget")
-    publish("apart", f"The best that separate budgets of {BUDGET} allow is {apart / best:.3f} of that optimum.")
 
 
 def swarm(out: Path) -> None:
-    settings = {"team": "utility.shared=true", "alone": "utility.shared=true mixing.rounds=0"}
-    results = trained(out, SWARM, settings | {"untrained": "utility.shared=true train.iterations=0"})
-    for name in settings:
-        results[name] = results[name].assign(KL=-results[name]["utility"], untrained=-results["untrained"]["utility"])
-    written("swarm", SWARM, settings, results, "KL untrained")
+    """For the picture alone."""
+    measured(out, {"team": f"{SWARM} utility.shared=true"}, [0])
     drawn(out, {"team_occupancy": "swarm"}, ["team"])
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coverage, small_map, fairness, shared_budget, swarm)}
+    parts = {part.__name__: part for part in (coverage, fairness, shared_budget, swarm)}
     args = arguments(__doc__, "team_utilities", list(parts))
     for name in args.parts:
         parts[name](args.out / name)

@@ -1,4 +1,8 @@
-"""MaxEnt (Hazan, Kakade, Singh and Van Soest, 2019): Frank-Wolfe over a mixture of policies."""
+"""MaxEnt (Hazan, Kakade, Singh and Van Soest, 2019): Frank-Wolfe over a mixture of policies.
+
+Our assumptions: each member is trained by `cen_r` from the one before, with constant step sizes and a lower entropy
+bonus. Member k joins with the weight 2 / (k + 2). A tenth of the steps estimate occupancies.
+"""
 
 import math
 from dataclasses import dataclass, replace

@@ -6,6 +6,8 @@ With the Fenchel dual F*(y) = inf_λ ⟨y, λ⟩ - F(λ), the gradient of F is t
 
 where V(θ; y) is the ordinary value of the reward y. Stochastic steps on it are y ← y - α (λ̂ - ∇F*(y)) and
 x ← x + β (∇V̂(θ; y) - x). The gradient of F itself is never taken.
+
+Our assumptions: a batch gets `algo.inner_steps` alternating steps, y is kept between batches, and x goes to Adam.
 """
 
 from abc import ABC, abstractmethod

@@ -14,7 +14,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import torch
-from measuring import DSAC, dsac, publish, table
+from measuring import DSAC, dsac, table
 
 import dsac_cli
 from dsac_cli.config.composition import compose
@@ -75,7 +75,7 @@ def mixing_seconds(n: int) -> float:
 
 
 def report_seconds() -> float:
-    """Over 1,000 copies of a run of the default's 61 rows, made to look like 100 settings with ten seeds each."""
+    """Over 1,000 copies of a run of 61 rows, made to look like 100 settings with ten seeds each."""
     with tempfile.TemporaryDirectory() as scratch:
         run = dsac_cli.train("train.iterations=61 log.every=1", run_dir=f"{scratch}/one").path
         manifest = RunFolder(run).manifest()
@@ -100,7 +100,7 @@ def main(repeats: int) -> None:
     )
     batch, horizon = ((10 * turns["base"] / turns[name]).median() for name in ("batch", "horizon"))
     rings = [(turns[f"ring{4 * n}"] / turns[f"ring{n}"]).median() for n in (32, 128)]
-    usual, long = (train(f"train.iterations={count}")["megabytes"] for count in (300, 3000))
+    usual, long = (train(f"train.iterations={count}")["megabytes"] for count in (800, 8000))
     many = train("env.n_agents=128 train.iterations=3 eval.episodes=10 log.figures=0")
     rows = [
         ["logging, figures, evaluation and checkpoints, default run", f"{recording_share(''):.1%}"],
@@ -117,4 +117,4 @@ def main(repeats: int) -> None:
         ["a mixing round on a ring of 128 against 32; of 512 against 128", f"{rings[0]:.1f}×; {rings[1]:.1f}×"],
         ["`dsac report` on 1,000 runs", f"{report_seconds():.0f} s"],
     ]
-    publish("costs", table(["Figure", "Measured"], rows))
+    print(table(["Figure", "Measured"], rows))

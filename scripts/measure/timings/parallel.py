@@ -9,7 +9,7 @@ from functools import partial
 
 import gymnasium
 import numpy as np
-from measuring import DSAC, publish, table
+from measuring import DSAC, table
 from mpe2 import simple_spread_v4
 from pettingzoo import ParallelEnv
 
@@ -73,4 +73,4 @@ def main(repeats: int) -> None:
         ["training on `simple_spread`, against the bare env's step rate", f"{spread:.0%}"],
         ["the same on foraging 10x10-3p-3f, with a shared policy", f"{foraging:.0%}"],
     ]
-    publish("parallel", table(["Figure", "Measured"], rows))
+    print(table(["Figure", "Measured"], rows))
