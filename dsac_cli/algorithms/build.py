@@ -115,7 +115,7 @@ class Parts:
         minibatches = self._minibatches()
         tether = np.inf
         if self.spec.continuous and not (minibatches.single or self.plain_ppo or loss):
-            tether = TETHER
+            tether = TETHER * self.spec.parts**0.5
             actors.hasten_biases()
         optimizer = self.optimizer(actors.stack)
         shared = None

@@ -25,7 +25,7 @@ MAX_LOG_RATIO = 5.0
 BARRIER = 0.25
 # A Gaussian policy is pulled back to a sample whose probability has doubled or halved within a batch. The clip only
 # stops pushing, and with a small deviation the other samples' steps can carry the mean out of all samples' reach.
-TETHER = 0.7  # in the logarithm
+TETHER = 0.7  # in the logarithm, for one control. The log ratio of n controls is a sum, and spreads √n times as far.
 MAX_PULL = 3.0
 # Takes the first six arguments of `policy_loss`.
 PolicyLoss = Callable[[Tensor, Tensor, Tensor, Tensor, Tensor, float], Tensor]

@@ -66,3 +66,10 @@ def test_beyond_the_tether_a_sample_is_pulled_back_whatever_its_advantage():
         torch.testing.assert_close(slope, -gradient)
         assert slope[0, [0, 1, 4, 5]].tolist() == [3, 1, -1, -3]
         assert (slope[0, 2:4].sign() == advantage[0, 0]).all()
+
+
+def test_the_tether_grows_with_the_spread_of_several_controls_log_ratio(build):
+    pytest.importorskip("mpe2")
+    five_controls = "env=pettingzoo env.kwargs.continuous_actions=true algo.passes=3"
+    one, five = (build(job).algorithm.update_policies.tether for job in (PENDULUM, five_controls))
+    assert five / one == pytest.approx(5**0.5)
