@@ -1,7 +1,7 @@
 # @package _global_
 # Many small batches, each with much of its own estimate of the cost. Squaring a noisy estimate errs on the safe side.
 train:
-  iterations: 8000  # Four agents need fewer, but the cost of sixteen is still falling at 6000.
+  iterations: 8000  # Four agents need fewer, but sixteen end with a higher cost after 3000.
   batch: 6
   actor_lr: 0.0025
   critic_lr: 0.003
