@@ -3,7 +3,7 @@
 train:
   iterations: 200  # the paper's T
   batch: auto  # episodes in an iteration, the paper's B; auto takes as many as fill train.batch_steps
-  actor_lr: 0.0007  # the paper's η_θ, before the schedule shapes it; a Gaussian takes half
+  actor_lr: ${if_dsac_shares:0.0014,0.0007}  # the paper's η_θ, before the schedule shapes it; a Gaussian takes half
   critic_lr: 0.001  # η_w, for the mixed critic and the value function
 
 algo:
@@ -14,7 +14,7 @@ algo:
   trace_decay: 0.9  # GAE's λ; 1 is Monte Carlo
   scale_decay: 0.85  # how much of a running scale lasts to the next iteration
   passes: 10  # PPO's epochs over each batch, for actors and value functions
-  minibatch: 128  # samples in a step of a pass; null for the whole batch
+  minibatch: ${if_dsac_shares:512,128}  # samples in a step of a pass; null for the whole batch
   discount_weights: false  # step t counts γ^t times in learning; false counts all steps alike
   entropy_bonus: 0.07  # on the policy, in units of the scale; falls to zero; a Gaussian takes 1/20
   focus: 0.0  # a first layer starts out on single agents' coordinates, this sharply; 0 for He's start

@@ -8,7 +8,7 @@ from typing import Any
 from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from dsac_cli.config.keys import SYMBOLS
-from dsac_cli.config.layers import TOY_TEXT, base_for, layer
+from dsac_cli.config.layers import TOY_TEXT, base_for, layer, setting
 from dsac_cli.config.overrides import key_of
 from dsac_cli.config.schema import default_critic_form
 
@@ -24,6 +24,7 @@ def register_resolvers() -> None:
         layer,
         if_equal,
         if_stepped,
+        if_dsac_shares,
         if_of_occupancy,
         if_toy_text,
         critic_form,
@@ -37,6 +38,10 @@ def if_equal(first: Any, second: Any, then: Any, otherwise: Any) -> Any:
 
 def if_stepped(then: Any, otherwise: Any, *, _root_: DictConfig) -> Any:
     return then if base_for(_root_) == "stepped" else otherwise
+
+
+def if_dsac_shares(then: Any, otherwise: Any, *, _root_: DictConfig) -> Any:
+    return then if setting(_root_, "algo.name") == "dsac" and setting(_root_, "actor.shared") else otherwise
 
 
 def if_of_occupancy(then: Any, otherwise: Any, *, _root_: DictConfig) -> Any:

@@ -27,3 +27,20 @@ def test_defaults_can_depend_on_another_key():
     register_resolvers()
     config = OmegaConf.create({"n": 1, "a": "${if_equal:${n},1,null,2}", "b": "${if_equal:${n},4,null,2}"})
     assert (config.a, config.b) == (None, 2)
+
+
+@pytest.mark.parametrize(
+    ("algo", "actor", "minibatch"),
+    [
+        ("dsac", {"shared": True}, 512),
+        ("dsac", {"shared": [[0, 1]]}, 512),
+        ("dsac", {"shared": False}, 128),
+        ("dsac", {"_target_": "mine.Actor"}, 128),
+        ("cen_r", {"shared": True}, 128),
+    ],
+)
+def test_defaults_can_depend_on_whether_dsac_shares_its_policies(algo, actor, minibatch):
+    register_resolvers()
+    config = OmegaConf.create({"actor": actor, "algo": {"name": algo, "minibatch": "${if_dsac_shares:512,128}"}})
+    OmegaConf.set_struct(config, True)
+    assert config.algo.minibatch == minibatch
