@@ -10,6 +10,7 @@ algo:
   critic_steps: 3  # fits to each batch, each followed by m mixing rounds
   critic_minibatch: 512  # samples in a fit, except under joint; null for the whole batch
   critic_pace: 3.0  # one_step: its step size, as a multiple of train.critic_lr
+  critic_outcome: false  # one_step: it also reads how the step changed the state
   critic_sketch: 0  # one_step: numbers by which agents measure how far their errors are shared; 0 for none
   trace_decay: 1.0  # GAE's λ; 1 is Monte Carlo
   scale_decay: 0.99  # how much of a running scale lasts to the next iteration

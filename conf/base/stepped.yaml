@@ -10,6 +10,7 @@ algo:
   critic_steps: 32  # fits to each batch, each followed by m mixing rounds
   critic_minibatch: 256  # samples in a fit, except under joint; null for the whole batch
   critic_pace: 8.0  # one_step: its step size, as a multiple of train.critic_lr
+  critic_outcome: true  # one_step: it also reads how the step changed the state
   critic_sketch: 16  # one_step: numbers by which agents measure how far their errors are shared; 0 for none
   trace_decay: 0.9  # GAE's λ; 1 is Monte Carlo
   scale_decay: 0.85  # how much of a running scale lasts to the next iteration

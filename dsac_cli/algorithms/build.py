@@ -179,7 +179,7 @@ class Parts:
         """Turns a batch into the state and the joint action; with local views, into each agent's view and action."""
         if self.critic.dense.view is None:
             return GlobalState(self.critic)
-        return LocalViews(self.critic, self.rollout.agents)
+        return LocalViews(self.critic, agents=self.rollout.agents)
 
     def mixed_network(self, inputs: int, outputs: int) -> MixedNetwork:
         """A network of the run's `critic` option, with that many inputs and outputs."""
@@ -298,7 +298,7 @@ class Parts:
         predictions = 2 if algo.critic_residual else 1
         per_agent = algo.critic_outputs == "each"
         local = self.critic.dense.view is not None
-        scenes = Neighbourhoods(LocalViews(self._own_critic), self.gossip.edges) if local else None
+        scenes = Neighbourhoods(LocalViews(self._own_critic, algo.critic_outcome), self.gossip.edges) if local else None
         inputs = scenes or state_inputs(self.config, self._own_critic, self.rollout.env)
 
         def stack(outputs: int) -> Stack:
@@ -332,7 +332,8 @@ def agents_views(config: RunConfig, critic: Architecture, env: Env) -> Architect
 
 def state_inputs(config: RunConfig, critic: Architecture, env: Env) -> Inputs:
     views = agents_views(config, critic, env)
-    return SumOverViews(views) if views else GlobalState(critic)
+    outcome = config.algo.critic_outcome
+    return SumOverViews(views, outcome) if views else GlobalState(critic, outcome)
 
 
 def mixed_critic_floats(config: RunConfig, critic: Architecture, env: Env) -> tuple[int, int]:
@@ -349,7 +350,7 @@ def mixed_critic_floats(config: RunConfig, critic: Architecture, env: Env) -> tu
         parameters, working = terms.floats(terms.encoder.width, UsualActions.width(spec))
         return 2 * n * parameters, 2 * n * working
     local = critic.dense.view
-    inputs = LocalViews(critic) if local else state_inputs(config, critic, env)
+    inputs = LocalViews(critic, algo.critic_outcome) if local else state_inputs(config, critic, env)
     per_agent = algo.critic_outputs == "each"
     parameters, working = inputs.floats((1 + algo.critic_residual) * (n if per_agent and not local else 1))
     tested = per_agent and not (local and local.involved is not None) and algo.influence

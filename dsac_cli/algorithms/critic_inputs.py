@@ -15,17 +15,27 @@ from dsac_cli.networks.stacked import AutogradMlp, Stack
 
 
 class Inputs(ABC):
-    """A batch as (views, samples, `width`), and the networks that read it."""
+    """A batch as (views, samples, `width`), and the networks that read it.
+
+    With the `outcome`, each view is followed by its change over the step. A table has no room for that.
+    """
 
     width: int
 
-    def __init__(self, architecture: Architecture) -> None:
+    def __init__(self, architecture: Architecture, outcome: bool = False) -> None:
         self.architecture = architecture
+        self.encoder = architecture.encoder
+        self.outcome = outcome and not isinstance(self.encoder, Index)
+        self.view_width = self.encoder.width + self.outcome * architecture.dense.width
         self.spec = architecture.spec
         self.action_width = self.spec.parts * (1 if self.spec.continuous else self.spec.choices)
 
     @abstractmethod
     def __call__(self, batch: Batch) -> Tensor: ...
+
+    def views(self, batch: Batch) -> Tensor:
+        views = batch.inputs(self.encoder)
+        return torch.cat([views, batch.changes(self.architecture.dense)], 2) if self.outcome else views
 
     def stack(self, outputs: int, rngs: list[np.random.Generator], focus: float, rng: np.random.Generator) -> Stack:
         """A network for each of `rngs`. `rng` draws their first layer, if that has a `focus`."""
@@ -40,17 +50,16 @@ class Inputs(ABC):
 class GlobalState(Inputs):
     """The state and the joint action. With `idle`, an agent that has left counts as taking action 0."""
 
-    def __init__(self, architecture: Architecture, idle: bool = False) -> None:
-        super().__init__(architecture)
-        self.encoder = architecture.encoder
+    def __init__(self, architecture: Architecture, outcome: bool = False, idle: bool = False) -> None:
+        super().__init__(architecture, outcome)
         self.idle = idle
         if isinstance(self.encoder, Index):
             self.width = self.encoder.width * math.prod(self.spec.counts.ravel().tolist())
         else:
-            self.width = self.encoder.width + self.spec.n_agents * self.action_width
+            self.width = self.view_width + self.spec.n_agents * self.action_width
 
     def __call__(self, batch: Batch) -> Tensor:
-        states = batch.inputs(self.encoder)
+        states = self.views(batch)
         if not isinstance(self.encoder, Index):
             return batch.joined(states, np.arange(self.spec.n_agents)[None], self.spec, idle=self.idle)
         counts = self.spec.counts.ravel()
@@ -61,17 +70,16 @@ class GlobalState(Inputs):
 class LocalViews(Inputs):
     """Each agent's view, with its action, or with those of all whom the env says that its reward depends on."""
 
-    def __init__(self, architecture: Architecture, agents: slice = slice(None)) -> None:
-        super().__init__(architecture)
+    def __init__(self, architecture: Architecture, outcome: bool = False, agents: slice = slice(None)) -> None:
+        super().__init__(architecture, outcome)
         self.agents = agents
-        self.encoder = architecture.encoder
         assert architecture.dense.view is not None
         involved = architecture.dense.view.involved
         self.members = np.arange(self.spec.n_agents)[:, None] if involved is None else involved
-        self.width = self.encoder.width + self.members.shape[1] * self.action_width
+        self.width = self.view_width + self.members.shape[1] * self.action_width
 
     def __call__(self, batch: Batch) -> Tensor:
-        return batch.joined(batch.inputs(self.encoder), self.members, self.spec, idle=False)[self.agents]
+        return batch.joined(self.views(batch), self.members, self.spec, idle=False)[self.agents]
 
 
 class SumOverViews(LocalViews):
@@ -99,7 +107,7 @@ class Neighbourhoods(Inputs):
     def __init__(self, views: LocalViews, edges: np.ndarray) -> None:
         super().__init__(views.architecture)
         n = views.spec.n_agents
-        self.views = views
+        self.local_views = views
         self.width = views.width
         self.scenes = 1
         # (N · scenes,): the neighbour in each scene, or -1 for a scene that is only padding.
@@ -122,7 +130,7 @@ class Neighbourhoods(Inputs):
         self.used = np.ones(n, bool) if self.partners is None else self.partners >= 0
 
     def __call__(self, batch: Batch) -> Tensor:
-        views = self.views(batch)
+        views = self.local_views(batch)
         if self.partners is None:
             return views
         return torch.cat([views.repeat_interleave(self.scenes, 0), views[batch.tensor(self.partners)]], 2)

@@ -16,8 +16,6 @@ from dsac_cli.envs.base import Episodes
 from dsac_cli.mixing.messages import Message
 from dsac_cli.networks.stacked import prefixed
 
-SHORT_RUN = 200  # iterations
-
 
 class Dsac(Algorithm):
     """Each agent fits its copy of the critic to its own targets; mixing turns the copies into the team's critic.
@@ -76,15 +74,8 @@ class Dsac(Algorithm):
         return self.critics.message(data)._replace(tracked=self.parts.utilities.tracker.message)
 
     def entropy_bonus(self, now: Iteration) -> float:
-        """Falls to zero, so that the policy ends at an optimum of the utility alone.
-
-        A steep fall leaves a short run time to sharpen its policy. But a shared policy that takes minibatch steps gets
-        worse once its bonus is gone, so in a long run most of that bonus falls linearly.
-        """
-        left = 1 - now.k / now.sizes.iterations
-        lasting = self.shared_policies and self.config.minibatch
-        steep = min(1.0, SHORT_RUN / now.sizes.iterations) if lasting else 1.0
-        return self._first_bonus * (steep * left**3 + (1 - steep) * left) / self.critics.team
+        """Falls to zero, so that the policy ends at an optimum of the utility alone."""
+        return self._first_bonus * (1 - now.k / now.sizes.iterations) ** 3 / self.critics.team
 
     @property
     def critic_parameters(self) -> Tensor | None:

@@ -66,6 +66,7 @@ ADDED: dict[str, dict[str, Any]] = {
         "critic_residual": False,
         "critic_outputs": "each",
         "critic_sketch": 0,
+        "critic_outcome": False,
         "influence": False,
         "revision": 1,
     },

@@ -22,7 +22,7 @@ SYMBOLS = {
 ALGO_KEYS = {
     "Worth tuning": (
         "entropy_bonus", "trace_decay", "passes", "minibatch", "clip", "discount_weights", "smoothing", "influence",
-        "critic_form", "critic_steps", "critic_outputs", "critic_residual",
+        "critic_form", "critic_steps", "critic_outputs", "critic_residual", "critic_outcome",
     ),
     "Advanced": (
         "optimizer", "baseline", "own_returns", "share_moments", "critic_view_width", "critic_minibatch", "critic_pace",

@@ -83,6 +83,7 @@ class AlgoConfig:
     critic_residual: bool
     critic_outputs: str
     critic_sketch: int
+    critic_outcome: bool
     revision: int
     # Retired: nothing reads these.
     critic_correction: bool = False

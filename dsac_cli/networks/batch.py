@@ -10,11 +10,14 @@ from dsac_cli.envs.base import Episodes
 from dsac_cli.envs.spec import Spec
 from dsac_cli.kernels.batches import with_actions
 from dsac_cli.kernels.threads import spread
+from dsac_cli.networks.features import Dense
 from dsac_cli.networks.stacked import Stack
 from dsac_cli.networks.visits import Encoder, WithVisits
 
 # Leaving out less padding than this share of the steps costs more than it saves.
 MIN_PADDING = 0.1
+# Of an input over one step. What changes by far less is not magnified to full size.
+SMALL_CHANGE = 0.01
 
 
 class Batch:
@@ -107,6 +110,12 @@ class Batch:
         else:
             inputs = encoder(self.samples(states[None])[0], self._steps).to(self.device)
         return self.encoded.setdefault(encoder, inputs)
+
+    def changes(self, encoder: Dense) -> Tensor:
+        """How each sample's step changed every view, in units of each input's root mean square change in the batch."""
+        after = encoder(self.samples(self.episodes.states[None, 1:])[0], self._steps).to(self.device)
+        changes = after - self.inputs(encoder)
+        return changes / ((changes.square() * self._shares[:, None]).sum(1, keepdim=True).sqrt() + SMALL_CHANGE)
 
     @cached_property
     def episode_numbers(self) -> np.ndarray:

@@ -21,6 +21,7 @@ def without(part: str) -> str:
 DEPARTURES = {
     "mixing": ("mixing.rounds=0", "relay"),
     "residual": ("algo.critic_residual=false", "random_teams feeder"),
+    "outcome": ("algo.critic_outcome=false", "foraging platoon"),
     "influence": ("algo.influence=false", "shifted sixteen"),
     "sum over views": ("algo.critic_view_width=null", "shifted"),
     "focus": ("algo.focus=0", "shifted"),

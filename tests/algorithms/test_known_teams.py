@@ -6,6 +6,7 @@ import torch
 
 from dsac_cli.algorithms.reward_model.targets import modelled_rewards
 from dsac_cli.algorithms.schedules import Iteration, StepSizes
+from dsac_cli.networks.batch import SMALL_CHANGE
 from dsac_cli.recording.metrics import cooperation_metrics
 from dsac_cli.run.evaluation.scores import fresh_episodes
 
@@ -110,6 +111,27 @@ def test_agents_measure_how_far_the_others_share_their_errors(build, iterate, vi
     assert experiment.algorithm.critics.covariance.slope.ravel()[:2].tolist() == pytest.approx(
         slopes, rel=0.2, abs=0.01
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("view", ["", LOCAL])
+@pytest.mark.parametrize(("outcome", "explained"), [("", 1), ("algo.critic_outcome=false", 0)])
+def test_a_reward_that_shows_only_after_the_step_is_explained_by_the_outcome(build, iterate, view, outcome, explained):
+    experiment = build(f"{SHORT} {view} {outcome} train.actor_lr=0 train.batch=200", env=team("Raffle"))
+    iterate(experiment, 8)
+    assert cooperation_metrics(experiment.algorithm)["explained"].tolist() == pytest.approx([explained] * 2, abs=0.1)
+
+
+def test_a_steps_outcome_is_its_own_episodes_next_view_up_to_the_last(build):
+    experiment = build(f"{SHORT} {LOCAL} algo.normalize_inputs=false", env=team("Raffle"))
+    batch = experiment.parts.rollout(experiment.algorithm.actors, 50, 4, np.random.default_rng(0))
+    won = batch.samples(batch.episodes.rewards)
+    live = (batch.weights > 0).numpy()
+    # The bounds ±9 become ±1, so a win moves the input by 0.1 / 9.
+    size = np.sqrt(won[:, live].mean(1, keepdims=True)) * 0.1 / 9 + SMALL_CHANGE
+    changes = batch.changes(experiment.parts.critic.dense).numpy()[:, live]
+    np.testing.assert_allclose(changes[..., 0], won[:, live] * 0.1 / 9 / size, atol=1e-4)
+    assert batch.ragged and not changes[..., 1:].any()
 
 
 def test_rewards_that_never_vary_leave_nothing_to_explain(build, iterate):

@@ -2,15 +2,7 @@ import math
 
 import pytest
 
-from dsac_cli.algorithms.schedules import (
-    Iteration,
-    MultiRound,
-    Setting,
-    StepSizes,
-    TheoremAdaptive,
-    TheoremConstant,
-    WarmupDecay,
-)
+from dsac_cli.algorithms.schedules import MultiRound, Setting, StepSizes, TheoremAdaptive, TheoremConstant, WarmupDecay
 
 SETTING = Setting(StepSizes(1.0, 2.0, 10, 500, 1, iterations=999), n_agents=4, gamma=0.9, rho=0.8)
 PLAIN = {"critic_smoothness": 20.0, "actor_smoothness": 0.1, "batch_scale": 1.0}
@@ -20,18 +12,6 @@ def test_the_default_warms_the_actor_up_and_decays_both():
     first, peak, last = (WarmupDecay(0.1, 0.05)(k, SETTING) for k in (0, 99, 999))
     assert (first.actor, first.critic) == pytest.approx((0.01, 2.0), rel=0.01)
     assert (peak.actor, last.actor, last.critic) == pytest.approx((0.906, 0.05, 0.1), rel=0.01)
-
-
-@pytest.mark.parametrize(
-    ("shared", "minibatch", "iterations", "halfway"),
-    [(True, 8, 1000, 0.2 / 8 + 0.8 / 2), (True, 8, 100, 1 / 8), (True, "null", 1000, 1 / 8), (False, 8, 1000, 1 / 8)],
-)
-def test_the_entropy_bonus_vanishes_and_lasts_longer_for_a_shared_policy(build, shared, minibatch, iterations, halfway):
-    run = build(f"view=local actor.shared={shared} algo.minibatch={minibatch} train.iterations={iterations}")
-    first, middle, last = (
-        run.algorithm.entropy_bonus(Iteration(k, run.step_sizes(0), None)) for k in (0, iterations // 2, iterations)
-    )
-    assert (middle / first, last) == pytest.approx((halfway, 0))
 
 
 def test_part_one_follows_the_theorem():

@@ -53,7 +53,15 @@ OTHER = {
     "view.hops": 0,
     "view.nearest": 1,
 }
-SWITCHES = ("critic_residual", "share_moments", "own_returns", "baseline", "normalize_inputs", "influence")
+SWITCHES = (
+    "critic_residual",
+    "critic_outcome",
+    "share_moments",
+    "own_returns",
+    "baseline",
+    "normalize_inputs",
+    "influence",
+)
 
 
 @pytest.mark.slow

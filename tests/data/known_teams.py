@@ -118,6 +118,20 @@ class Lottery(Known):
         return self.rng.normal() * np.array(self.shares) + self.rng.normal(0, self.noise, self.agents_count)
 
 
+class Raffle(Known):
+    """An agent wins 1 or nothing by chance, and sees the sum of its winnings grow by a tenth of that."""
+
+    def sees(self, i):
+        return (0.1 * self.won[i] if self.played else 0), 0
+
+    def ends(self):
+        return self.won.sum() >= 3
+
+    def pays(self):
+        self.won = self.coins + (self.won if len(self.played) > 1 else 0)
+        return self.coins
+
+
 class Dial(Known):
     """Each agent's action is a real number, which pays the other most at 0.5."""
 

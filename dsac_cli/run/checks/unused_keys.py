@@ -20,7 +20,8 @@ LINK = ("link.code", "link.every", "link.delay", "link.peers", "mixing.weights",
 # What to tell a user whose run has not read a key under `algo`.
 NEEDS = {
     **dict.fromkeys(
-        ("critic_residual", "critic_outputs", "critic_pace"), "It is for algo=dsac with algo.critic_form=one_step"
+        ("critic_residual", "critic_outputs", "critic_outcome", "critic_pace"),
+        "It is for algo=dsac with algo.critic_form=one_step",
     ),
     **dict.fromkeys(
         ("critic_sketch", "influence", "own_returns"),
