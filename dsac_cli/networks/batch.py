@@ -16,7 +16,7 @@ from dsac_cli.networks.visits import Encoder, WithVisits
 
 # Leaving out less padding than this share of the steps costs more than it saves.
 MIN_PADDING = 0.1
-# Of an input over one step. What changes by far less is not magnified to full size.
+# Added to the size by which an input's changes are divided, so that one that hardly moves is not magnified.
 SMALL_CHANGE = 0.01
 
 
